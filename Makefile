@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
+
+.PHONY: demo test lint test-arm bench clean
+
+demo: $(VENV)/.built
+	$(BIN)/thermdec demo
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -W error
+
+lint: $(VENV)/.with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint thermdec_ext/*.pyx thermdec_ext/*.pxd
+	$(BIN)/mypy
+
+# Needs Debian, qemu-user and the cross compilers: see docs/development.md.
+test-arm: $(VENV)/.with-test
+	tests/arm/run $(BIN)/python arm64
+	tests/arm/run $(BIN)/python armhf
+
+# Needs Debian's libyuv0.
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build thermdec-demo *.egg-info thermdec_ext/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: $(BUILT_FROM) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: $(BUILT_FROM) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/.built

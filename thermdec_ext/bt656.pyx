@@ -1,0 +1,315 @@
+"""Follows a BT.656 stream from timing code to timing code, and hands its active lines to a LineStore.
+
+A span is the bytes between two codes. Spans of one kind all have the same length in a sound stream, so the code
+that closes one is first looked for where it is due. No decision is taken before all the bytes that it depends on
+have arrived, which is why the cut into chunks never shows.
+"""
+
+cimport cython
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.string cimport memcpy, memmove
+
+from .lines cimport BROKEN, LONGEST_LINE, MOST_LINES, Field, LineStore
+from .timing cimport BLANK, CODE_SIZE, EAV, NO_CODE, SECOND_FIELD, code_at, find_code
+
+
+cdef extern from "kernels.h" nogil:
+    void PREFETCH(const void* address, Py_ssize_t distance)
+
+
+cdef enum:
+    UNKNOWN = -1
+    LONGEST_SPAN = LONGEST_LINE + CODE_SIZE
+    CARRY_SIZE = 2 * LONGEST_SPAN
+    SMALL_CHUNK = 1 << 15  # below this many bytes, getting the GIL back can take longer than the work
+    LINES_AHEAD = 12
+
+
+cdef inline bint is_active(int code) noexcept nogil:
+    return not code & (BLANK | NO_CODE)
+
+
+cdef inline bint agree(int code, int other) noexcept nogil:
+    """Whether two codes have the same F and V."""
+    return code | EAV == other | EAV
+
+
+cdef inline uint32_t word_at(const uint8_t* data) noexcept nogil:
+    cdef uint32_t word = 0
+    memcpy(&word, data, CODE_SIZE)
+    return word
+
+
+@cython.final
+cdef class Scanner:
+    """One stream. When `ended` is set, `store` holds a picture; the caller takes it and calls `store.begin`."""
+
+    cdef LineStore store
+    cdef bint single_fields
+    cdef readonly bint ended, joined, cut_off  # joined: no blanking came before the picture, so its top may be missing
+    cdef int64_t skipped
+    cdef int64_t xy_seen[256]
+
+    # The current span
+    cdef int opener, before_opener
+    cdef int64_t position
+    cdef Py_ssize_t searched
+    cdef uint8_t carry[CARRY_SIZE]  # as much of it as earlier chunks held
+    cdef Py_ssize_t carried
+
+    # By the H bit of the opener: the usual length, and an unusual one that will replace it if it comes again
+    cdef Py_ssize_t due[2]
+    cdef Py_ssize_t rival[2]
+
+    cdef int open_parity, last_parity
+    cdef bint saw_blanking, interlaced
+    cdef int64_t last_blank_line
+
+    def __cinit__(self, LineStore store not None, bint single_fields):
+        self.store, self.single_fields = store, single_fields
+        self.opener = self.before_opener = NO_CODE
+        self.due[0] = self.due[1] = self.rival[0] = self.rival[1] = UNKNOWN
+        self.open_parity = self.last_parity = self.last_blank_line = UNKNOWN
+
+    def scan(self, data, Py_ssize_t start):
+        """Read `data[start:]` until it or a picture ends. Returns the offset reached."""
+        cdef Py_buffer view
+        PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
+        try:
+            if not 0 <= start <= view.len:
+                raise ValueError("start lies outside the data")
+            self.ended = False
+            if view.len - start < SMALL_CHUNK:
+                return start + self.consume(<const uint8_t*>view.buf + start, view.len - start)
+            with nogil:
+                start += self.consume(<const uint8_t*>view.buf + start, view.len - start)
+            return start
+        finally:
+            PyBuffer_Release(&view)
+
+    def finish(self):
+        """The stream is over. Call this until it no longer sets `ended`."""
+        self.ended = False
+        self.drop_carried(self.follow(self.carry, self.carried, self.carried, True))
+        if self.ended:
+            return
+        cdef Py_ssize_t due = self.due[0]
+        if self.opener == NO_CODE:
+            self.skipped += self.carried
+        elif is_active(self.opener) and not self.opener & EAV and UNKNOWN < due <= self.carried:
+            # The last line of all has no EAV: that belongs to the line after it.
+            if not self.take_line(self.carry, due if self.carried < due + CODE_SIZE else BROKEN, NO_CODE):
+                return
+            self.store.draw_until(MOST_LINES)
+        self.ended = self.store.fields[0].count or self.store.fields[1].count
+        self.cut_off = self.open_parity != UNKNOWN and not self.opener & BLANK
+        if self.interlaced and not self.single_fields and not self.store.fields[1].count:
+            self.cut_off = True
+        self.opener, self.open_parity, self.carried, self.searched = NO_CODE, UNKNOWN, 0, 0
+
+    @property
+    def skipped_bytes(self):
+        """Bytes that were no part of any line or its blanking."""
+        return self.skipped + (self.searched if self.opener == NO_CODE else 0)
+
+    @property
+    def xy_counts(self):
+        """How often each XY byte was taken for a code."""
+        return self.xy_seen
+
+    cdef Py_ssize_t consume(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t used = 0, old, added, done
+        while self.carried:  # finish the span that the last chunk cut, then work in place
+            old = self.carried
+            added = min(max(self.due[self.opener & EAV] + CODE_SIZE - old, 256), size - used, CARRY_SIZE - old)
+            memcpy(self.carry + old, data + used, added)
+            done = self.follow(self.carry, old + added, old, False)
+            if done >= old:
+                used += done - old
+                self.carried = 0
+            else:
+                used += added
+                self.carried += added
+                self.drop_carried(done)
+                if self.ended or used == size:
+                    return used
+        used += self.follow(data + used, size - used, size - used, False)
+        self.store.draw_until(MOST_LINES)
+        if self.ended:
+            return used
+        self.carried = size - used
+        memcpy(self.carry, data + used, self.carried)
+        return size
+
+    cdef void drop_carried(self, Py_ssize_t size) noexcept nogil:
+        self.store.draw_until(MOST_LINES)
+        self.carried -= size
+        if size:
+            memmove(self.carry, self.carry + size, self.carried)
+
+    cdef Py_ssize_t follow(self, const uint8_t* data, Py_ssize_t size, Py_ssize_t stop, bint final) noexcept nogil:
+        """Take the whole spans that start before `stop`, until a picture ends. Returns the bytes used."""
+        cdef Py_ssize_t at = 0, length
+        cdef int closer
+        while at < stop and not self.ended:
+            if self.is_in_stride():
+                at += self.take_like_lines(data + at, stop - at)
+                if at == stop:
+                    break
+            length = self.measure(data + at, size - at, final)
+            if length != UNKNOWN:
+                closer = code_at(data + at + length, self.store.table)
+            elif size - at >= LONGEST_SPAN:
+                length, closer = LONGEST_LINE + 1, NO_CODE
+            else:
+                break
+            if not self.take_span(data + at, length, closer):
+                break
+            if closer != NO_CODE:
+                self.xy_seen[data[at + length + 3]] += 1
+                length += CODE_SIZE
+            self.before_opener, self.opener, self.searched = self.opener, closer, 0
+            self.position += length
+            at += length
+        return at
+
+    cdef inline bint is_in_stride(self) noexcept nogil:
+        """At the SAV of a line that neither opens nor closes a field, with both lengths known."""
+        if self.opener & (EAV | NO_CODE) or self.due[0] == UNKNOWN or self.due[1] == UNKNOWN:
+            return False
+        if self.opener & BLANK:
+            return self.open_parity == UNKNOWN
+        return self.open_parity == self.opener // SECOND_FIELD
+
+    cdef Py_ssize_t take_like_lines(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        """A shortcut for nearly all of a sound stream: lines whose two codes are where they are due, with the same
+        F and V. It leaves everything as `take_span` would."""
+        cdef Py_ssize_t length = self.due[0], period = length + self.due[1] + 2 * CODE_SIZE, at = 0
+        if size < period:
+            return 0
+        cdef uint32_t eav = word_at(data + length), sav = word_at(data + period - CODE_SIZE)
+        if code_at(data + length, self.store.table) != self.opener | EAV:
+            return 0
+        if code_at(data + period - CODE_SIZE, self.store.table) != self.opener:
+            return 0
+        # The first of two fields is left undrawn, to be woven with the second.
+        cdef bint draw = self.open_parity == 1 or self.single_fields or not self.store.fields[1].expected
+        while at + period <= size and word_at(data + at + length) == eav and word_at(data + at + period - 4) == sav:
+            PREFETCH(data + at, LINES_AHEAD * period - CODE_SIZE)
+            PREFETCH(data + at, LINES_AHEAD * period + length)
+            if self.open_parity != UNKNOWN:
+                self.store.add(self.open_parity, self.position + at, data + at, length)
+                if draw:
+                    self.store.draw_until(self.store.fields[self.open_parity].count)
+            at += period
+        self.xy_seen[data[length + 3]] += at // period
+        self.xy_seen[data[period - 1]] += at // period
+        self.position += at
+        self.before_opener, self.rival[0], self.rival[1] = self.opener | EAV, length, self.due[1]
+        if self.opener & BLANK:
+            self.saw_blanking, self.last_blank_line = True, self.position - period
+        return at
+
+    cdef inline Py_ssize_t measure(self, const uint8_t* span, Py_ssize_t size, bint final) noexcept nogil:
+        """The length of the span, or UNKNOWN if these bytes do not tell."""
+        cdef int kind = self.opener & EAV, closer
+        cdef Py_ssize_t due = UNKNOWN if self.opener == NO_CODE else self.due[kind]
+        if due != UNKNOWN:
+            if size < due + CODE_SIZE:
+                if not final:
+                    return UNKNOWN
+            else:
+                closer = code_at(span + due, self.store.table)
+                if closer & (NO_CODE | EAV) == kind ^ EAV:
+                    if agree(self.opener, closer) or not self.holds_shorter_spans(span, due):
+                        return due
+                    self.due[kind] = UNKNOWN
+        return find_code(span, min(size, LONGEST_SPAN), &self.searched, self.store.table, self.opener & (EAV | BLANK))
+
+    cdef bint holds_shorter_spans(self, const uint8_t* span, Py_ssize_t due) noexcept nogil:
+        """After lines have shrunk, a code can lie where it is due by chance. Then the span starts and ends with
+        a shorter one. Asking wherever F or V changes is enough to catch that before any active line."""
+        cdef Py_ssize_t start = 0
+        cdef Py_ssize_t first = find_code(span, due, &start, self.store.table, False)
+        cdef Py_ssize_t last = due - first - CODE_SIZE
+        return 0 <= first < last and code_at(span + last, self.store.table) & (NO_CODE | EAV) == self.opener & EAV
+
+    cdef inline bint take_span(self, const uint8_t* span, Py_ssize_t length, int closer) noexcept nogil:
+        """False if the span opens the next picture, and so must be offered again."""
+        cdef int opener = self.opener
+        if opener == NO_CODE:
+            self.skipped += length
+            return True
+        cdef bint alternates = closer != NO_CODE and (opener ^ closer) & EAV
+        if is_active(opener):
+            if not opener & EAV:
+                if not self.take_line(span, length if alternates else BROKEN, closer):
+                    return False
+            elif closer & EAV and not self.take_line(span, BROKEN, closer):  # a line that lost its SAV
+                return False
+        elif not opener & EAV:
+            self.last_blank_line = self.position
+        if closer & BLANK:
+            self.meet_blanking(self.position + length + CODE_SIZE, closer)
+        self.saw_blanking |= opener & BLANK
+        self.learn_length(opener & EAV, length, alternates)
+        return True
+
+    cdef inline void learn_length(self, int kind, Py_ssize_t length, bint alternates) noexcept nogil:
+        if length > self.due[kind] and (self.due[kind] != UNKNOWN or not alternates):
+            self.skipped += length - max(self.due[kind], 0)
+        if alternates and (self.due[kind] == UNKNOWN or length == self.rival[kind]):
+            self.due[kind] = length
+        self.rival[kind] = length
+
+    cdef inline bint take_line(self, const uint8_t* pixels, Py_ssize_t length, int closer) noexcept nogil:
+        cdef int parity = (self.opener & SECOND_FIELD) != 0
+        if parity != self.open_parity:
+            if self.is_borne_out(length, closer):
+                if not self.open_field(parity):
+                    return False
+            elif self.open_parity == UNKNOWN:  # one code alone starts no field
+                return True
+            else:
+                length = BROKEN
+        self.store.add(self.open_parity, self.position, pixels, length)
+        return True
+
+    cdef bint is_borne_out(self, Py_ssize_t length, int closer) noexcept nogil:
+        """Whether the opener has a witness. Damage can forge a lone SAV: FF 00 00 00 is one bit away from one."""
+        if agree(self.opener, self.before_opener):
+            return True
+        return agree(self.opener, closer) and (self.opener & EAV or self.due[0] in (length, UNKNOWN))
+
+    cdef bint open_field(self, int parity) noexcept nogil:
+        if self.open_parity != UNKNOWN:
+            self.close_field()
+        if self.ended or self.store.fields[parity].count or self.store.fields[1].count:
+            self.ended = True
+            return False
+        if not self.store.fields[0].count:
+            self.joined = not self.saw_blanking and self.last_parity == UNKNOWN
+        self.store.fields[parity].lead, self.store.fields[parity].tail = self.last_blank_line, UNKNOWN
+        self.interlaced = self.last_parity != UNKNOWN and self.last_parity != parity
+        self.open_parity, self.last_parity, self.last_blank_line = parity, parity, UNKNOWN
+        return True
+
+    cdef inline void meet_blanking(self, int64_t next_position, int closer) noexcept nogil:
+        """One blanking code closes a field that has all its lines. Any other field takes two in a row."""
+        if self.open_parity == UNKNOWN:
+            return
+        cdef Field* field = &self.store.fields[self.open_parity]
+        if self.opener & BLANK:
+            field.tail = next_position if self.opener & EAV else self.position
+            self.close_field()
+        elif field.count == field.expected:
+            self.close_field()
+
+    cdef void close_field(self) noexcept nogil:
+        """Only the next field can tell whether a first field stands alone, unless it is just what was expected."""
+        cdef Field* fields = self.store.fields
+        cdef bint as_expected = fields[0].count == fields[0].expected and self.due[0] == 2 * self.store.width
+        cdef bint progressive = as_expected and not fields[1].expected and not self.interlaced
+        self.ended = self.single_fields or self.open_parity == 1 or progressive
+        self.open_parity = UNKNOWN

@@ -1,0 +1,112 @@
+#include "kernels.h"
+
+#if HAVE_AVX2
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2")))
+#define LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
+#define STORE(address, value) _mm256_storeu_si256((__m256i *)(address), value)
+#define BOTH_LANES(...) _mm256_setr_epi8(__VA_ARGS__, __VA_ARGS__)
+
+enum { PAIRS = 32, WORDS = 32 }; /* in one step */
+
+/* Output is fetched ahead too: a store that misses the cache waits for its line just as a load does. */
+enum { OUTPUT_AHEAD = 1024 };
+
+/* Returns the highest byte in each position, so that the caller can tell whether any was FF. */
+AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, ptrdiff_t ahead,
+                                      __m256i sort)
+{
+    PREFETCH(source, ahead);
+    PREFETCH(source, ahead + 64);
+    PREFETCH(y, OUTPUT_AHEAD);
+    PREFETCH(cb, OUTPUT_AHEAD / 2);
+    PREFETCH(cr, OUTPUT_AHEAD / 2);
+
+    /* Each lane becomes 8 Y, 4 Cb, 4 Cr. */
+    const __m256i a = _mm256_shuffle_epi8(LOAD(source), sort), b = _mm256_shuffle_epi8(LOAD(source + 32), sort);
+    const __m256i c = _mm256_shuffle_epi8(LOAD(source + 64), sort), d = _mm256_shuffle_epi8(LOAD(source + 96), sort);
+    STORE(y, _mm256_permute4x64_epi64(_mm256_unpacklo_epi64(a, b), 0xD8));
+    STORE(y + 32, _mm256_permute4x64_epi64(_mm256_unpacklo_epi64(c, d), 0xD8));
+
+    const __m256i early = _mm256_unpackhi_epi32(a, b), late = _mm256_unpackhi_epi32(c, d);
+    const __m256i across_lanes = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+    STORE(cb, _mm256_permutevar8x32_epi32(_mm256_unpacklo_epi64(early, late), across_lanes));
+    STORE(cr, _mm256_permutevar8x32_epi32(_mm256_unpackhi_epi64(early, late), across_lanes));
+    return _mm256_max_epu8(_mm256_max_epu8(a, b), _mm256_max_epu8(c, d));
+}
+
+AVX2 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs,
+                              ptrdiff_t ahead, __m256i sort)
+{
+    const size_t last = pairs - PAIRS;
+    __m256i highest = _mm256_setzero_si256();
+    for (size_t i = 0; i < last; i += PAIRS)
+        highest = _mm256_max_epu8(highest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, ahead, sort));
+    highest = _mm256_max_epu8(highest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, ahead, sort));
+    return _mm256_movemask_epi8(_mm256_cmpeq_epi8(highest, _mm256_set1_epi8(-1))) != 0;
+}
+
+AVX2 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+{
+    if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
+    return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(1, 3, 5, 7, 9, 11, 13, 15, 0, 4, 8, 12, 2, 6, 10, 14));
+}
+
+AVX2 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+{
+    if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
+    return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(0, 2, 4, 6, 8, 10, 12, 14, 1, 5, 9, 13, 3, 7, 11, 15));
+}
+
+/* What a format costs beyond a byte shuffle. The loop is compiled once for each. */
+typedef enum { MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
+
+AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_work work)
+{
+    const __m256i keep = BOTH_LANES(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    words = _mm256_shuffle_epi8(words, _mm256_xor_si256(keep, _mm256_set1_epi8(format.big_endian)));
+    if (work == SHIFT_SIGNED) {
+        words = _mm256_sll_epi16(words, _mm_cvtsi32_si128(16 - format.bits - format.shift));
+        return _mm256_sra_epi16(words, _mm_cvtsi32_si128(16 - format.bits));
+    }
+    if (work == SHIFT_AND_MASK) words = _mm256_srl_epi16(words, _mm_cvtsi32_si128(format.shift));
+    return _mm256_and_si256(words, _mm256_set1_epi16((short)((1 << format.bits) - 1)));
+}
+
+AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, word_format format, ptrdiff_t ahead,
+                                      word_work work)
+{
+    PREFETCH(source, ahead);
+    PREFETCH(samples, OUTPUT_AHEAD);
+    const __m256i a = to_samples(LOAD(source), format, work), b = to_samples(LOAD(source + 32), format, work);
+    STORE(samples, a);
+    STORE(samples + 32, b);
+    return _mm256_or_si256(a, b);
+}
+
+AVX2 ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
+                                  ptrdiff_t ahead, word_work work)
+{
+    const size_t last = count - WORDS;
+    __m256i seen = _mm256_setzero_si256();
+    for (size_t i = 0; i < last; i += WORDS)
+        seen = _mm256_or_si256(seen, words_step(source + 2 * i, samples + 2 * i, format, ahead, work));
+    seen = _mm256_or_si256(seen, words_step(source + 2 * last, samples + 2 * last, format, ahead, work));
+
+    __m128i folded = _mm_or_si128(_mm256_castsi256_si128(seen), _mm256_extracti128_si256(seen, 1));
+    folded = _mm_or_si128(folded, _mm_srli_si128(folded, 8));
+    const uint32_t two = _mm_cvtsi128_si32(_mm_or_si128(folded, _mm_srli_si128(folded, 4)));
+    return two | two >> 16;
+}
+
+AVX2 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, ptrdiff_t ahead)
+{
+    if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
+    if (format.is_signed) return words(source, samples, count, format, ahead, SHIFT_SIGNED);
+    if (format.shift) return words(source, samples, count, format, ahead, SHIFT_AND_MASK);
+    return words(source, samples, count, format, ahead, MASK);
+}
+
+const kernel_table avx2_kernels = {"avx2", split_uyvy, split_yuyv, read_words};
+#endif

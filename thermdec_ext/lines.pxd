@@ -1,0 +1,40 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+cdef enum:
+    LONGEST_LINE = 16384  # bytes between two codes
+    MOST_LINES = 8192  # in a field
+    LARGEST_SPILL = 16 << 20
+
+cdef enum:
+    BROKEN = -1  # as a length
+    ON_CANVAS = -1  # as a spill offset
+
+cdef struct Line:
+    int64_t position
+    int32_t length
+    int32_t spilt_at
+
+cdef struct Field:
+    Line lines[MOST_LINES]
+    const uint8_t* undrawn[MOST_LINES]
+    int32_t rows[MOST_LINES]
+    int count, drawn, expected
+    int64_t lead, tail
+
+
+cdef class LineStore:
+    cdef Field* fields
+    cdef const uint8_t* table
+    cdef bint luma_first, protection, has_canvas
+    cdef readonly bint irregular, overflowed
+    cdef Py_ssize_t width, height
+    cdef Py_buffer canvas[3]
+    cdef uint8_t* spill
+    cdef Py_ssize_t spill_size, spill_capacity
+
+    cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
+    cdef bint reserve(self, Py_ssize_t size) noexcept nogil
+    cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
+    cdef void draw_until(self, int stop) noexcept nogil
+    cdef void draw_line(self, Field* field) noexcept nogil
+    cdef void release_canvas(self) noexcept

@@ -1,0 +1,151 @@
+"""The active lines of one BT.656 picture, while it arrives.
+
+A line that fits the expected size is unpacked straight into the canvas, which becomes the frame if all goes well.
+Any other line is kept packed in the spill, for the caller to place once it has decided what size the picture has.
+"""
+
+cimport cython
+from cpython.buffer cimport PyBuffer_Release
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy
+
+from .plane cimport borrow_plane
+from .rows cimport splitter
+from .timing cimport code_table, find_code
+
+LIMITS = (LONGEST_LINE // 2, MOST_LINES, LARGEST_SPILL)
+
+cdef enum:
+    LINES_AHEAD = 2
+
+
+@cython.final
+cdef class LineStore:
+    def __cinit__(self, bint luma_first, bint protection):
+        self.luma_first, self.protection, self.table = luma_first, protection, code_table(protection)
+        self.fields = <Field*>calloc(2, sizeof(Field))
+        if self.fields == NULL:
+            raise MemoryError("no memory for a table of lines")
+
+    def __dealloc__(self):
+        self.release_canvas()
+        free(self.fields)
+        free(self.spill)
+
+    def expect(self, Py_ssize_t width, Py_ssize_t height, const int32_t[::1] first, const int32_t[::1] second):
+        """Between pictures: set the size of the canvas, and the row for each line of either field."""
+        cdef const int32_t[::1] rows
+        self.release_canvas()
+        self.fields[0].expected = self.fields[1].expected = 0
+        if not (0 <= 2 * width <= LONGEST_LINE and width % 2 == 0 and 0 <= height <= 2 * MOST_LINES):
+            raise ValueError("this canvas is beyond the limits")
+        self.width, self.height = width, height
+        for parity, rows in enumerate((first, second)):
+            if rows.shape[0] > MOST_LINES:
+                raise ValueError("this field is beyond the limits")
+            for number in range(rows.shape[0]):
+                if not 0 <= rows[number] < height:
+                    raise ValueError("a row lies outside the canvas")
+                self.fields[parity].rows[number] = rows[number]
+            self.fields[parity].expected = rows.shape[0]
+
+    def begin(self, y, cb, cr):
+        """Forget the last picture, and draw the next on these planes. With None, every line is spilt."""
+        self.release_canvas()
+        for parity in range(2):
+            self.fields[parity].count = self.fields[parity].drawn = 0
+        if not self.spill_size:  # the stream has settled, so the spill is no longer needed
+            free(self.spill)
+            self.spill, self.spill_capacity = NULL, 0
+        self.irregular = self.overflowed = False
+        self.spill_size = 0
+        if y is not None:
+            borrow_plane(y, &self.canvas[0], self.width * self.height)
+            borrow_plane(cb, &self.canvas[1], self.width * self.height // 2)
+            borrow_plane(cr, &self.canvas[2], self.width * self.height // 2)
+            self.has_canvas = True
+
+    @property
+    def counts(self):
+        return self.fields[0].count, self.fields[1].count
+
+    def field(self, bint parity):
+        """A field's Line records, and the positions of the blanking lines just before and after it (or -1)."""
+        cdef Field* field = &self.fields[parity]
+        return (<char*>field.lines)[:field.count * sizeof(Line)], field.lead, field.tail
+
+    def spilt(self):
+        return (<char*>self.spill)[:self.spill_size] if self.spill_size else b""
+
+    cdef void release_canvas(self) noexcept:
+        self.has_canvas = False
+        for plane in range(3):
+            PyBuffer_Release(&self.canvas[plane])
+
+    cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
+        """Take one line. `pixels` must stay where they are until they are drawn."""
+        cdef Field* field = &self.fields[parity]
+        cdef int number = field.count
+        if number == MOST_LINES:
+            self.overflowed = self.irregular = True
+            return
+        cdef Line* line = &field.lines[number]
+        field.count += 1
+        field.undrawn[number] = NULL
+        line[0] = Line(position, length, ON_CANVAS)
+        if length == 2 * self.width and number < field.expected and self.has_canvas:
+            field.undrawn[number] = pixels
+            return
+        self.irregular = True
+        if length <= 0 or length % 4 or self.hides_code(pixels, length):
+            line.length = BROKEN
+        elif self.reserve(self.spill_size + length):
+            line.spilt_at = self.spill_size
+            memcpy(self.spill + self.spill_size, pixels, length)
+            self.spill_size += length
+        else:
+            self.overflowed = True
+
+    cdef bint reserve(self, Py_ssize_t size) noexcept nogil:
+        if size <= self.spill_capacity:
+            return True
+        if size > LARGEST_SPILL:
+            return False
+        cdef Py_ssize_t capacity = min(max(2 * size, 1 << 20), LARGEST_SPILL)
+        cdef void* grown = realloc(self.spill, capacity)
+        if grown != NULL:
+            self.spill, self.spill_capacity = <uint8_t*>grown, capacity
+        return grown != NULL
+
+    cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
+        """A source with protection bits never sends a code as pixels, so such a line is damaged."""
+        cdef Py_ssize_t start = 0
+        return self.protection and find_code(pixels, length, &start, self.table, False) >= 0
+
+    cdef void draw_until(self, int stop) noexcept nogil:
+        """Unpack each field's waiting lines before line `stop`. Both fields take turns, to write memory in order."""
+        cdef Field* first = &self.fields[0]
+        cdef Field* second = &self.fields[1]
+        cdef int first_stop = min(stop, first.count), second_stop = min(stop, second.count)
+        while first.drawn < first_stop or second.drawn < second_stop:
+            if first.drawn < first_stop and (first.drawn <= second.drawn or second.drawn >= second_stop):
+                self.draw_line(first)
+            else:
+                self.draw_line(second)
+
+    cdef void draw_line(self, Field* field) noexcept nogil:
+        cdef int number = field.drawn
+        cdef const uint8_t* pixels = field.undrawn[number]
+        field.drawn += 1
+        if pixels == NULL:
+            return
+        cdef Py_ssize_t pairs = self.width // 2, done = field.rows[number] * pairs
+        cdef Py_ssize_t period = field.lines[number].position - field.lines[max(number - 1, 0)].position
+        cdef bint saw_ff = splitter(self.luma_first)(
+            pixels, <uint8_t*>self.canvas[0].buf + 2 * done, <uint8_t*>self.canvas[1].buf + done,
+            <uint8_t*>self.canvas[2].buf + done, pairs, LINES_AHEAD * period,
+        )
+        if saw_ff and self.hides_code(pixels, 4 * pairs):
+            field.lines[number].length = BROKEN
+            self.irregular = True

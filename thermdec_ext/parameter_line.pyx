@@ -1,0 +1,88 @@
+"""The TWIN612's parameter line: 16-bit words in the byte order of their head."""
+
+from libc.stdint cimport int16_t, uint8_t, uint16_t
+from libc.string cimport memcmp
+
+cdef enum:  # word numbers
+    HUMIDITY = 2
+    DISTANCE = 3
+    EMISSIVITY = 4
+    REFLECTED = 5
+    SHUTTER = 28
+    SHORT_END = 42  # the manual's line has two end words here, and no spots
+    HOT = 44
+    COLD = 47
+    CURSOR = 50
+    MEAN = 53
+    USUAL_END = 59
+
+cdef enum:
+    END = 0x6666
+    FILLER = 0xFEFE
+
+
+cdef struct Line:
+    const uint8_t* start
+    Py_ssize_t words
+    bint big_endian
+
+
+cdef inline uint16_t word(Line line, Py_ssize_t number) noexcept:
+    return line.start[2 * number + (not line.big_endian)] << 8 | line.start[2 * number + line.big_endian]
+
+
+cdef inline double tenths(Line line, Py_ssize_t number) noexcept:
+    return <int16_t>word(line, number) / 10.0
+
+
+cdef Py_ssize_t count_data_words(Line line) noexcept:
+    """How many words come before the end word. Without one, only what every core sends is trusted."""
+    cdef Py_ssize_t number
+    # Looked for in its known places first, since a reading can have the same value.
+    for number in (SHORT_END, SHORT_END + 1, USUAL_END):
+        if number < line.words and word(line, number) == END:
+            return number
+    for number in range(REFLECTED + 1, line.words):
+        if word(line, number) == END:
+            return number
+    return min(line.words, SHORT_END)
+
+
+cdef bint is_blank(Line line, Py_ssize_t first, Py_ssize_t stop) noexcept:
+    cdef Py_ssize_t number
+    for number in range(first, stop):
+        if word(line, number) not in (0, FILLER):
+            return False
+    return True
+
+
+def parse(const uint8_t[::1] data):
+    """Whether the line at the start of `data` is big-endian, and what it reports; None if there is no line.
+
+    Spots are (x, y, degrees).
+    """
+    if data.shape[0] < 2 * (REFLECTED + 1):
+        return None
+    cdef Line line = Line(&data[0], data.shape[0] // 2, memcmp(&data[0], b"\x55\xaa\x00\x38", 4) == 0)
+    if not line.big_endian and memcmp(line.start, b"\xaa\x55\x38\x00", 4) != 0:
+        return None
+    if is_blank(line, HUMIDITY, REFLECTED + 1):
+        return None
+    line.words = count_data_words(line)
+
+    cdef Py_ssize_t at
+    fields = {
+        "humidity": word(line, HUMIDITY),
+        "distance_m": word(line, DISTANCE) / 10.0,
+        "emissivity": word(line, EMISSIVITY) / 100.0,
+        "reflected_celsius": tenths(line, REFLECTED),
+    }
+    if line.words > SHUTTER and word(line, SHUTTER) != FILLER:
+        fields["shutter"] = word(line, SHUTTER) != 0
+    if not is_blank(line, HOT, min(line.words, MEAN + 1)):
+        for name, at in (("hot", HOT), ("cold", COLD), ("cursor", CURSOR)):
+            if line.words > at + 2 and word(line, at) != FILLER:
+                fields[name] = (word(line, at), word(line, at + 1), tenths(line, at + 2))
+        if line.words > MEAN:
+            fields["mean_celsius"] = tenths(line, MEAN)
+    return line.big_endian, fields

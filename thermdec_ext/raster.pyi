@@ -1,0 +1,28 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Raster:
+    def __init__(
+        self,
+        width: int,
+        height: int,
+        stride: int,
+        *,
+        picture_at: int = -1,
+        raw_at: int = -1,
+        luma_first: bool = False,
+        big_endian: bool = False,
+        shift: int = 0,
+        bits: int = 16,
+        signed: bool = False,
+    ) -> None: ...
+    def unpack(
+        self,
+        data: bytes | bytearray | memoryview,
+        start: int,
+        y: NDArray[Any] | None,
+        cb: NDArray[Any] | None,
+        cr: NDArray[Any] | None,
+        raw: NDArray[Any] | None,
+    ) -> int: ...

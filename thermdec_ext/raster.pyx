@@ -1,0 +1,86 @@
+"""Fixed-size frames: rows of 16-bit words into planes."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t, uint8_t, uint16_t
+from libc.string cimport memset
+
+from .plane cimport borrow_plane, overlap
+from .rows cimport kernels, split_kernel, splitter, word_format, words_kernel
+
+cdef enum:
+    SOURCE, Y, CB, CR, RAW, BUFFERS
+
+cdef enum:
+    SMALL_FRAME = 1 << 16  # below this many bytes, getting the GIL back can take longer than the work
+    LEAST_AHEAD = 2048
+
+
+cdef class Raster:
+    """Where a frame's planes lie: `picture_at` and `raw_at` are the offsets of their first rows, -1 if absent."""
+
+    cdef Py_ssize_t width, height, stride, picture_at, raw_at
+    cdef int64_t size
+    cdef bint luma_first
+    cdef word_format words
+
+    def __cinit__(
+        self, int width, int height, int stride, *, int picture_at=-1, int raw_at=-1,
+        bint luma_first=False, bint big_endian=False, int shift=0, int bits=16, bint signed=False,
+    ):
+        if width < 1 or height < 1 or stride // 2 < width or (picture_at >= 0 and width % 2):
+            raise ValueError("these sizes make no frame")
+        if not (0 <= shift < 16 and 1 <= bits <= 16 - shift):
+            raise ValueError("these bits do not lie in a 16-bit word")
+        self.width, self.height, self.stride = width, height, stride
+        self.picture_at, self.raw_at, self.luma_first = picture_at, raw_at, luma_first
+        self.words = word_format(big_endian=big_endian, is_signed=signed, shift=shift, bits=bits)
+        self.size = max(picture_at, raw_at, 0) + <int64_t>(height - 1) * stride + 2 * width
+
+    def unpack(self, data, Py_ssize_t start, y, cb, cr, raw):
+        """Fill the planes from the frame at `data[start:]`. Returns all raw samples ORed together."""
+        cdef Py_buffer views[BUFFERS]
+        cdef Py_ssize_t pixels = self.width * self.height
+        cdef uint16_t seen
+        memset(views, 0, sizeof(views))
+        try:
+            PyObject_GetBuffer(data, &views[SOURCE], PyBUF_SIMPLE)
+            if start < 0 or views[SOURCE].len - start < self.size:
+                raise ValueError("the data ends before the frame does")
+            if self.picture_at >= 0:
+                borrow_plane(y, &views[Y], pixels)
+                borrow_plane(cb, &views[CB], pixels // 2)
+                borrow_plane(cr, &views[CR], pixels // 2)
+            if self.raw_at >= 0:
+                borrow_plane(raw, &views[RAW], 2 * pixels)
+            for one in range(BUFFERS):
+                for other in range(one):
+                    if overlap(views[one].buf, views[one].len, views[other].buf, views[other].len):
+                        raise ValueError("a plane shares memory with the data or with another plane")
+            if self.size < SMALL_FRAME:
+                return self.unpack_rows(views, start)
+            with nogil:
+                seen = self.unpack_rows(views, start)
+            return seen
+        finally:
+            for one in range(BUFFERS):
+                PyBuffer_Release(&views[one])
+
+    cdef uint16_t unpack_rows(self, Py_buffer* views, Py_ssize_t start) noexcept nogil:
+        cdef split_kernel* split = splitter(self.luma_first)
+        cdef words_kernel* read_words = kernels().read_words
+        cdef Py_ssize_t width = self.width, height = self.height, row, done
+        cdef Py_ssize_t ahead = (LEAST_AHEAD + self.stride - 1) // self.stride * self.stride
+        cdef const uint8_t* source
+        cdef uint16_t seen = 0
+        if self.stride == 2 * width:  # no gaps, so each plane is one long row
+            width, height, ahead = width * height, 1, LEAST_AHEAD
+        for row in range(height):
+            source, done = <const uint8_t*>views[SOURCE].buf + start + row * self.stride, row * width
+            if self.picture_at >= 0:
+                split(
+                    source + self.picture_at, <uint8_t*>views[Y].buf + done,
+                    <uint8_t*>views[CB].buf + done // 2, <uint8_t*>views[CR].buf + done // 2, width // 2, ahead,
+                )
+            if self.raw_at >= 0:
+                seen |= read_words(source + self.raw_at, <uint8_t*>views[RAW].buf + 2 * done, width, self.words, ahead)
+        return seen

@@ -1,0 +1,38 @@
+"""Decode the video of DS-2TM06, HM-TM5X, TWIN612 and SD16W thermal camera modules."""
+
+from thermdec_ext.rows import simd
+
+from .capture.reader import open
+from .errors import DeviceError, DeviceTimeout, FormatError, SettingError, ThermdecError
+from .formats.base import Decoder, Stats
+from .formats.bt656.codes import scan_bt656
+from .formats.layout import Layout
+from .formats.parameter_line import parse_parameter_line
+from .formats.registry import decode, decoder
+from .frame import Frame, Spot, Telemetry
+from .imaging.render import render
+from .protocols.crc import crc16
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Decoder",
+    "DeviceError",
+    "DeviceTimeout",
+    "FormatError",
+    "Frame",
+    "Layout",
+    "SettingError",
+    "Spot",
+    "Stats",
+    "Telemetry",
+    "ThermdecError",
+    "crc16",
+    "decode",
+    "decoder",
+    "open",
+    "parse_parameter_line",
+    "render",
+    "scan_bt656",
+    "simd",
+]

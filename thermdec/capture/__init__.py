@@ -1,0 +1,1 @@
+"""Joins a port to a format."""

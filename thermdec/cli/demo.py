@@ -1,0 +1,58 @@
+"""`thermdec demo`."""
+
+import shlex
+from pathlib import Path
+
+import click
+import numpy as np
+
+from ..capture import reader
+from ..frame import Frame
+from ..imaging.render import render
+from ..sim.video import VIDEOS, Video
+from ..storage.exports import write_png, writing
+from .bench import measure, report
+from .format_flags import as_flags
+
+_FRAMES = 3
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="thermdec-demo",
+    show_default=True,
+    help="The folder for the captures and pictures.",
+)
+def demo(folder: Path) -> None:
+    """Make a capture for every module, decode it, write its picture and print the speed. No camera is needed."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    click.echo(f"Made {_FRAMES} frames of a generated scene for each module. To decode them yourself:\n")
+    for name, video in VIDEOS.items():
+        capture = folder / f"{name}.bin"
+        frame = _there_and_back(video, capture)
+        write_png(capture.with_suffix(".png"), render(frame, palette="iron", agc="minmax"))
+        click.echo(f"  thermdec decode {shlex.join([str(capture), '-f', video.format, *as_flags(video.options)])}")
+    click.echo(f"\nEvery pixel came back exactly. The pictures are {folder / '*.png'}.\n")
+    report(measure(rounds=9))
+
+
+def _there_and_back(video: Video, capture: Path) -> Frame:
+    """Write a capture, read it, and return its last frame."""
+    sent = [video.frame(index) for index in range(_FRAMES)]
+    with writing(capture):
+        capture.write_bytes(b"".join(map(video.pack, sent)))
+    with reader.open(capture, video.format, **video.options) as frames:
+        received = list(frames)
+    exact = len(received) == _FRAMES and all(
+        np.array_equal(plane, original.planes[name])
+        for original, frame in zip(sent, received, strict=True)
+        for name, plane in frame.planes.items()
+    )
+    if not exact:
+        raise click.ClickException(f"{capture} did not decode to the frames in it. Please report this, with your CPU.")
+    return received[-1]

@@ -1,0 +1,1 @@
+"""Bytes to frames. No I/O, clock or thread."""

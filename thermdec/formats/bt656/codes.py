@@ -1,0 +1,24 @@
+"""The timing codes of a stream, for those who debug one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermdec_ext import timing
+
+from ...buffers import as_bytes
+from .. import options
+
+_CODE = np.dtype([("offset", np.int64), ("f", np.uint8), ("v", np.uint8), ("h", np.uint8)])
+
+
+def scan_bt656(data: object, *, protection: bool = True) -> NDArray[np.void]:
+    """Every timing code in `data`: the `offset` of its FF, and its `f`, `v` and `h` bits, with one error corrected."""
+    return np.frombuffer(timing.scan(as_bytes(data), options.switch("protection", protection)), _CODE)
+
+
+def lacks_protection(xy_counts: Sequence[int]) -> bool:
+    """Whether a source leaves the protection bits zero. In a sound one that is true of XY = 80 alone."""
+    bare, total = sum(xy_counts[0x80::16]), sum(xy_counts)
+    return bare > 0.9 * total and bare - xy_counts[0x80] > max(2, total // 8)

@@ -1,0 +1,142 @@
+"""Fixed-size formats, as data."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any, Literal
+
+from ..errors import FormatError
+from . import options
+
+BUSES = ("cmos16", "cmos8-lsb", "cmos8-msb")
+TELEMETRIES = ("parameter-line", "attached")
+LONGEST_SIDE = 16_384
+LARGEST_FRAME = 256 << 20
+
+Bus = Literal["cmos16", "cmos8-lsb", "cmos8-msb"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a frame lies in rows of 16-bit words. It can stand wherever the name of a format can."""
+
+    width: int
+    """Pixels in a row of one plane."""
+    height: int
+    """Rows of one plane."""
+    planes: Sequence[str]
+    """What a frame holds, in order: "yuv", "raw", and in a stacked frame "extra" if those rows are not last."""
+    _: KW_ONLY
+    stacked: bool = False
+    """Whether the planes lie one below the other, instead of side by side in each row."""
+    extra_rows: int = 0
+    """Rows that are not image."""
+    telemetry: Literal["parameter-line", "attached"] | None = None
+    """What the extra rows hold."""
+    bus: Bus = "cmos16"
+    """"cmos8-msb" has the high byte of a word first, the others the low byte."""
+    order: Literal["uyvy", "yuyv"] | None = None
+    """The order of 4:2:2 bytes. None follows the bus, with Y as the high byte."""
+    stride: int | None = None
+    """Bytes in a row, padding included."""
+    shift: int = 0
+    """A raw sample is `word >> shift`, masked to `bits`."""
+    bits: int = 16
+    signed: bool = False
+    """Whether the top one of those bits is a sign."""
+
+    def __post_init__(self) -> None:
+        store = partial(object.__setattr__, self)
+        for name, (low, high) in _RANGES.items():
+            store(name, options.integer(name, getattr(self, name), low, high))
+        for name in ("stacked", "signed"):
+            store(name, options.switch(name, getattr(self, name)))
+        options.choice("telemetry", self.telemetry, (None, *TELEMETRIES))
+        options.choice("bus", self.bus, BUSES)
+        options.choice("order", self.order, (None, *options.ORDERS))
+        if self.stride is not None:
+            store("stride", options.integer("stride", self.stride, 1, LARGEST_FRAME))
+        store("planes", _plane_names(self.planes))
+        if contradiction := _contradiction(self):
+            raise FormatError(contradiction)
+
+    @property
+    def frame_bytes(self) -> int:
+        """The size of one frame, padding included."""
+        return row_count(self) * row_pitch(self)
+
+
+_RANGES = {
+    "width": (1, LONGEST_SIDE),
+    "height": (1, LONGEST_SIDE),
+    "extra_rows": (0, LONGEST_SIDE),
+    "shift": (0, 15),
+    "bits": (1, 16),
+}
+
+
+def _plane_names(planes: object) -> tuple[str, ...]:
+    names = tuple(planes) if isinstance(planes, list | tuple) else (planes,)
+    for name in names:
+        options.choice("A plane", name, ("yuv", "raw", "extra"))
+    if len(set(names)) < len(names) or not {"yuv", "raw"} & set(names):
+        raise FormatError(f"planes cannot be {planes!r}. Name 'yuv', 'raw' or both, each once.")
+    return tuple(map(str, names))
+
+
+def _contradiction(layout: Layout) -> str | None:
+    if "yuv" in layout.planes and layout.width % 2:
+        return f"4:2:2 pixels come in pairs, so width cannot be {layout.width}. Try {layout.width + 1}."
+    if "extra" in layout.planes and not layout.stacked:
+        return f"Only a stacked frame can place 'extra' among its planes. Add {options.spell('stacked', True)}."
+    if not layout.extra_rows and (layout.telemetry or "extra" in layout.planes):
+        return "extra_rows is 0, which leaves no room for telemetry or 'extra'. The modules send 1, 3 or 4 such rows."
+    if row_pitch(layout) < row_bytes(layout):
+        return (
+            f"stride cannot be {layout.stride}: it counts bytes, and the pixels of a row take {row_bytes(layout)}. "
+            f"Give {row_bytes(layout)} or more."
+        )
+    if layout.frame_bytes > LARGEST_FRAME:
+        return f"A frame of {layout.frame_bytes:,} bytes is over the limit of {LARGEST_FRAME:,}. Check its sizes."
+    return None
+
+
+def row_bytes(layout: Layout) -> int:
+    """The bytes of a row that are not padding."""
+    return 2 * layout.width * (1 if layout.stacked else len(layout.planes))
+
+
+def row_pitch(layout: Layout) -> int:
+    return layout.stride or row_bytes(layout)
+
+
+def row_count(layout: Layout) -> int:
+    images = len(set(layout.planes) - {"extra"}) if layout.stacked else 1
+    return images * layout.height + layout.extra_rows
+
+
+def plane_offsets(layout: Layout) -> dict[str, int]:
+    """Where each plane and the extra rows start, in bytes."""
+    pitch = row_pitch(layout)
+    offsets, at = {"extra": (row_count(layout) - layout.extra_rows) * pitch}, 0
+    for name in layout.planes:
+        offsets[name] = at
+        rows = layout.extra_rows if name == "extra" else layout.height
+        at += rows * pitch if layout.stacked else 2 * layout.width
+    return offsets
+
+
+_TWIN612 = {"yuv": ("yuv",), "y16": ("raw",), "y16-yuv": ("raw", "yuv")}
+_VGA = {"width": 640, "height": 512}
+
+NAMED_LAYOUTS: dict[str, dict[str, Any]] = {
+    "ds2tm-yuv-raw": {**_VGA, "planes": ("yuv", "raw"), "extra_rows": 4, "telemetry": "attached", "bits": 14},
+    **{f"twin612-{content}": {**_VGA, "planes": planes} for content, planes in _TWIN612.items()},
+    **{
+        f"twin612-{content}-param": {**_VGA, "planes": planes, "extra_rows": 3, "telemetry": "parameter-line"}
+        for content, planes in _TWIN612.items()
+    },
+    "uyvy": {"planes": ("yuv",), "order": "uyvy"},
+    "yuyv": {"planes": ("yuv",), "order": "yuyv"},
+    "y16": {"planes": ("raw",)},
+}

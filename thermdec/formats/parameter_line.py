@@ -1,0 +1,41 @@
+"""The TWIN612's telemetry."""
+
+import numpy as np
+
+from thermdec_ext import parameter_line
+
+from ..buffers import as_bytes
+from ..frame import Frame, Spot, Telemetry
+
+_SPOTS = ("hot", "cold", "cursor")
+
+
+def parse_parameter_line(data: object) -> Telemetry | None:
+    """The telemetry in a TWIN612 parameter line of either byte order; None if the line is missing or zeroed."""
+    line = as_bytes(data)
+    parsed = parameter_line.parse(line)
+    if parsed is None:
+        return None
+    big_endian, fields = parsed
+    for name in _SPOTS:
+        if name in fields:
+            fields[name] = Spot(*fields[name])
+    words = np.frombuffer(line, ">u2" if big_endian else "<u2", len(line) // 2).astype(np.uint16)
+    return Telemetry(words=words, **fields)
+
+
+def drop_false_temperatures(telemetry: Telemetry, frame: Frame) -> None:
+    """An observation-type core puts Y16 where the others put degrees: its spots equal the pixels under them."""
+    raw, spots = frame.raw, (telemetry.hot, telemetry.cold)
+    if raw is None:
+        return
+    height, width = raw.shape
+    for spot in spots:
+        if spot is None or spot.celsius is None or spot.x >= width or spot.y >= height:
+            return
+        if (round(10 * spot.celsius) - raw.item(spot.y, spot.x)) & 0xFFFF:
+            return
+    telemetry.mean_celsius = None
+    for name in _SPOTS:
+        if spot := getattr(telemetry, name):
+            setattr(telemetry, name, spot._replace(celsius=None))

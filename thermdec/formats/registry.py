@@ -1,0 +1,97 @@
+"""From the name of a format and its options to a decoder."""
+
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import asdict, fields
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..buffers import as_bytes
+from ..errors import FormatError, one_of
+from ..frame import PLANES, Frame
+from .base import Decoder
+from .bt656.decoder import Bt656Decoder
+from .layout import NAMED_LAYOUTS, Layout
+from .planes import Planes, unwritable
+from .raster import RasterDecoder, Unpacker
+from .sd16w import Sd16wDecoder
+
+_SELF_SYNCHRONISING: dict[str, Callable[..., Decoder]] = {"bt656": Bt656Decoder, "sd16w": Sd16wDecoder}
+FORMATS = (*_SELF_SYNCHRONISING, *NAMED_LAYOUTS)
+
+
+def decoder(format: str | Layout, **options: Any) -> Decoder:
+    """A decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end."""
+    if unpacker := _unpacker(format, options):
+        return RasterDecoder(unpacker)
+    make = _SELF_SYNCHRONISING[str(format)]
+    if options:
+        _check_names(format, options, inspect.signature(make).parameters)
+    return make(**options)
+
+
+def decode(data: object, format: str | Layout, *, out: Frame | None = None, **options: Any) -> Frame:
+    """The one frame in a whole buffer. With `out`, an earlier frame, that frame is overwritten and returned."""
+    if unpacker := _unpacker(format, options):
+        return unpacker.whole(as_bytes(data), out)
+    stream = decoder(format, **options)
+    frames = stream.feed(data) + stream.flush()
+    if len(frames) != 1:
+        many = f"The data holds {len(frames)} frames, not one. Use thermdec.decoder or thermdec.open."
+        raise FormatError(stream.diagnose() or many)
+    return frames[0] if out is None else _copy(frames[0], out)
+
+
+def layout_of(format: str | Layout, **options: Any) -> Layout | None:
+    """The layout that a format has with these options; None if its frames have no fixed size."""
+    if isinstance(format, Layout):
+        given = asdict(format)
+    elif not isinstance(format, str) or format not in FORMATS:
+        raise FormatError(one_of("The format", format, FORMATS))
+    elif format in _SELF_SYNCHRONISING:
+        return None
+    else:
+        given = NAMED_LAYOUTS[format]
+    _check_names(format, options, [field.name for field in fields(Layout)])
+    given = given | options
+    if "width" not in given or "height" not in given:
+        raise FormatError(
+            f"The format {format} has no size of its own. Give width and height, "
+            "such as width=720, height=576 (--width 720 --height 576)."
+        )
+    return Layout(**given)
+
+
+def _check_names(format: str | Layout, options: Collection[str], known: Collection[str]) -> None:
+    for name in options:
+        if name not in known:
+            owner = format if isinstance(format, str) else "a Layout"
+            nothing = f"{owner} takes no options. Leave out {name!r}."
+            raise FormatError(one_of(f"An option of {owner}", name, known) if known else nothing)
+
+
+def _unpacker(format: str | Layout, options: dict[str, Any]) -> Unpacker | None:
+    try:
+        return _remembered_unpacker(format, **options)
+    except TypeError:  # an option that cannot be hashed, such as a list of planes
+        return _remembered_unpacker.__wrapped__(format, **options)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _remembered_unpacker(format: str | Layout, **options: Any) -> Unpacker | None:
+    layout = layout_of(format, **options)
+    return Unpacker(layout) if layout else None
+
+
+def _copy(frame: Frame, out: Frame) -> Frame:
+    Planes.like(frame).check(out)
+    if not all(plane.flags.writeable and plane.flags.c_contiguous for plane in out.planes.values()):
+        raise unwritable(ValueError("an array is read-only or strided"))
+    for name, plane in frame.planes.items():
+        np.copyto(out.planes[name], plane)
+    for field in fields(Frame):
+        if field.name not in PLANES:
+            setattr(out, field.name, getattr(frame, field.name))
+    return out

@@ -1,0 +1,238 @@
+"""The SD16W's video: 120 row packets a frame, then trailer packets."""
+
+import struct
+from collections import Counter
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from thermdec_ext.raster import Raster
+
+from ..frame import Frame, Spot, Telemetry
+from ..protocols import sd16w as wire
+from ..protocols.sd16w import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
+from .base import Decoder
+from .planes import repair
+
+_KINDS: dict[int, Literal["sd16w-grey", "sd16w-temperature"]] = {
+    wire.GREY_ROW: "sd16w-grey",
+    wire.TEMPERATURE_ROW: "sd16w-temperature",
+}
+_LAST_ROW = HEIGHT - 1
+_PIXELS_AT = DATA_AT + 1
+_TOP_BITS = 0xC000  # clear in every pixel
+_HIGH_BYTES = bytes(byte for byte in range(256) if not byte << 8 & _TOP_BITS)
+_SLICE = 1 << 20  # of a buffer that is not `bytes`, copied at a time
+_SPOTS = struct.Struct(">" + "BBH" * 4)
+
+# A clean frame is a block of 120 x 333 bytes, and all its framing lies in a few of the columns.
+_BLOCK = HEIGHT * ROW_PACKET
+_PIXELS = Raster(WIDTH, HEIGHT, ROW_PACKET, raw_at=_PIXELS_AT, big_endian=True)
+_FRAMING = {0: wire.HEAD, wire.LENGTH_AT: wire.ROW_LENGTH.to_bytes(2, "big"), ROW_PACKET - 2: wire.END}
+_COLUMNS = {
+    DATA_AT: bytes(range(HEIGHT)),
+    **{at + n: bytes([byte]) * HEIGHT for at, field in _FRAMING.items() for n, byte in enumerate(field)},
+}
+_CLEAN = {kind: (*_COLUMNS.items(), (wire.COMMAND_AT, bytes([kind]) * HEIGHT)) for kind in _KINDS}
+
+
+class _Row(NamedTuple):
+    number: int
+    packet: bytes
+    position: int  # in the stream
+
+
+class Sd16wDecoder(Decoder):
+    """Finds the packets in a UART stream or in padded SPI reads, and gathers them into frames."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._previous: Frame | None = None
+        self._other_packets = 0
+        self._begin_stream()
+
+    def _begin_stream(self) -> None:
+        self._pending = b""
+        self._position = 0  # of `_pending`
+        self._done: list[Frame] = []
+        self._frames_before = self.stats.frames
+        self._part: Frame | None = None  # of a frame that the stream cut, kept in case no whole one comes
+        self._at_start = True
+        self._doubtful: _Row | None = None  # out of sequence: the next packet tells whether its number is right
+        self._begin_frame()
+
+    def _begin_frame(self) -> None:
+        self._rows: list[_Row] = []
+        self._clean: Frame | None = None  # instead of `_rows`, when they all came in one block
+        self._last_row = -1
+        self._sensor_celsius: float | None = None
+
+    def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
+        if isinstance(chunk, bytes):
+            self._read(self._pending + chunk)
+        else:
+            for start in range(0, len(chunk), _SLICE):
+                self._read(self._pending + chunk[start : start + _SLICE])
+        done, self._done = self._done, []
+        return done
+
+    def _flush(self) -> list[Frame]:
+        self._read(self._pending, final=True)
+        self._settle_doubt(HEIGHT)
+        rows = self._rows
+        room = self._position - rows[-1].position - ROW_PACKET if rows else 0
+        self._end_frame(cut_off=room < (_LAST_ROW - self._last_row) * ROW_PACKET)
+        if self._part and self.stats.frames == self._frames_before:
+            self.stats.dropped_frames -= 1
+            self._return(self._part)
+        done = self._done
+        self._begin_stream()
+        return done
+
+    def _diagnose(self) -> str:
+        if self._last_row >= 0 or self._doubtful or self._part:
+            return "No frame has ended yet. Feed more data, or call flush() at the end of the stream."
+        if self._other_packets:
+            return "There are SD16W packets, but no image rows. Send the module its start command."
+        return (
+            f"No SD16W packet (AA 55 ... 0D 0A) was found in {self._bytes_fed:,} bytes. On a UART, check for "
+            "8,000,000 baud. On SPI, only 00 or FF means that no module answers, and a clock glitch shifts every "
+            "bit until the module is reset."
+        )
+
+    def _read(self, stream: bytes, final: bool = False) -> None:
+        at, skipped = 0, 0
+        while at < len(stream):
+            head = stream.find(wire.HEAD, at)
+            if head < 0:  # keep only what may be half a head
+                head = len(stream) - (not final and stream[-1] == wire.HEAD[0])
+                skipped += head - at
+                at = head
+                break
+            skipped += head - at
+            at = head
+            if at + _BLOCK <= len(stream) and self._take_block(stream, at):
+                at += _BLOCK
+                continue
+            length = wire.data_length(stream, at)
+            if length == wire.INCOMPLETE and not final:
+                break
+            size = DATA_AT + length + wire.TAIL_SIZE
+            if length >= 0 and self._take_packet(stream, at, length):
+                at += size
+            else:
+                skipped += len(wire.HEAD)
+                at += len(wire.HEAD)
+        self.stats.skipped_bytes += skipped
+        self._position += at
+        self._pending = stream[at:]
+
+    def _take_block(self, stream: bytes, at: int) -> bool:
+        """Take 120 clean rows at once, with the same result as packet by packet."""
+        kind, stop = stream[at + wire.COMMAND_AT], at + _BLOCK
+        if self._last_row not in (-1, _LAST_ROW) or self._doubtful or kind not in _CLEAN:
+            return False
+        for column, expected in _CLEAN[kind]:
+            if stream[at + column : stop : ROW_PACKET] != expected:
+                return False
+        raw = np.empty((HEIGHT, WIDTH), np.uint16)
+        if _PIXELS.unpack(stream, at, None, None, None, raw) & _TOP_BITS:
+            return False
+        if self._last_row == _LAST_ROW:
+            self._end_frame()
+        self._clean, self._last_row = Frame(raw=raw, raw_kind=_KINDS[kind]), _LAST_ROW
+        return True
+
+    def _take_packet(self, stream: bytes, at: int, length: int) -> bool:
+        command, data = stream[at + wire.COMMAND_AT], at + DATA_AT
+        if command == wire.SPOTS and length == _SPOTS.size:
+            self._settle_doubt(HEIGHT)
+            self._end_frame(spots=_SPOTS.unpack_from(stream, data))
+        elif command == wire.SENSOR and length >= 2:
+            self._settle_doubt(HEIGHT)
+            if self._last_row >= 0:
+                self._sensor_celsius = (19_064_000 - 2164 * (stream[data] << 8 | stream[data + 1])) / 100_000
+        elif command in _KINDS:
+            packet = stream[at : at + ROW_PACKET]
+            if length != wire.ROW_LENGTH or packet[DATA_AT] >= HEIGHT or _has_top_bits(packet):
+                return False
+            self._take_row(_Row(packet[DATA_AT], packet, self._position + at))
+        elif stream.find(wire.HEAD, data, data + length) >= 0:  # a broken length that reaches into the next packet
+            return False
+        else:
+            self._other_packets += 1
+        return True
+
+    def _take_row(self, row: _Row) -> None:
+        self._settle_doubt(row.number)
+        if row.number == (self._last_row + 1) % HEIGHT:
+            self._keep(row)
+        else:
+            self._doubtful = row
+
+    def _settle_doubt(self, following: int) -> None:
+        """Rows have no checksum, so a number out of sequence may be a damaged one. Keep it if the next agrees."""
+        row, last = self._doubtful, self._last_row
+        if row is None:
+            return
+        self._doubtful = None
+        if self._sensor_celsius is not None:
+            last = HEIGHT
+        skips_ahead = last < row.number and not last < following <= row.number
+        starts_a_frame = row.number < following <= last
+        if skips_ahead or starts_a_frame:
+            self._keep(row)
+        else:
+            self.stats.skipped_bytes += ROW_PACKET
+
+    def _keep(self, row: _Row) -> None:
+        if row.number <= self._last_row or self._sensor_celsius is not None:
+            self._end_frame()
+        self._rows.append(row)
+        self._last_row = row.number
+
+    def _end_frame(self, spots: tuple[int, ...] | None = None, cut_off: bool = False) -> None:
+        frame, rows = self._clean, self._rows
+        if frame is None and rows:
+            frame = _assemble(rows, self._previous)
+            joined = self._at_start and rows[0].position < rows[0].number * ROW_PACKET
+            cut_off = joined or (cut_off and self._sensor_celsius is None)
+        if frame is not None:
+            frame.telemetry = _telemetry(spots, self._sensor_celsius)
+            if not cut_off:
+                self._return(frame)
+            else:
+                self.stats.dropped_frames += 1
+                if self._part is None or len(frame.bad_rows) < len(self._part.bad_rows):
+                    self._part = frame
+        self._at_start = False
+        self._begin_frame()
+
+    def _return(self, frame: Frame) -> None:
+        self._previous, self._part = frame, None
+        self._done.append(self._counted(frame))
+
+
+def _has_top_bits(packet: bytes) -> bool:
+    return bool(packet[_PIXELS_AT : -wire.TAIL_SIZE : 2].translate(None, _HIGH_BYTES))
+
+
+def _assemble(rows: list[_Row], previous: Frame | None) -> Frame:
+    """Grey levels and temperatures never share a frame: rows of the rarer kind are bad."""
+    [(kind, _)] = Counter(row.packet[wire.COMMAND_AT] for row in rows).most_common(1)
+    packets = {row.number: row.packet for row in rows if row.packet[wire.COMMAND_AT] == kind}
+    frame, gap = Frame(raw=np.empty((HEIGHT, WIDTH), np.uint16), raw_kind=_KINDS[kind]), bytes(ROW_PACKET)
+    _PIXELS.unpack(b"".join([packets.get(number, gap) for number in range(HEIGHT)]), 0, None, None, None, frame.raw)
+    if len(packets) < HEIGHT:
+        repair(frame, np.isin(np.arange(HEIGHT), list(packets)), previous)
+    return frame
+
+
+def _telemetry(spots: tuple[int, ...] | None, sensor_celsius: float | None) -> Telemetry | None:
+    if spots is None:
+        return None if sensor_celsius is None else Telemetry(sensor_celsius=sensor_celsius)
+    hot, center, cold, cursor = [
+        Spot(x, y, (value - 1000) / 10) if x < WIDTH and y < HEIGHT else None
+        for x, y, value in (spots[:3], spots[3:6], spots[6:9], spots[9:])
+    ]
+    return Telemetry(hot, cold, cursor, center, sensor_celsius)

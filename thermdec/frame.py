@@ -1,0 +1,98 @@
+"""The plain data that every layer shares."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+PLANES = ("y", "cb", "cr", "raw")
+
+
+class Spot(NamedTuple):
+    """A pixel that the module measured, counted from 0. `celsius` is None on a core that does not measure."""
+
+    x: int
+    y: int
+    celsius: float | None
+
+
+def _same_fields(one: Any, other: object) -> bool:
+    """Equality for a dataclass that holds arrays."""
+    pairs = ((getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
+    same = (np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs)
+    return type(one) is type(other) and all(same)
+
+
+@dataclass(slots=True, eq=False)
+class Telemetry:
+    """What a module says about one frame. Whatever the frame does not carry is None."""
+
+    hot: Spot | None = None
+    cold: Spot | None = None
+    cursor: Spot | None = None
+    center: Spot | None = None
+    sensor_celsius: float | None = None
+    shutter: bool | None = None
+    """True while the shutter is closed: the frame then shows no scene."""
+    emissivity: float | None = None
+    distance_m: float | None = None
+    humidity: int | None = None
+    """In percent."""
+    reflected_celsius: float | None = None
+    mean_celsius: float | None = None
+    words: NDArray[np.uint16] | None = None
+    """The whole parameter line of a TWIN612, or the attached data of a DS-2TM06."""
+
+    __eq__ = _same_fields
+
+    def __repr__(self) -> str:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        shown = (
+            f"words=<{len(value)}>" if name == "words" else f"{name}={value!r}"
+            for name, value in values
+            if value is not None
+        )
+        return f"Telemetry({', '.join(shown)})"
+
+
+@dataclass(slots=True, eq=False)
+class Frame:
+    """One picture. It owns its arrays: the library never changes them, unless the frame is passed as `out`."""
+
+    y: NDArray[np.uint8] | None = None
+    """Luma, (H, W)."""
+    cb: NDArray[np.uint8] | None = None
+    """Blue chroma, (H, W/2)."""
+    cr: NDArray[np.uint8] | None = None
+    """Red chroma, (H, W/2)."""
+    raw: NDArray[np.uint16] | NDArray[np.int16] | None = None
+    """The sensor's samples, (H, W), in native byte order."""
+    telemetry: Telemetry | None = None
+    bad_rows: tuple[int, ...] = ()
+    """The rows that did not arrive intact. They hold the previous frame's row, or else the nearest good one."""
+    index: int = 0
+    """How many frames the decoder returned before this one."""
+    timestamp_ns: int | None = None
+    """Capture time since the Unix epoch; None for a plain dump."""
+    field: int | None = None
+    """With `fields=True`, the F bit of this BT.656 field."""
+    raw_kind: Literal["sd16w-grey", "sd16w-temperature"] | None = None
+    """What `raw` holds, if the stream says. An SD16W temperature is `raw / 10 - 273` degrees Celsius."""
+
+    __eq__ = _same_fields
+
+    @property
+    def planes(self) -> dict[str, NDArray[Any]]:
+        """The arrays that this frame has, by name."""
+        return {name: plane for name in PLANES if (plane := getattr(self, name)) is not None}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(height, width)."""
+        plane = self.y if self.raw is None else self.raw
+        return (0, 0) if plane is None else plane.shape
+
+    def __repr__(self) -> str:
+        size = "x".join(map(str, reversed(self.shape)))
+        return f"<Frame {self.index}: {size}, {' '.join(self.planes)}, {len(self.bad_rows)} bad rows>"

@@ -1,0 +1,1 @@
+"""Ports move bytes, and know no camera."""

@@ -1,0 +1,1 @@
+"""Commands to packets and back. No I/O, clock or thread."""

@@ -1,0 +1,19 @@
+"""CRC-16/CCITT-FALSE, which guards the SD16W's commands."""
+
+from numbers import Integral
+
+from thermdec_ext.crc import check_arguments_with, crc16
+
+from ..buffers import as_bytes
+from ..errors import FormatError
+
+__all__ = ["crc16"]
+
+
+def _check(data: object, initial: object) -> tuple[bytes | memoryview, int]:
+    if not (isinstance(initial, int | Integral) and 0 <= int(initial) <= 0xFFFF):
+        raise FormatError(f"initial cannot be {initial!r}. A CRC-16 starts from an integer between 0 and 0xFFFF.")
+    return as_bytes(data), int(initial)
+
+
+check_arguments_with(_check)

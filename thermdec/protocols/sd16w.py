@@ -1,0 +1,39 @@
+"""The SD16W's packets: AA 55, status, command, length, CRC, data, CRC, 0D 0A.
+
+The module sends zero for both CRCs, and 0D 0A is a legal pixel, so its packets are framed by length.
+"""
+
+HEAD, END = b"\xaa\x55", b"\r\n"
+COMMAND_AT, LENGTH_AT, DATA_AT = 3, 4, 8
+TAIL_SIZE = 4
+
+VERSION, SENSOR, SPOTS, GREY_ROW, TEMPERATURE_ROW = 0x00, 0x0D, 0x0E, 0x24, 0x25
+WIDTH, HEIGHT = 160, 120
+ROW_LENGTH = 1 + 2 * WIDTH  # the row's number, then its pixels; no packet is longer
+ROW_PACKET = DATA_AT + ROW_LENGTH + TAIL_SIZE
+
+INCOMPLETE, BROKEN = -1, -2
+
+# The manual gives these packets several lengths, so their length fields may be off: what each may really mean.
+_TRUE_LENGTHS = {
+    (VERSION, 50): range(50, 61),
+    (VERSION, 60): range(50, 61),
+    (SENSOR, 12): range(8, 13, 4),
+    (SPOTS, 12): range(12, 17, 4),
+}
+
+
+def data_length(stream: bytes, at: int) -> int:
+    """How many data bytes the packet whose head is at `at` holds, or INCOMPLETE, or BROKEN."""
+    if at + DATA_AT > len(stream):
+        return INCOMPLETE
+    stated = stream[at + LENGTH_AT] << 8 | stream[at + LENGTH_AT + 1]
+    if stated > ROW_LENGTH:
+        return BROKEN
+    for length in _TRUE_LENGTHS.get((stream[at + COMMAND_AT], stated), (stated,)):
+        stop = at + DATA_AT + length + TAIL_SIZE
+        if stop > len(stream):
+            return INCOMPLETE
+        if stream[stop - 2 : stop] == END:
+            return length
+    return BROKEN

@@ -1,0 +1,1 @@
+"""The camera modules in software."""

@@ -1,0 +1,56 @@
+"""A street at night, as a thermal camera sees it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Celsius = NDArray[np.float32]
+
+_HORIZON = 0.62
+_NOISE = 0.06  # kelvin
+_WALKING_SPEED = 0.05  # picture widths a second
+
+# Centre x and y, half width and height (all as shares of the picture), squareness (2 is an ellipse), degrees.
+_Shape = tuple[float, float, float, float, int, float]
+_STREET: list[_Shape] = [
+    (0.86, 0.52, 0.012, 0.13, 8, 8.0),  # a tree
+    *((0.86 + dx, 0.33 + dy, 0.06, 0.08, 2, 4.0) for dx, dy in ((0, -0.07), (-0.05, 0.02), (0.05, 0.03), (0, 0.05))),
+    (0.29, 0.20, 0.015, 0.06, 12, 24.0),  # a house: chimney, roof, wall, windows, door
+    (0.21, 0.33, 0.20, 0.15, 1, 1.0),
+    (0.21, 0.49, 0.17, 0.16, 40, 10.0),
+    *((x, 0.41, 0.025, 0.04, 20, celsius) for x, celsius in ((0.11, 17.0), (0.21, 21.0), (0.31, 15.0))),
+    *((x, 0.55, 0.025, 0.04, 20, 18.0) for x in (0.11, 0.31)),
+    (0.21, 0.58, 0.025, 0.07, 20, 14.0),
+    (0.70, 0.64, 0.085, 0.05, 4, 9.0),  # a car: cabin, glass, body, bonnet, tyres, hubs
+    (0.70, 0.635, 0.068, 0.028, 4, 2.0),
+    (0.68, 0.70, 0.15, 0.04, 6, 13.0),
+    (0.575, 0.69, 0.04, 0.022, 3, 31.0),
+    *((x, 0.74, radius, 1.25 * radius, 2, c) for x in (0.59, 0.77) for radius, c in ((0.03, 24.0), (0.013, 36.0))),
+]
+_WALKER: list[_Shape] = [
+    *((dx, 0.85, 0.012, 0.075, 3, 23.0) for dx in (-0.014, 0.014)),
+    *((dx, 0.725, 0.008, 0.06, 3, 25.0) for dx in (-0.037, 0.037)),
+    *((dx, 0.79, 0.007, 0.012, 2, 31.0) for dx in (-0.037, 0.037)),
+    (0.0, 0.72, 0.03, 0.072, 4, 21.0),
+    (0.0, 0.622, 0.018, 0.03, 2, 34.0),
+]
+
+
+def street(width: int, height: int, seconds: float = 0.0) -> Celsius:
+    """The scene's temperatures at a moment. Someone walks through it, and the same moment gives the same noise."""
+    x = np.linspace(0, 1, width, dtype=np.float32)[None, :]
+    y = np.linspace(0, 1, height, dtype=np.float32)[:, None]
+    clouds = 1.5 * np.sin(7 * x + 3 * np.sin(9 * y)) * np.sin(16 * y + 2 * x)
+    ground = 6 + 9 * (y - _HORIZON) + 0.4 * np.sin(60 * y + 5 * np.sin(11 * x))
+    scene: Celsius = np.where(y < _HORIZON, -9 + 16 * y + clouds, ground).astype(np.float32)
+
+    along = (0.44 + _WALKING_SPEED * seconds) % 1
+    walker = [(along + part[0], *part[1:]) for part in _WALKER]
+    for centre_x, centre_y, half_width, half_height, power, celsius in _STREET + walker:
+        across, down = abs(x[0] - centre_x) / half_width, abs(y[:, 0] - centre_y) / half_height
+        columns, rows = np.flatnonzero(across < 1.2), np.flatnonzero(down < 1.2)
+        radius = (across[None, columns] ** power + down[rows, None] ** power) ** (1 / power)
+        cover = ((1 - radius) * min(half_width * width, half_height * height) / 2 + 0.5).clip(0, 1)  # a soft edge
+        area = np.ix_(rows, columns)
+        scene[area] += cover * (celsius - 1.5 * radius**2 - scene[area])
+    scene += _NOISE * np.random.default_rng(round(1000 * abs(seconds))).standard_normal(scene.shape, np.float32)
+    return scene

@@ -1,0 +1,101 @@
+"""Frames to the bytes that a module sends: the inverse of `formats`."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..formats.layout import Layout, plane_offsets, row_pitch
+from ..frame import Frame, Spot, Telemetry
+from ..protocols import sd16w
+
+
+class Timing(NamedTuple):
+    """A BT.656 standard."""
+
+    blanking: int  # bytes in a line
+    runs: tuple[tuple[int, int, int], ...]  # of lines: F, V, how many
+
+
+PAL = Timing(280, ((0, 1, 22), (0, 0, 288), (0, 1, 2), (1, 1, 23), (1, 0, 288), (1, 1, 2)))
+TWIN612_PROGRESSIVE = Timing(64, ((0, 1, 20), (0, 0, 512), (0, 1, 4)))
+
+
+def _packed_422(frame: Frame, luma_first: bool) -> NDArray[np.uint8]:
+    height, width = frame.shape
+    rows = np.empty((height, 2 * width), np.uint8)
+    luma, chroma = (0, 1) if luma_first else (1, 0)
+    rows[:, luma::2], rows[:, chroma::4], rows[:, chroma + 2 :: 4] = (frame.planes[name] for name in ("y", "cb", "cr"))
+    return rows
+
+
+def _timing_code(f: int, v: int, h: int) -> bytes:
+    protection = (v ^ h) << 3 | (f ^ h) << 2 | (f ^ v) << 1 | f ^ v ^ h
+    return bytes([0xFF, 0, 0, 0x80 | f << 6 | v << 5 | h << 4 | protection])
+
+
+def pack_bt656(frame: Frame, timing: Timing) -> bytes:
+    rows = _packed_422(frame, luma_first=False)
+    fields = 1 + max(f for f, _, _ in timing.runs)
+    lines = []
+    for f, v, count in timing.runs:
+        start = _timing_code(f, v, 1) + b"\x80\x10" * (timing.blanking // 2) + _timing_code(f, v, 0)
+        contents = [b"\x80\x10" * frame.shape[1]] * count if v else [row.tobytes() for row in rows[f::fields]]
+        lines += [start + content for content in contents]
+    return b"".join(lines)
+
+
+def pack_raster(frame: Frame, layout: Layout) -> bytes:
+    big_endian, offsets = layout.bus == "cmos8-msb", plane_offsets(layout)
+    word = ">u2" if big_endian else "<u2"
+    data = np.full(layout.frame_bytes, 0xFE, np.uint8)
+
+    def put(offset: int, rows: NDArray[np.uint8]) -> None:
+        np.ndarray(rows.shape, np.uint8, data, offset, (row_pitch(layout), 1))[...] = rows
+
+    if "yuv" in offsets:
+        put(offsets["yuv"], _packed_422(frame, layout.order == "yuyv" if layout.order else big_endian))
+    if "raw" in offsets:
+        put(offsets["raw"], (frame.planes["raw"] << layout.shift).astype(word).view(np.uint8))
+    if layout.telemetry and frame.telemetry and frame.telemetry.words is not None:
+        column = offsets.get("raw", 0) if layout.telemetry == "attached" and not layout.stacked else 0
+        put(offsets["extra"] + column, frame.telemetry.words.astype(word).view(np.uint8)[None])
+    return data.tobytes()
+
+
+def _spot_values(spot: Spot | None, offset: int = 0) -> tuple[int, int, int]:
+    return (spot.x, spot.y, round(10 * (spot.celsius or 0)) + offset) if spot else (0, 0, offset)
+
+
+def parameter_line(telemetry: Telemetry) -> NDArray[np.uint16]:
+    words = np.zeros(60, np.int64)
+    words[:2], words[28], words[59] = (0x55AA, 0x0038), bool(telemetry.shutter), 0x6666
+    scaled = {
+        2: (telemetry.humidity, 1),
+        3: (telemetry.distance_m, 10),
+        4: (telemetry.emissivity, 100),
+        5: (telemetry.reflected_celsius, 10),
+        53: (telemetry.mean_celsius, 10),
+    }
+    for number, (value, scale) in scaled.items():
+        words[number] = round(scale * (value or 0))
+    words[44:53] = [value for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) for value in _spot_values(spot)]
+    return words.astype(np.uint16)
+
+
+def sd16w_packet(command: int, data: bytes = b"") -> bytes:
+    """A packet as the module sends it, with zero for both CRCs."""
+    return sd16w.HEAD + struct.pack(">BBHH", 0, command, len(data), 0) + data + b"\0\0" + sd16w.END
+
+
+def pack_sd16w(frame: Frame) -> bytes:
+    kind = sd16w.GREY_ROW if frame.raw_kind == "sd16w-grey" else sd16w.TEMPERATURE_ROW
+    rows = frame.planes["raw"].astype(">u2")
+    packets = [sd16w_packet(kind, bytes([number]) + row.tobytes()) for number, row in enumerate(rows)]
+    if telemetry := frame.telemetry:
+        sensor = round((190.64 - (telemetry.sensor_celsius or 0)) / 0.02164)
+        spots = (telemetry.hot, telemetry.center, telemetry.cold, telemetry.cursor)
+        packets.append(sd16w_packet(sd16w.SENSOR, struct.pack(">H6x", sensor)))
+        packets.append(sd16w_packet(sd16w.SPOTS, b"".join(struct.pack(">BBH", *_spot_values(s, 1000)) for s in spots)))
+    return b"".join(packets)

@@ -1,0 +1,36 @@
+"""The examples in the README and the docs run."""
+
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from thermdec.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = [
+    pytest.param(code, id=page.name)
+    for page in PAGES
+    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+]
+
+
+@pytest.fixture(scope="module")
+def after_the_demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    assert CliRunner().invoke(main, ["demo", "-o", str(folder / "thermdec-demo")]).exit_code == 0
+    return folder
+
+
+@pytest.mark.parametrize("code", EXAMPLES)
+def test_example_runs(code, after_the_demo, monkeypatch):
+    monkeypatch.chdir(after_the_demo)
+    exec(code, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()

@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from .rows cimport split_kernel
+
 cdef enum:
     LONGEST_LINE = 16384  # bytes between two codes
     MOST_LINES = 8192  # in a field
@@ -25,10 +27,12 @@ cdef struct Field:
 cdef class LineStore:
     cdef Field* fields
     cdef const uint8_t* table
-    cdef bint luma_first, protection, has_canvas
+    cdef split_kernel* split
+    cdef bint luma_first, protection
     cdef readonly bint irregular, overflowed
     cdef Py_ssize_t width, height
-    cdef Py_buffer canvas[3]
+    cdef Py_buffer canvas
+    cdef Py_ssize_t cb_at, cr_at
     cdef uint8_t* spill
     cdef Py_ssize_t spill_size, spill_capacity
 
@@ -36,5 +40,4 @@ cdef class LineStore:
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil
     cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void draw_until(self, int stop) noexcept nogil
-    cdef void draw_line(self, Field* field) noexcept nogil
-    cdef void release_canvas(self) noexcept
+    cdef inline void draw_line(self, Field* field) noexcept nogil

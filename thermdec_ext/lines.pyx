@@ -5,12 +5,11 @@ Any other line is kept packed in the spill, for the caller to place once it has 
 """
 
 cimport cython
-from cpython.buffer cimport PyBuffer_Release
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy
 
-from .plane cimport borrow_plane
 from .rows cimport splitter
 from .timing cimport code_table, find_code
 
@@ -29,14 +28,14 @@ cdef class LineStore:
             raise MemoryError("no memory for a table of lines")
 
     def __dealloc__(self):
-        self.release_canvas()
+        PyBuffer_Release(&self.canvas)
         free(self.fields)
         free(self.spill)
 
     def expect(self, Py_ssize_t width, Py_ssize_t height, const int32_t[::1] first, const int32_t[::1] second):
         """Between pictures: set the size of the canvas, and the row for each line of either field."""
         cdef const int32_t[::1] rows
-        self.release_canvas()
+        self.begin(None)
         self.fields[0].expected = self.fields[1].expected = 0
         if not (0 <= 2 * width <= LONGEST_LINE and width % 2 == 0 and 0 <= height <= 2 * MOST_LINES):
             raise ValueError("this canvas is beyond the limits")
@@ -50,21 +49,26 @@ cdef class LineStore:
                 self.fields[parity].rows[number] = rows[number]
             self.fields[parity].expected = rows.shape[0]
 
-    def begin(self, y, cb, cr):
-        """Forget the last picture, and draw the next on these planes. With None, every line is spilt."""
-        self.release_canvas()
+    def begin(self, canvas, Py_ssize_t cb_at=0, Py_ssize_t cr_at=0):
+        """Forget the last picture, and draw the next into a buffer that starts with Y. With None, all is spilt."""
+        PyBuffer_Release(&self.canvas)
+        self.canvas.buf = NULL
         for parity in range(2):
             self.fields[parity].count = self.fields[parity].drawn = 0
         if not self.spill_size:  # the stream has settled, so the spill is no longer needed
             free(self.spill)
             self.spill, self.spill_capacity = NULL, 0
+        self.split = splitter(self.luma_first)
         self.irregular = self.overflowed = False
         self.spill_size = 0
-        if y is not None:
-            borrow_plane(y, &self.canvas[0], self.width * self.height)
-            borrow_plane(cb, &self.canvas[1], self.width * self.height // 2)
-            borrow_plane(cr, &self.canvas[2], self.width * self.height // 2)
-            self.has_canvas = True
+        if canvas is None:
+            return
+        cdef Py_ssize_t chroma = self.width * self.height // 2
+        PyObject_GetBuffer(canvas, &self.canvas, PyBUF_WRITABLE)
+        self.cb_at, self.cr_at = cb_at, cr_at
+        if not 2 * chroma <= cb_at <= cr_at - chroma <= self.canvas.len - 2 * chroma:
+            self.begin(None)
+            raise ValueError("the planes do not fit the canvas")
 
     @property
     def counts(self):
@@ -78,11 +82,6 @@ cdef class LineStore:
     def spilt(self):
         return (<char*>self.spill)[:self.spill_size] if self.spill_size else b""
 
-    cdef void release_canvas(self) noexcept:
-        self.has_canvas = False
-        for plane in range(3):
-            PyBuffer_Release(&self.canvas[plane])
-
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
         """Take one line. `pixels` must stay where they are until they are drawn."""
         cdef Field* field = &self.fields[parity]
@@ -94,7 +93,7 @@ cdef class LineStore:
         field.count += 1
         field.undrawn[number] = NULL
         line[0] = Line(position, length, ON_CANVAS)
-        if length == 2 * self.width and number < field.expected and self.has_canvas:
+        if length == 2 * self.width and number < field.expected and self.canvas.buf != NULL:
             field.undrawn[number] = pixels
             return
         self.irregular = True
@@ -134,7 +133,7 @@ cdef class LineStore:
             else:
                 self.draw_line(second)
 
-    cdef void draw_line(self, Field* field) noexcept nogil:
+    cdef inline void draw_line(self, Field* field) noexcept nogil:
         cdef int number = field.drawn
         cdef const uint8_t* pixels = field.undrawn[number]
         field.drawn += 1
@@ -142,9 +141,10 @@ cdef class LineStore:
             return
         cdef Py_ssize_t pairs = self.width // 2, done = field.rows[number] * pairs
         cdef Py_ssize_t period = field.lines[number].position - field.lines[max(number - 1, 0)].position
-        cdef bint saw_ff = splitter(self.luma_first)(
-            pixels, <uint8_t*>self.canvas[0].buf + 2 * done, <uint8_t*>self.canvas[1].buf + done,
-            <uint8_t*>self.canvas[2].buf + done, pairs, LINES_AHEAD * period,
+        cdef uint8_t* canvas = <uint8_t*>self.canvas.buf
+        cdef bint saw_ff = self.split(
+            pixels, canvas + 2 * done, canvas + self.cb_at + done, canvas + self.cr_at + done,
+            pairs, LINES_AHEAD * period,
         )
         if saw_ff and self.hides_code(pixels, 4 * pairs):
             field.lines[number].length = BROKEN

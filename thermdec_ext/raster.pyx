@@ -1,10 +1,9 @@
 """Fixed-size frames: rows of 16-bit words into planes."""
 
-from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int64_t, uint8_t, uint16_t
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uintptr_t
 from libc.string cimport memset
 
-from .plane cimport borrow_plane, overlap
 from .rows cimport kernels, split_kernel, splitter, word_format, words_kernel
 
 cdef enum:
@@ -13,6 +12,19 @@ cdef enum:
 cdef enum:
     SMALL_FRAME = 1 << 16  # below this many bytes, getting the GIL back can take longer than the work
     LEAST_AHEAD = 2048
+
+
+# The buffer protocol is used directly: typed memoryviews cost several times as much to set up, which shows beside
+# a frame that takes 30 microseconds.
+cdef inline void borrow_plane(plane, Py_buffer* view, Py_ssize_t size) except *:
+    """Take a writable, contiguous plane of `size` bytes. The caller releases `view`."""
+    PyObject_GetBuffer(plane, view, PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS)
+    if view.len != size:
+        raise ValueError(f"a plane must hold {size:,} bytes")
+
+
+cdef inline bint overlap(const void* one, size_t one_size, const void* other, size_t other_size) noexcept nogil:
+    return <uintptr_t>one < <uintptr_t>other + other_size and <uintptr_t>other < <uintptr_t>one + one_size
 
 
 cdef class Raster:

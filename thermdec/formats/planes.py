@@ -24,11 +24,12 @@ class Planes:
         if raw is not None:
             wanted["raw"] = (height, width), np.dtype(raw)
         self._wanted = [wanted.get(name) for name in PLANES]
-        self._places = []
+        self.offsets: dict[str, int] = {}
         self._size = 0
         for name, (shape, dtype) in wanted.items():
-            self._places.append((name, shape, dtype, self._size))
+            self.offsets[name] = self._size
             self._size += -(-shape[0] * shape[1] * dtype.itemsize // ALIGNMENT) * ALIGNMENT
+        self._places = [(name, *wanted[name], offset) for name, offset in self.offsets.items()]
 
     @classmethod
     def like(cls, frame: Frame) -> "Planes":

@@ -65,8 +65,12 @@ class Bt656Decoder(Decoder):
         self._begin_picture()
 
     def _begin_picture(self) -> None:
-        canvas = self._canvas = self._planes.new_frame() if self._planes else Frame()
-        self._store.begin(canvas.y, canvas.cb, canvas.cr)
+        planes = self._planes
+        canvas = self._canvas = planes.new_frame() if planes else Frame()
+        if planes and canvas.y is not None:
+            self._store.begin(canvas.y.base, planes.offsets["cb"], planes.offsets["cr"])
+        else:
+            self._store.begin(None)
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
         scanner = self._scanner
@@ -138,7 +142,7 @@ class Bt656Decoder(Decoder):
         self._begin_picture()
 
     def _slot(self, lines: tuple[int, int]) -> int:
-        return int(self._single_fields and not lines[0])
+        return 1 if self._single_fields and not lines[0] else 0
 
     def _queue_picture(self) -> None:
         picture = Picture(self._store, self._canvas, self._rows, self._luma_first)

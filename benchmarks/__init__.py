@@ -1,0 +1,1 @@
+"""thermdec beside a memory copy and its peers. Run `make bench`."""

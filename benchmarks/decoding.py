@@ -1,0 +1,217 @@
+"""Decoding speed, through the public API. Every peer's pixels are compared with ours first."""
+
+import binascii
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle
+from statistics import median
+from typing import Any
+
+import cv2
+import fastcrc
+import numpy as np
+
+import thermdec
+from thermdec.cli.timing import race
+from thermdec.sim.video import VIDEOS
+
+from . import peers, report
+from .report import Target
+
+ROUNDS = 61
+BEYOND_CACHES = 512 << 20
+RACE_COLUMNS = ("Job", "Time", "Copies", "Speed-up")
+
+Jobs = dict[str, Callable[[], object]]
+
+
+def stream_of(name: str) -> bytes:
+    """One frame of the demo's scene. Its chroma is given a pattern, so that mixing up Cb and Cr would show."""
+    frame = VIDEOS[name].frame(0)
+    if frame.y is not None:
+        frame.cb, frame.cr = frame.y[:, ::2] // 2 + 40, 230 - frame.y[:, 1::2] // 2
+    return VIDEOS[name].pack(frame)
+
+
+class Inputs:
+    """Hands out one input again and again, or in turn so many copies of it that each has left the caches."""
+
+    def __init__(self, cold: bool) -> None:
+        self._cold = cold
+        self._kept: list[bytes] = []  # `form` may give a bare address
+
+    def of(self, data: bytes, form: Callable[[bytes], Any] = bytes) -> Callable[[], Any]:
+        copies = [bytes(bytearray(data)) for _ in range(BEYOND_CACHES // len(data) if self._cold else 1)]
+        self._kept += copies
+        return cycle([form(copy) for copy in copies]).__next__
+
+    def copy_job(self, frame: thermdec.Frame) -> Callable[[], object]:
+        size = sum(plane.nbytes for plane in frame.planes.values())
+        source, target = self.of(b"\1" * size, as_array), np.ones(size, np.uint8)
+        return lambda: np.copyto(target, source())
+
+
+def as_array(data: bytes) -> peers.Bytes:
+    return np.frombuffer(data, np.uint8)
+
+
+def address(data: bytes) -> int:
+    return as_array(data).ctypes.data
+
+
+def check(frame: thermdec.Frame, peer: str, planes: Sequence[np.ndarray]) -> None:
+    if not all(np.array_equal(ours, theirs) for ours, theirs in zip(frame.planes.values(), planes, strict=True)):
+        raise SystemExit(f"{peer} and thermdec give different pixels")
+
+
+def bt656(inputs: Inputs) -> Jobs:
+    data, decoder = stream_of("ds2tm06-bt656"), thermdec.decoder("bt656")
+    [frame] = decoder.feed(data)
+    lines = as_array(data).reshape(625, 1728)[:, 288:]
+    woven = np.stack([lines[22:310], lines[335:623]], axis=1).tobytes()  # libyuv is spared the scan and the weave
+    by_numpy, by_libyuv = peers.empty_planes(720, 576), peers.empty_planes(720, 576)
+    libyuv = peers.libyuv_uyvy_to_i422(1440, by_libyuv)
+    stream, array, packed = inputs.of(data), inputs.of(data, as_array), inputs.of(woven, address)
+    jobs = {
+        "thermdec": lambda: decoder.feed(stream()),
+        "copy": inputs.copy_job(frame),
+        "NumPy": lambda: peers.pal_with_numpy(array(), by_numpy),
+        "libyuv": lambda: libyuv(packed()),
+    }
+    for peer, planes in (("NumPy", by_numpy), ("libyuv", by_libyuv)):
+        jobs[peer]()
+        check(jobs["thermdec"]()[0], peer, planes)
+    return jobs
+
+
+def split(inputs: Inputs) -> Jobs:
+    data = stream_of("ds2tm06-yuv-raw")
+    frame = thermdec.decode(data, "ds2tm-yuv-raw")
+    planes, raw = peers.empty_planes(640, 512), np.zeros((512, 640), np.uint16)
+    libyuv = peers.libyuv_uyvy_to_i422(2560, planes)
+    stream = inputs.of(data)
+    halves = inputs.of(data, lambda copy: (address(copy), np.frombuffer(copy, "<u2").reshape(516, 1280)[:512, 640:]))
+
+    def libyuv_and_opencv() -> None:
+        left, right = halves()
+        libyuv(left)
+        cv2.bitwise_and(right, 0x3FFF, raw)
+
+    libyuv_and_opencv()
+    check(frame, "libyuv + OpenCV", (*planes, raw))
+    return {
+        "thermdec": lambda: thermdec.decode(stream(), "ds2tm-yuv-raw", out=frame),
+        "copy": inputs.copy_job(frame),
+        "libyuv + OpenCV": libyuv_and_opencv,
+    }
+
+
+def cmos8(inputs: Inputs) -> Jobs:
+    data = stream_of("twin612-cmos8")[: 2 * 640 * 512]
+    frame, raw = thermdec.decode(data, "twin612-y16", bus="cmos8-msb"), np.zeros((512, 640), np.uint16)
+    stream, words = inputs.of(data), inputs.of(data, lambda copy: np.frombuffer(copy, ">u2").reshape(512, 640))
+    np.copyto(raw, words())
+    check(frame, "NumPy", [raw])
+    return {
+        "thermdec": lambda: thermdec.decode(stream(), "twin612-y16", bus="cmos8-msb", out=frame),
+        "copy": inputs.copy_job(frame),
+        "NumPy": lambda: np.copyto(raw, words()),
+    }
+
+
+def sd16w(inputs: Inputs) -> Jobs:
+    data, decoder, raw = stream_of("sd16w-uart"), thermdec.decoder("sd16w"), np.zeros((120, 160), np.uint16)
+    [frame] = decoder.feed(data)
+    peers.sd16w_packet_by_packet(data, raw)
+    check(frame, "the packet loop", [raw])
+    stream = inputs.of(data)
+    return {
+        "thermdec": lambda: decoder.feed(stream()),
+        "copy": inputs.copy_job(frame),
+        "packet loop": lambda: peers.sd16w_packet_by_packet(stream(), raw),
+    }
+
+
+FRAME_JOBS = {
+    "BT.656 PAL frame through `feed`": (bt656, Target("copy", 1.7), Target("NumPy", 10), Target("libyuv", 1.1)),
+    "YUV+RAW split with `out=`": (split, Target("copy", 1.25), Target("libyuv + OpenCV", 1.2)),
+    "CMOS8 (MSB) Y16 with `out=`": (cmos8, Target("copy", 1.35), Target("NumPy", 1.0)),
+    "SD16W clean frame through `feed`": (sd16w, Target("packet loop", 10)),
+}
+
+
+def race_crc(size: int, inputs: Inputs, *targets: Target) -> None:
+    data = np.random.default_rng(size).bytes(size)
+    ours, theirs, standard = thermdec.crc16, fastcrc.crc16.ibm_3740, binascii.crc_hqx
+    if not ours(data) == theirs(data) == standard(data, 0xFFFF):
+        raise SystemExit("the CRCs differ")
+    # Short packets come in batches, or the harness would take longer than they do.
+    packet, batch = inputs.of(data), range(max(1, 10_000 // size))
+    jobs = {
+        "thermdec": lambda: [ours(data) for data in [packet()] for _ in batch],
+        "fastcrc": lambda: [theirs(data) for data in [packet()] for _ in batch],
+        "binascii": lambda: [standard(data, 0xFFFF) for data in [packet()] for _ in batch],
+    }
+    seconds = {name: total / len(batch) for name, total in race(jobs, ROUNDS).items()}
+    report.race_row(f"`crc16` of {size:,} bytes", seconds, *targets)
+
+
+def chunked() -> None:
+    data = stream_of("ds2tm06-bt656")
+
+    def feeding(size: int) -> Callable[[], object]:
+        decoder, chunks = thermdec.decoder("bt656"), [data[at : at + size] for at in range(0, len(data), size)]
+        return lambda: [decoder.feed(chunk) for chunk in chunks]
+
+    sizes = {"64 KiB": 65536, "4 KiB": 4096}
+    jobs = {"whole": feeding(len(data)), "copy": Inputs(False).copy_job(thermdec.decode(data, "bt656"))}
+    seconds = race(jobs | {name: feeding(size) for name, size in sizes.items()}, ROUNDS)
+    for name in sizes:
+        times = {"thermdec": seconds[name], "copy": seconds["copy"], "whole frames": seconds["whole"]}
+        report.race_row(f"BT.656 PAL frame in {name} chunks", times)
+
+
+def two_threads(frames: int = 500) -> None:
+    def feeder() -> Callable[[], None]:
+        data, decoder = stream_of("ds2tm06-bt656"), thermdec.decoder("bt656")
+
+        def feed() -> None:
+            for _ in range(frames):
+                decoder.feed(data)
+
+        return feed
+
+    def per_frame(feeders: Sequence[Callable[[], None]]) -> float:
+        threads = [threading.Thread(target=feed) for feed in feeders]
+        start = time.perf_counter()
+        for step in (threading.Thread.start, threading.Thread.join):
+            for thread in threads:
+                step(thread)
+        return (time.perf_counter() - start) / frames / len(threads)
+
+    feeders = feeder(), feeder()
+    rounds: Iterator[tuple[float, float]] = ((per_frame(feeders), per_frame(feeders[:1])) for _ in range(21))
+    two, one = map(median, zip(*rounds, strict=True))
+    report.race_row(
+        "Two BT.656 streams on two threads", {"thermdec": two, "one thread": one}, Target("one thread", 1.6)
+    )
+
+
+def main() -> None:
+    cv2.setNumThreads(1)
+    report.heading("The same input again and again", *RACE_COLUMNS)
+    for name, (make, *targets) in FRAME_JOBS.items():
+        inputs = Inputs(cold=False)
+        report.race_row(name, race(make(inputs), ROUNDS), *targets)
+    for size in (6, 136):
+        race_crc(size, inputs, Target("fastcrc", 1.0))
+    race_crc(1 << 20, inputs, Target("binascii", 8))
+    chunked()
+    two_threads()
+
+    report.heading("Input too large for the caches", *RACE_COLUMNS)
+    for name, (make, *_) in FRAME_JOBS.items():
+        inputs = Inputs(cold=True)
+        report.race_row(name, race(make(inputs), ROUNDS))
+    race_crc(1 << 20, Inputs(cold=True))

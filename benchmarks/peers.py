@@ -1,0 +1,51 @@
+"""The same jobs done without thermdec. They take clean input and check almost nothing."""
+
+import ctypes
+import ctypes.util
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Planes = tuple[Bytes, Bytes, Bytes]
+
+
+def empty_planes(width: int, height: int) -> Planes:
+    return tuple(np.zeros((height, columns), np.uint8) for columns in (width, width // 2, width // 2))
+
+
+def libyuv_uyvy_to_i422(stride: int, planes: Planes) -> Callable[[int], object]:
+    """A call that unpacks the picture at an address, with every other argument converted beforehand."""
+    path = ctypes.util.find_library("yuv")
+    if path is None:
+        raise SystemExit("libyuv is missing. On Debian: apt-get install libyuv0")
+    convert = ctypes.CDLL(path).UYVYToI422
+    convert.argtypes = [ctypes.c_void_p, ctypes.c_int] * 4 + [ctypes.c_int] * 2
+    # Unlike a bare address, `data_as` keeps its array alive.
+    targets = [value for plane in planes for value in (plane.ctypes.data_as(ctypes.c_void_p), plane.strides[0])]
+    height, width = planes[0].shape
+    return lambda address: convert(address, stride, *targets, width, height)
+
+
+def pal_with_numpy(stream: Bytes, planes: Planes) -> None:
+    """Find every SAV of an active line, gather the lines, and slice them into planes."""
+    starts = np.flatnonzero(stream[:-3] == 0xFF)
+    starts = starts[(stream[starts + 1] == 0) & (stream[starts + 2] == 0)]
+    windows = np.lib.stride_tricks.sliding_window_view(stream, 1440)
+    y, cb, cr = planes
+    for parity, sav in enumerate((0x80, 0xC7)):
+        lines = windows[starts[stream[starts + 3] == sav] + 4]
+        y[parity::2] = lines[:, 1::2]
+        cb[parity::2] = lines[:, 0::4]
+        cr[parity::2] = lines[:, 2::4]
+
+
+def sd16w_packet_by_packet(stream: bytes, image: NDArray[np.uint16]) -> None:
+    """Walk from head to head, and copy each row packet's pixels."""
+    head = 0
+    while (head := stream.find(b"\xaa\x55", head)) >= 0:
+        length = int.from_bytes(stream[head + 4 : head + 6], "big")
+        if stream[head + length + 10 : head + length + 12] == b"\r\n" and length == 321:
+            image[stream[head + 8]] = np.frombuffer(stream, ">u2", 160, head + 9)
+        head += length + 12

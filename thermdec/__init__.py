@@ -1,7 +1,8 @@
-"""Decode the video of DS-2TM06, HM-TM5X, TWIN612 and SD16W thermal camera modules."""
+"""Decode the video of DS-2TM06, HM-TM5X, TWIN612 and SD16W thermal camera modules, and control them."""
 
 from thermdec_ext.rows import simd
 
+from .capture.control import connect, simulate
 from .capture.reader import open
 from .errors import DeviceError, DeviceTimeout, FormatError, SettingError, ThermdecError
 from .formats.base import Decoder, Stats
@@ -27,6 +28,7 @@ __all__ = [
     "Stats",
     "Telemetry",
     "ThermdecError",
+    "connect",
     "crc16",
     "decode",
     "decoder",
@@ -35,4 +37,5 @@ __all__ = [
     "render",
     "scan_bt656",
     "simd",
+    "simulate",
 ]

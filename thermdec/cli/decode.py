@@ -34,7 +34,7 @@ def decode(
         except FormatError as error:
             raise click.UsageError(str(error)) from error
         if frames.progress[1] is not None:  # a file soon ends, with an error that says what the log would
-            logging.getLogger("thermdec.formats").setLevel(logging.ERROR)
+            logging.getLogger("thermdec").setLevel(logging.ERROR)
         summary = {"input": source, "format": format, **_read_all(frames, target), "output": output}
 
     if isinstance(target, PngFolderExport) and target.plane == "raw":

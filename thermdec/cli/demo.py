@@ -10,7 +10,8 @@ from ..capture import reader
 from ..frame import Frame
 from ..imaging.render import render
 from ..sim.video import VIDEOS, Video
-from ..storage.exports import write_png, writing
+from ..storage.exports import write_png
+from ..storage.files import writing
 from .bench import measure, report
 from .format_flags import as_flags
 

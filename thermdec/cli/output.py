@@ -1,8 +1,10 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 from tqdm import tqdm
@@ -12,6 +14,27 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 
 def warn(message: str) -> None:
     tqdm.write(f"Warning: {message}", file=sys.stderr)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            warn(record.getMessage())
+        else:
+            tqdm.write(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def log_to_stderr() -> Iterator[None]:
+    """For one command, which may change the level."""
+    log, handler = logging.getLogger("thermdec"), _Handler()
+    level = log.level
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def print_json(result: object) -> None:

@@ -10,6 +10,7 @@ from thermdec_ext.raster import Raster
 
 from ..frame import Frame, Spot, Telemetry
 from ..protocols import sd16w as wire
+from ..protocols.framing import INCOMPLETE
 from ..protocols.sd16w import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
 from .base import Decoder
 from .planes import repair
@@ -115,7 +116,7 @@ class Sd16wDecoder(Decoder):
                 at += _BLOCK
                 continue
             length = wire.data_length(stream, at)
-            if length == wire.INCOMPLETE and not final:
+            if length == INCOMPLETE and not final:
                 break
             size = DATA_AT + length + wire.TAIL_SIZE
             if length >= 0 and self._take_packet(stream, at, length):

@@ -46,6 +46,16 @@ def _describe(value: object) -> str:
     return f"{value.dtype} {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
 
 
+def to_ycbcr(rgb: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Colours in the last axis, from RGB to Y, Cb and Cr."""
+    red, green, blue = np.moveaxis(rgb.astype(np.float32), -1, 0)
+    luma = _RED * red + (1 - _RED - _BLUE) * green + _BLUE * blue
+    cb, cr = (blue - luma) / (2 - 2 * _BLUE), (red - luma) / (2 - 2 * _RED)
+    planes = [16 + luma / _LUMA_GAIN, 128 + cb / _CHROMA_GAIN, 128 + cr / _CHROMA_GAIN]
+    ycbcr: NDArray[np.uint8] = np.stack(planes, axis=-1).round().astype(np.uint8)
+    return ycbcr
+
+
 def _picture(frame: Frame) -> NDArray[np.uint8]:
     if frame.y is None or frame.cb is None or frame.cr is None:
         raise FormatError("This frame has neither raw nor y, cb and cr. Pass a frame from a decoder.")

@@ -3,6 +3,11 @@
 The module sends zero for both CRCs, and 0D 0A is a legal pixel, so its packets are framed by length.
 """
 
+from typing import NamedTuple
+
+from .crc import crc16
+from .framing import BROKEN, INCOMPLETE
+
 HEAD, END = b"\xaa\x55", b"\r\n"
 COMMAND_AT, LENGTH_AT, DATA_AT = 3, 4, 8
 TAIL_SIZE = 4
@@ -12,8 +17,6 @@ WIDTH, HEIGHT = 160, 120
 ROW_LENGTH = 1 + 2 * WIDTH  # the row's number, then its pixels; no packet is longer
 ROW_PACKET = DATA_AT + ROW_LENGTH + TAIL_SIZE
 
-INCOMPLETE, BROKEN = -1, -2
-
 # The manual gives these packets several lengths, so their length fields may be off: what each may really mean.
 _TRUE_LENGTHS = {
     (VERSION, 50): range(50, 61),
@@ -21,6 +24,11 @@ _TRUE_LENGTHS = {
     (SENSOR, 12): range(8, 13, 4),
     (SPOTS, 12): range(12, 17, 4),
 }
+
+
+class Packet(NamedTuple):
+    command: int
+    data: bytes
 
 
 def data_length(stream: bytes, at: int) -> int:
@@ -37,3 +45,24 @@ def data_length(stream: bytes, at: int) -> int:
         if stream[stop - 2 : stop] == END:
             return length
     return BROKEN
+
+
+def encode(command: int, data: bytes = b"") -> bytes:
+    """A packet to the module, which checks both CRCs."""
+    packet = HEAD + bytes([0, command]) + len(data).to_bytes(2, "big")
+    for part in (b"", data):
+        packet += part + crc16(packet + part).to_bytes(2, "big")
+    return packet + END
+
+
+def parse(stream: bytes, at: int) -> tuple[Packet, int] | int:
+    length = data_length(stream, at) if HEAD.startswith(stream[at : at + 2]) else BROKEN
+    if length < 0:
+        return length
+    return Packet(stream[at + COMMAND_AT], stream[at + DATA_AT : at + DATA_AT + length]), DATA_AT + length + TAIL_SIZE
+
+
+def version_fields(data: bytes) -> list[str]:
+    """Fields of ten bytes. The manual's example lacks a byte of the first one's padding, so count from the end."""
+    stops = range(len(data), 0, -10)
+    return [data[max(stop - 10, 0) : stop].strip(b"\0").decode("ascii", "backslashreplace") for stop in stops][::-1]

@@ -1,9 +1,13 @@
 """A street at night, as a thermal camera sees it."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 Celsius = NDArray[np.float32]
+
+COLDEST, WARMEST = -11.0, 37.0
 
 _HORIZON = 0.62
 _NOISE = 0.06  # kelvin
@@ -37,20 +41,31 @@ _WALKER: list[_Shape] = [
 
 def street(width: int, height: int, seconds: float = 0.0) -> Celsius:
     """The scene's temperatures at a moment. Someone walks through it, and the same moment gives the same noise."""
-    x = np.linspace(0, 1, width, dtype=np.float32)[None, :]
-    y = np.linspace(0, 1, height, dtype=np.float32)[:, None]
+    background, noise = _still_parts(width, height)
+    scene, along = background.copy(), (0.44 + _WALKING_SPEED * seconds) % 1
+    _draw(scene, [(along + part[0], *part[1:]) for part in _WALKER])
+    start = round(1000 * seconds) * 7919 % scene.size
+    scene += noise[start : start + scene.size].reshape(scene.shape)
+    return scene
+
+
+@lru_cache(maxsize=4)
+def _still_parts(width: int, height: int) -> tuple[Celsius, Celsius]:
+    x, y = np.linspace(0, 1, width)[None, :], np.linspace(0, 1, height)[:, None]
     clouds = 1.5 * np.sin(7 * x + 3 * np.sin(9 * y)) * np.sin(16 * y + 2 * x)
     ground = 6 + 9 * (y - _HORIZON) + 0.4 * np.sin(60 * y + 5 * np.sin(11 * x))
-    scene: Celsius = np.where(y < _HORIZON, -9 + 16 * y + clouds, ground).astype(np.float32)
+    scene = np.where(y < _HORIZON, -9 + 16 * y + clouds, ground).astype(np.float32)
+    _draw(scene, _STREET)
+    return scene, np.random.default_rng(0).normal(0, _NOISE, 2 * scene.size).astype(np.float32)
 
-    along = (0.44 + _WALKING_SPEED * seconds) % 1
-    walker = [(along + part[0], *part[1:]) for part in _WALKER]
-    for centre_x, centre_y, half_width, half_height, power, celsius in _STREET + walker:
-        across, down = abs(x[0] - centre_x) / half_width, abs(y[:, 0] - centre_y) / half_height
+
+def _draw(scene: Celsius, shapes: list[_Shape]) -> None:
+    height, width = scene.shape
+    x, y = np.linspace(0, 1, width), np.linspace(0, 1, height)
+    for centre_x, centre_y, half_width, half_height, power, celsius in shapes:
+        across, down = abs(x - centre_x) / half_width, abs(y - centre_y) / half_height
         columns, rows = np.flatnonzero(across < 1.2), np.flatnonzero(down < 1.2)
         radius = (across[None, columns] ** power + down[rows, None] ** power) ** (1 / power)
         cover = ((1 - radius) * min(half_width * width, half_height * height) / 2 + 0.5).clip(0, 1)  # a soft edge
         area = np.ix_(rows, columns)
         scene[area] += cover * (celsius - 1.5 * radius**2 - scene[area])
-    scene += _NOISE * np.random.default_rng(round(1000 * abs(seconds))).standard_normal(scene.shape, np.float32)
-    return scene

@@ -1,55 +1,81 @@
 """What each module would send if it looked at a scene."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..formats.registry import layout_of
 from ..frame import Frame, Spot, Telemetry
-from ..imaging.gain import levels
+from ..imaging.palettes import colours
+from ..imaging.render import to_ycbcr
 from . import wire
-from .scene import Celsius, street
+from .scene import COLDEST, WARMEST, Celsius, street
+
+# The modules' palettes are not published, so each is drawn with one of ours that is like it.
+_LOOKALIKES = {
+    **dict.fromkeys(("fulgurite", "hot-iron"), "iron"),
+    **dict.fromkeys(("color", "rain", "medical"), "rainbow"),
+    "tint": "red-hot",
+}
 
 
-def _radiance(celsius: Any) -> Any:
-    """At 11 um, the middle of the band, on an arbitrary scale."""
-    return 1 / np.expm1(1308 / (celsius + 273.15))
+def counts(scene: Celsius) -> NDArray[np.uint16]:
+    """What a detector reads: linear in the radiance at 11 um, the middle of its band."""
+    readings: NDArray[np.uint16] = (1800 + 150_000 / (np.exp(1308 / (scene + 273.15)) - 1)).astype(np.uint16)
+    return readings
 
 
-def _spots(scene: Celsius) -> dict[str, Any]:
+def spots(scene: Celsius, cursor: Sequence[int] | None = None, region: Sequence[int] | None = None) -> Telemetry:
+    """The hot and cold spots and the mean of a region (x, y, width, height), and the cursor and center spots."""
     height, width = scene.shape
-    places = {"hot": int(scene.argmax()), "cold": int(scene.argmin()), "cursor": height // 2 * width + width // 2}
-    return {name: Spot(at % width, at // width, round(float(scene.flat[at]), 1)) for name, at in places.items()}
+    left, top, columns, rows = region or (0, 0, width, height)
+    area = scene[top : top + rows, left : left + columns]
+
+    def spot(x: int, y: int) -> Spot:
+        return Spot(x, y, round(float(scene[y, x]), 1))
+
+    hot, cold = (divmod(int(at), area.shape[1]) for at in (area.argmax(), area.argmin()))
+    center = spot(width // 2, height // 2)
+    return Telemetry(
+        hot=spot(left + hot[1], top + hot[0]),
+        cold=spot(left + cold[1], top + cold[0]),
+        cursor=spot(*cursor) if cursor else center,
+        center=center,
+        mean_celsius=round(float(area.mean()), 1),
+    )
 
 
-def picture(scene: Celsius) -> Frame:
-    """White-hot, in studio range."""
-    y = (16 + levels(scene, "plateau").astype(np.uint16) * 219 // 255).astype(np.uint8)
-    grey = np.full_like(y[:, ::2], 128)
-    return Frame(y, grey, grey.copy())
+@cache
+def _ycbcr_tables(palette: str) -> NDArray[np.uint8]:
+    family = palette.rstrip("-12")
+    return np.ascontiguousarray(to_ycbcr(colours(_LOOKALIKES.get(family, family))).T)
 
 
-def picture_and_counts(scene: Celsius) -> Frame:
-    frame = picture(scene)
-    frame.raw = (1800 + 150_000 * _radiance(scene)).astype(np.uint16)
-    return frame
+def picture(scene: Celsius, palette: str = "white-hot") -> Frame:
+    levels = ((scene - COLDEST) * (255 / (WARMEST - COLDEST))).clip(0, 255).astype(np.uint8)
+    y, cb, cr = _ycbcr_tables(palette)
+    return Frame(y.take(levels), cb.take(levels[:, ::2]), cr.take(levels[:, ::2]))
+
+
+def picture_and_counts(scene: Celsius, palette: str = "white-hot") -> Frame:
+    return replace(picture(scene, palette), raw=counts(scene))
 
 
 def twin612_frame(scene: Celsius) -> Frame:
-    frame = picture_and_counts(scene)
-    telemetry = Telemetry(**_spots(scene), emissivity=0.98, distance_m=5, humidity=60, reflected_celsius=23)
-    telemetry.mean_celsius = float(scene.mean())
-    frame.telemetry = Telemetry(words=wire.parameter_line(telemetry))
-    return frame
+    telemetry = replace(spots(scene), emissivity=0.98, distance_m=5, humidity=60, reflected_celsius=23)
+    return replace(picture_and_counts(scene), telemetry=Telemetry(words=wire.parameter_line(telemetry)))
 
 
-def sd16w_frame(scene: Celsius) -> Frame:
-    spots = _spots(scene)
-    telemetry = Telemetry(**spots, center=spots["cursor"], sensor_celsius=30.5)
-    return Frame(raw=np.rint(10 * (scene + 273)).astype(np.uint16), telemetry=telemetry, raw_kind="sd16w-temperature")
+def sd16w_frame(scene: Celsius, cursor: Sequence[int] | None = None, grey: bool = False) -> Frame:
+    return Frame(
+        raw=counts(scene) if grey else np.rint(10 * (scene + 273)).astype(np.uint16),
+        telemetry=replace(spots(scene, cursor), sensor_celsius=30.5),
+        raw_kind="sd16w-grey" if grey else "sd16w-temperature",
+    )
 
 
 @dataclass(frozen=True)

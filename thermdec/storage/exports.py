@@ -4,8 +4,6 @@ import os
 import re
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +13,7 @@ from numpy.typing import NDArray
 from ..errors import DeviceError, FormatError
 from ..frame import Frame
 from ..imaging.render import render
+from .files import refuse_existing, replacing, temporary_name, writing
 
 PLANES = ("raw", "y", "cb", "cr", "rgb")
 
@@ -30,34 +29,14 @@ def plane_of(frame: Frame, plane: str | None) -> NDArray[Any]:
     return planes[name]
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Report a failure of the disk in terms of the file that the user asked for."""
-    try:
-        yield
-    except OSError as error:
-        raise DeviceError(
-            f"Cannot write {path}: {error.strerror or error}. Check the folder, its permissions and its free space."
-        ) from error
-
-
-def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.part")
-
-
 def write_png(path: Path, image: NDArray[Any]) -> None:
     """8-bit grey or RGB, or 16-bit grey."""
     from PIL import Image
 
     if image.dtype == np.int16:
         raise FormatError("PNG cannot hold signed samples. Write a .npy file, or the rgb plane.")
-    temporary = _temporary(path)
-    with writing(path):
-        try:
-            Image.fromarray(image).save(temporary, "PNG", compress_level=1)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+    with replacing(path) as temporary:
+        Image.fromarray(image).save(temporary, "PNG", compress_level=1)
 
 
 class Export(ABC):
@@ -91,12 +70,9 @@ class NpyExport(Export):
 
     def __init__(self, path: Path, plane: str | None, overwrite: bool) -> None:
         super().__init__(path, plane)
-        if path.is_dir():
-            raise DeviceError(f"{path} is a folder. Choose another name.")
-        if path.exists() and not overwrite:
-            raise DeviceError(f"{path} already exists. Choose another name, or add --overwrite.")
+        refuse_existing(path, overwrite)
         with writing(path):
-            self._file: BinaryIO = _temporary(path).open("wb", buffering=0)
+            self._file: BinaryIO = temporary_name(path).open("wb", buffering=0)
         self._first: NDArray[Any] | None = None
 
     def _write(self, image: NDArray[Any]) -> None:
@@ -114,7 +90,7 @@ class NpyExport(Export):
                 rest = rest[self._file.write(rest) :]
 
     def _finish(self) -> None:
-        temporary = _temporary(self.path)
+        temporary = temporary_name(self.path)
         with self._file as file:
             if self._first is None or not self.count:
                 temporary.unlink()

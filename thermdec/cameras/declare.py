@@ -1,0 +1,133 @@
+"""Settings and actions are declared once. Checks, `ctl`, help and the docs' tables all read the declarations."""
+
+import functools
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar, cast, overload
+
+from ..errors import DeviceError, SettingError
+from .values import Kind, T
+
+Access = Literal["read-write", "read-only", "write-only"]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+class UnknownName(SettingError, AttributeError):
+    """A setting or action that the module does not have."""
+
+
+class Refusal(DeviceError):
+    """The module answered, but not with what was asked for."""
+
+
+class Setting(ABC, Generic[T]):
+    """A typed attribute of a camera. Each protocol has a subclass that knows where the value lives."""
+
+    name: str
+
+    def __init__(self, kind: Kind[T], help: str, access: Access = "read-write") -> None:
+        self.kind, self.help, self.access = kind, help, access
+        self.__doc__ = f"{help}: {kind.allowed} ({access})."
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, camera: None, owner: type) -> "Setting[T]": ...
+    @overload
+    def __get__(self, camera: object, owner: type) -> T: ...
+    def __get__(self, camera: Any, owner: type) -> "T | Setting[T]":
+        if camera is None:
+            return self
+        with camera._link.lock:
+            code = Setting.read(self, camera) if self.access == "write-only" else self.read(camera)
+        value = self.kind.decode(code)
+        if value is None:
+            raise Refusal(f"The module reports {self.name} as {code:#04x}, which its manual does not explain.")
+        return value
+
+    def __set__(self, camera: Any, value: T) -> None:
+        code = self.encode(value)
+        with camera._link.lock:
+            self.write(camera, code)
+
+    def encode(self, value: object) -> int:
+        if self.access == "read-only":
+            raise SettingError(f"{self.name} cannot be set. The module only reports it.")
+        return self.kind.encode(self.name, value)
+
+    def obstacle(self, camera: Any) -> str | None:
+        """Why this unit lacks the setting, if it does."""
+        return None
+
+    def read(self, camera: Any) -> int:
+        raise SettingError(f"The module cannot report {self.name}. It can only be set.")
+
+    @abstractmethod
+    def write(self, camera: Any, code: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class Action:
+    """What `action` notes about a method."""
+
+    method: Callable[..., Any]
+    kinds: dict[str, Kind[Any]]
+    irreversible: str | None
+
+    @property
+    def help(self) -> str:
+        return (inspect.getdoc(self.method) or "").partition("\n")[0].rstrip(".")
+
+    @property
+    def parameters(self) -> list[inspect.Parameter]:
+        """Those that can be typed in a shell."""
+        return [
+            parameter for name, parameter in inspect.signature(self.method).parameters.items() if name in self.kinds
+        ]
+
+    def check(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The arguments as the plain values that their codes stand for."""
+        return {
+            name: kind.decode(kind.encode(name, arguments[name]))
+            for name, kind in self.kinds.items()
+            if name in arguments
+        }
+
+
+def action(irreversible: str | None = None, **kinds: Kind[Any]) -> Callable[[_Method], _Method]:
+    """Offer a method to `ctl run`, and check its arguments against `kinds` before it sends anything.
+
+    If it cannot be undone, `irreversible` says what it does, and the method needs `confirm=True`.
+    """
+
+    def decorate(method: _Method) -> _Method:
+        signature, declared = inspect.signature(method), Action(method, kinds, irreversible)
+
+        @functools.wraps(method)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            call = signature.bind(*args, **kwargs)
+            call.arguments.update(declared.check(call.arguments))
+            if irreversible and call.arguments.get("confirm") is not True:
+                raise SettingError(f"{method.__name__} {irreversible}. Pass confirm=True (--yes) to go ahead.")
+            return method(*call.args, **call.kwargs)
+
+        checked.__dict__["action"] = declared
+        return cast(_Method, checked)
+
+    return decorate
+
+
+def _members(camera: type) -> dict[str, Any]:
+    return {name: member for owner in reversed(camera.__mro__) for name, member in vars(owner).items()}
+
+
+def settings_of(camera: type) -> dict[str, Setting[Any]]:
+    """In the order of declaration, which is the order to apply them in."""
+    return {name: member for name, member in _members(camera).items() if isinstance(member, Setting)}
+
+
+def actions_of(camera: type) -> dict[str, Action]:
+    return {name: member.action for name, member in _members(camera).items() if hasattr(member, "action")}

@@ -1,0 +1,209 @@
+"""Hikvision DS-2TM06."""
+
+import logging
+import os
+from contextlib import suppress
+from typing import ClassVar
+
+from ..errors import DeviceError, DeviceTimeout
+from ..ports.serial import Port
+from ..protocols import hikvision as wire
+from ..protocols.hikvision import Alarm
+from .declare import Refusal, action
+from .firmware import REPLACES_FIRMWARE, Progress, Upgrade, read_image, upgrading
+from .hikvision import CURSOR, PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
+from .values import Choice, Numbers, Range, Scaled, Switch
+
+_log = logging.getLogger(__name__)
+
+BAUD, MENU, AUTOFOCUS = (0x74, 0x07), (0x70, 0x17), (0xFD, 0x03)
+MOTORS = {"focus": (0xFD, 0x01), "zoom": (0xFD, 0x10)}
+STOP = 2
+RATES = Numbers(1200, 2400, 4800, 9600, 14400, 19200, 38400, 56000, 115200)
+KEYS = Choice("open", "next", "plus", "hold-plus", "minus", "hold-minus", "range-table", "defective-pixels")
+_WAYS = Choice("plus", "minus")
+_RUN_TIME = Scaled(0.01, 60, 100, "seconds")
+
+_UPGRADE_RATE = 115_200
+_FLASH_PATIENCE = 4  # timeouts: the module may be erasing
+_MOST_RESENDS = 5
+_HALF_WRITTEN = (
+    "The module is in upgrade mode with an incomplete image. Keep it powered, "
+    "and upgrade again at 115200 baud with restart=True (--restart)."
+)
+
+
+class Ds2tm06(HikvisionCamera):
+    module = "ds2tm06"
+    _LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
+    _SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
+    _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {(0x70, 0x1F): (0x70, 0x1E)}
+    _IDENTITY = HikvisionCamera._IDENTITY | {"manufacture_date": (0x0B, 4, date), "hardware_date": (0x0C, 4, date)}
+
+    detail = Setting(0x78, 0x10, PERCENT, "Detail enhancement", size=2)
+    mirror = Setting(0x70, 0x11, Choice(none=0, horizontal=1, vertical=2, both=3), "Flip the image")
+    shutter_mode = Setting(
+        0x7C, 0x04, SHUTTER_MODES, "When the shutter corrects the image; auto is on both", "write-only"
+    )
+    agc = Setting(0x78, 0x23, Choice("auto", "manual"), "Gain control")
+    digital_zoom = Setting(0x70, 0x12, Numbers(1, 2, 4), "Magnification")
+    output = Setting(0x7C, 0x0D, Choice("yuv-raw", "bt656"), "The digital video")
+    detection = Setting(0x70, 0x1E, Switch(), "Detect warm regions by grey level")
+    detection_marks = Setting(0x70, 0x1F, Switch(), "Mark those regions in the picture")
+    detection_sensitivity = Setting(0x70, 0x20, Range(1, 100), "Sensitivity of the detection")
+
+    def __init__(self, port: Port, timeout: float) -> None:
+        super().__init__(port, timeout)
+        self._running: set[str] = set()
+
+    def close(self) -> None:
+        try:
+            with self._link.lock:
+                while self._running:  # a second Ctrl-C can cut a stop short
+                    self._stop(self._running.pop())
+        finally:
+            super().close()
+
+    @action()
+    def alarms(self) -> list[Alarm]:
+        """The warm regions that the detection has found, ten at most."""
+        data = self._read(wire.ALARMS, "alarms")
+        alarms = wire.decode_alarms(data)
+        if alarms is None:
+            raise Refusal(f"The alarm reply {data.hex(' ')} does not hold the regions that it counts. Ask again.")
+        return alarms
+
+    @action(key=KEYS)
+    def press(self, key: str) -> None:
+        """Press a key of the on-screen menu, or open one of its pages."""
+        self._write(MENU, "press", bytes([KEYS.codes[key]]))
+
+    @action(pixels=Range(1, 15))
+    def step_cursor(self, pixels: int) -> None:
+        """Move the cursor several pixels at once. The manual does not say which way."""
+        self._write(CURSOR, "step_cursor", bytes([0x20 | pixels]))
+
+    @action()
+    def autofocus(self) -> None:
+        """Focus once, with a motorised lens."""
+        self._write(AUTOFOCUS, "autofocus")
+
+    @action(way=_WAYS, seconds=_RUN_TIME)
+    def move_focus(self, way: str, seconds: float) -> None:
+        """Run the focus motor for a time."""
+        self._run("focus", way, seconds)
+
+    @action(way=_WAYS, seconds=_RUN_TIME)
+    def move_zoom(self, way: str, seconds: float) -> None:
+        """Run the zoom motor for a time."""
+        self._run("zoom", way, seconds)
+
+    @action()
+    def stop_lens(self) -> None:
+        """Stop both motors."""
+        try:
+            self._stop("focus")
+        finally:
+            self._stop("zoom")
+
+    def _run(self, motor: str, way: str, seconds: float) -> None:
+        # Locked throughout, so that no other thread's request can delay the stop.
+        with self._link.lock:
+            self._running.add(motor)  # first, since it may start although its reply is lost
+            try:
+                self._write(MOTORS[motor], f"moving the {motor}", bytes([_WAYS.codes[way]]), listen=seconds)
+            finally:
+                self._stop(motor)
+
+    def _stop(self, motor: str) -> None:
+        try:
+            self._write(MOTORS[motor], f"stopping the {motor}", bytes([STOP]), tries=3, urgent=True)
+        except DeviceError as error:
+            self._running.discard(motor)  # the user is told instead
+            raise type(error)(f"{error} The {motor} motor may be running: call stop_lens, or cut the power.") from error
+        self._running.discard(motor)
+
+    @action(rate=RATES)
+    def set_baudrate(self, rate: int) -> None:
+        """Change the rate of both the module and the port. If the module does not follow, the port goes back."""
+        port = self._link.port
+        with self._link.lock:
+            old = port.baudrate
+            try:
+                port.set_baudrate(rate)  # a rate that the adapter lacks must never reach the module
+            finally:
+                port.set_baudrate(old)
+            try:
+                with suppress(DeviceTimeout):  # the manual gives the reply two meanings, and it may come at either rate
+                    self._ask(BAUD, wire.WRITE, bytes([RATES.encode("rate", rate)]), "set_baudrate", tries=1)
+                port.set_baudrate(rate)
+                self._read((0x74, 0x05), "the version", 3)
+            except DeviceTimeout as error:
+                port.set_baudrate(old)
+                self._read((0x74, 0x05), f"the version, at {rate} and then at {old} baud,", 3)
+                raise DeviceError(f"The module did not change to {rate} baud. It still answers at {old}.") from error
+
+    @action(REPLACES_FIRMWARE, address=Range(0, 0xFFFF_FFFF), chunk_size=Range(1, 0xFFFE))
+    def upgrade(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        address: int,
+        chunk_size: int = 256,
+        restart: bool = False,
+        progress: Progress | None = None,
+        confirm: bool = False,
+    ) -> None:
+        """Write a firmware file at a flash address, which must come from the vendor.
+
+        `restart` is for a module that a failed upgrade has left in upgrade mode. Afterwards the rate is 115200 baud.
+        """
+        image = read_image(path, self._LARGEST_IMAGE)
+        with self._link.lock, upgrading() as upgrade:
+            if restart:
+                upgrade.state = _HALF_WRITTEN
+                self._link.port.set_baudrate(_UPGRADE_RATE)
+            else:
+                self._enter_upgrade(upgrade)
+            self._upgrade_step("the address", wire.UPGRADE_ADDRESS, address.to_bytes(4, "big"))
+            self._upgrade_step("the size", wire.UPGRADE_SIZE, len(image).to_bytes(3, "big"))
+            upgrade.state = _HALF_WRITTEN
+            for start in range(0, len(image), chunk_size):
+                self._send_chunk(start, image[start : start + chunk_size])
+                if progress:
+                    progress(min(start + chunk_size, len(image)), len(image))
+            self._upgrade_step("the end of the image", wire.UPGRADE_END)
+            upgrade.state = "The module has accepted the whole image, but may be in upgrade mode. Switch it off and on."
+            self._upgrade_step("leaving upgrade mode", wire.UPGRADE_QUIT)
+
+    def _enter_upgrade(self, upgrade: Upgrade) -> None:
+        upgrade.state = f"The firmware is unchanged, but the module may now be at {_UPGRADE_RATE} baud."
+        self._exchange("the baud rate", wire.UPGRADE_BAUD, bytes([RATES.encode("rate", _UPGRADE_RATE)]))
+        self._link.port.set_baudrate(_UPGRADE_RATE)
+        upgrade.state = "The firmware is unchanged, but the module may be in upgrade mode. Switch it off and on."
+        self._upgrade_step("the start", wire.UPGRADE_START)
+        self._upgrade_step("the confirmation", wire.UPGRADE_CONFIRM)
+
+    def _send_chunk(self, start: int, chunk: bytes) -> None:
+        """Chunks carry no number, so one is sent again only when the module asks for that."""
+        for _ in range(1 + _MOST_RESENDS):
+            if self._exchange(f"the data at byte {start:,}", wire.UPGRADE_DATA, chunk):
+                return
+            _log.warning("The module did not take the data at byte %d.", start)
+        raise Refusal(f"The module refused the data at byte {start:,} every time. Try a smaller chunk_size.")
+
+    def _upgrade_step(self, what: str, command: int, data: bytes = b"") -> None:
+        if not self._exchange(what, command, data):
+            raise Refusal(f"The module refused {what}.")
+
+    def _exchange(self, what: str, command: int, data: bytes) -> bool:
+        """Send one upgrade packet, once. True if the module took it."""
+        classless = command <= wire.UPGRADE_CONFIRM
+        packet = wire.encode((command,), wire.WRITE, data) if classless else wire.encode_upgrade(command, data)
+
+        def is_reply(reply: wire.Packet) -> bool:
+            clear = reply.flag == wire.REPLY and reply.data in (wire.RECEIVED, wire.FAILED)
+            return reply.command == (command,) and (clear or reply.flag == wire.ERROR)
+
+        reply = self._link.ask(packet, is_reply, what, tries=1, patience=1 if classless else _FLASH_PATIENCE)
+        return reply.flag == wire.REPLY and reply.data == wire.RECEIVED

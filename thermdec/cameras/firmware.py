@@ -1,0 +1,47 @@
+"""What both firmware upgrades share."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import DeviceError, FormatError
+
+_log = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], object]
+"""Called with the bytes that the module has taken, and the bytes in all."""
+
+REPLACES_FIRMWARE = "replaces the module's firmware, and a wrong file can leave it unusable"
+
+
+def read_image(path: str | os.PathLike[str], largest: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            image = file.read(largest + 1)
+    except OSError as error:
+        raise DeviceError(f"Cannot read {path}: {error.strerror}. Check the path. Nothing was sent.") from error
+    if not 0 < len(image) <= largest:
+        problem = f"is larger than the {largest:,} bytes that fit" if image else "is empty"
+        raise FormatError(f"{path} {problem}. Check that it is this module's firmware. Nothing was sent.")
+    return image
+
+
+@dataclass
+class Upgrade:
+    state: str = "The firmware is unchanged."
+
+
+@contextmanager
+def upgrading() -> Iterator[Upgrade]:
+    """Whatever ends an upgrade early, the user is told what state the module is in."""
+    upgrade = Upgrade()
+    try:
+        yield upgrade
+    except DeviceError as error:
+        raise type(error)(f"The upgrade failed. {error} {upgrade.state}") from error
+    except BaseException:
+        _log.warning("The upgrade was interrupted. %s", upgrade.state)
+        raise

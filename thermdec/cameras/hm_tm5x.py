@@ -1,0 +1,57 @@
+"""HIKMICRO HM-TM5X."""
+
+import time
+from typing import ClassVar
+
+from ..errors import DeviceTimeout
+from ..protocols import hikvision as wire
+from .declare import action
+from .hikvision import PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
+from .values import Choice, Scaled
+
+VIGNETTING, STARTUP, STARTUP_REPLY = (0x7C, 0x0C), (0x7C, 0x14), (0x7D, 0x06)
+_LONGEST_STEP = 15
+
+
+class HmTm5x(HikvisionCamera):
+    module = "hm-tm5x"
+    _SILENCE = "An HM-TM5X is also silent for seconds after power-on (see wait_until_ready), and when a command fails."
+    _PACE = 0.25  # frequent writes freeze it
+    _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {STARTUP: STARTUP_REPLY}
+    _IDENTITY = HikvisionCamera._IDENTITY | {
+        "calibration_date": (0x0B, 4, date),
+        "isp_version": (0x0C, 4, lambda data: int.from_bytes(data, "big")),
+    }
+
+    detail = Setting(0x78, 0x10, PERCENT, "Detail enhancement")
+    mirror = Setting(0x70, 0x11, Choice(none=0, both=1, horizontal=2, vertical=3), "Flip the image")
+    shutter_mode = Setting(0x7C, 0x04, SHUTTER_MODES, "When the shutter corrects the image; auto is on both")
+
+    @action()
+    def is_ready(self) -> bool:
+        """Whether the module has started up and sends video."""
+        return self._ask(STARTUP, wire.WRITE, b"\0", "the start-up query", tries=1, size=1) == b"\x01"
+
+    @action(seconds=Scaled(0, 3000, 10, "seconds"))
+    def wait_until_ready(self, seconds: float = 15) -> None:
+        """Wait for the module to start up, through the silence after power-on."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                if self.is_ready():
+                    return
+                reason = "It is still loading. Wait longer, or switch it off and on."
+            except DeviceTimeout as silence:
+                reason = str(silence)
+            if time.monotonic() >= deadline:
+                raise DeviceTimeout(f"The {self.module} was not ready within {seconds:g} s. {reason}")
+
+    @action()
+    def vignetting_correction(self) -> None:
+        """Even out the corners against the scene, which must be uniform."""
+        self._write(VIGNETTING, "vignetting_correction", b"\x02")
+
+    @staticmethod
+    def _cursor_steps(direction: int, pixels: int) -> list[int]:
+        steps = [min(left, _LONGEST_STEP) for left in range(pixels, 0, -_LONGEST_STEP)]
+        return [direction if step == 1 else direction << 4 | step for step in steps]

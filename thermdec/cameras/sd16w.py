@@ -1,0 +1,180 @@
+"""Dali SD16W."""
+
+import logging
+import os
+import struct
+from typing import Any
+
+from ..errors import DeviceError, SettingError
+from ..ports.serial import Port
+from ..protocols import sd16w as wire
+from ..protocols.framing import Framer
+from ..protocols.sd16w import HEIGHT, WIDTH, Packet
+from . import declare
+from .camera import Camera
+from .declare import action
+from .firmware import REPLACES_FIRMWARE, Progress, read_image, upgrading
+from .values import Choice, Kind, Place, Range, Scaled, Switch, T
+
+_log = logging.getLogger(__name__)
+
+RUN, FFC, OFFSET, ADD_DEFECT, SAVE_DEFECTS, RESET = 0x00, 0x03, 0x21, 0x22, 0x23, 0xF1
+UPGRADE_START, UPGRADE_DATA, UPGRADE_DONE = 0xA0, 0xA1, 0xA2
+ON, OFF = b"\x00", b"\xff"
+UPGRADE_PACKET = 128
+
+_SWITCH = Switch(on=ON[0], off=OFF[0])
+_VIDEO = (wire.GREY_ROW, wire.TEMPERATURE_ROW, wire.SENSOR, wire.SPOTS)
+_PAUSE = 1.0  # seconds that the manual asks for after a reset, and before an upgrade's data
+_PATIENCE = 3  # timeouts before a resend, since a needless one spoils the image
+_MOST_RESENDS = 3
+_HALF_WRITTEN = "The module's image is incomplete or damaged. Keep it powered, and upgrade again."
+
+
+class Setting(declare.Setting[T]):
+    """The module answers no setting, so none can be read or confirmed."""
+
+    def __init__(self, command: int, kind: Kind[T], help: str, size: int = 1) -> None:
+        super().__init__(kind, help, "write-only")
+        self.command, self.size = command, size
+
+    def write(self, camera: "Sd16w", code: int) -> None:
+        camera._send(self.command, code.to_bytes(self.size, "big"))
+
+
+class Sd16w(Camera[Packet]):
+    module = "sd16w"
+    _BAUDRATE = 8_000_000
+    _LARGEST_IMAGE = 1 << 20  # the manual gives no limit; its example has 22 kB
+    _SILENCE = "In SPI mode an SD16W takes commands at 115200 baud, and may send its version over SPI instead."
+
+    output = Setting(0x09, Choice(temperature=ON[0], grey=OFF[0]), "What the pixels hold")
+    auto_shutter = Setting(0x04, _SWITCH, "Let the module decide when to correct with the shutter")
+    two_point_correction = Setting(0x05, _SWITCH, "Even out the pixels' sensitivity")
+    body_compensation = Setting(0x10, _SWITCH, "Report body, not skin, temperature. The module keeps this")
+    cursor = Setting(0x20, Place(WIDTH, HEIGHT, bits=8), "The point that the telemetry's cursor measures", size=2)
+
+    def __init__(self, port: Port, timeout: float) -> None:
+        super().__init__(port, timeout)
+        self._link.is_video = lambda packet: packet.command in _VIDEO
+
+    @staticmethod
+    def _framer() -> Framer[Packet]:
+        return Framer(wire.HEAD[:1], wire.parse)
+
+    def info(self) -> dict[str, Any]:
+        """The module's version. It comes only in answer to `start`, so this starts the video."""
+        reply = self._link.ask(
+            wire.encode(RUN, ON),
+            lambda reply: reply.command == wire.VERSION and len(reply.data) in (50, 59, 60),
+            "the version query",
+            tries=2,
+        )
+        model, unit, *middle, firmware = (fields := wire.version_fields(reply.data))[:5]
+        return {"model": model, "id": unit, "firmware": firmware, "reserved": middle + fields[5:]}
+
+    def raw(self, body: bytes) -> bytes:
+        """Send a command byte and its data, once. Returns the data of a reply with that command, or nothing."""
+        if not 1 <= len(body) <= 1 + UPGRADE_PACKET:
+            raise SettingError(f"A raw command is a command byte and up to {UPGRADE_PACKET} more, such as 03 00.")
+        with self._link.lock:
+            self._send(body[0], bytes(body[1:]))
+            reply = self._link.receive(lambda reply: reply.command == body[0], self._link.timeout)
+        return reply.data if reply else b""
+
+    @action()
+    def start(self) -> None:
+        """Start the video."""
+        self._send(RUN, ON)
+
+    @action()
+    def stop(self) -> None:
+        """Stop the video."""
+        self._send(RUN, OFF)
+
+    @action()
+    def reset(self) -> None:
+        """Restart the module, which stops the video."""
+        with self._link.lock:
+            self._send(RESET, ON)
+            self._link.wait(_PAUSE)
+
+    @action()
+    def ffc(self) -> None:
+        """Even out the image against the closed shutter."""
+        self._send(FFC, ON)
+
+    @action()
+    def cancel_ffc(self) -> None:
+        """Switch the manual shutter correction off, as it is at power-on."""
+        self._send(FFC, OFF)
+
+    @action(x=Range(0, WIDTH - 1), y=Range(0, HEIGHT - 1))
+    def add_defective_pixel(self, x: int, y: int) -> None:
+        """Hide a pixel until the next restart."""
+        self._send(ADD_DEFECT, bytes([x, y]))
+
+    @action("hides the added pixels for good")
+    def save_defective_pixels(self, *, confirm: bool = False) -> None:
+        """Write the added defective pixels to flash."""
+        self._send(SAVE_DEFECTS, OFF)
+
+    @action("shifts every temperature for good; not even a reset undoes it", celsius=Scaled(30, 40, 100, "C"))
+    def calibrate_offset(self, celsius: float, *, confirm: bool = False) -> None:
+        """Make a blackbody in the middle, 1.2 m away, read true."""
+        self._send(OFFSET, struct.pack("<f", celsius))
+
+    @action(REPLACES_FIRMWARE)
+    def upgrade(self, path: str | os.PathLike[str], *, progress: Progress | None = None, confirm: bool = False) -> None:
+        """Write a firmware file."""
+        image = read_image(path, self._LARGEST_IMAGE)
+        with self._link.lock, upgrading() as upgrade:
+            upgrade.state = "No data was sent, but the module may be waiting for some. Switch it off and on."
+            start = wire.encode(UPGRADE_START, OFF + len(image).to_bytes(4, "big"))
+            self._link.ask(start, lambda reply: reply.command == UPGRADE_DATA, "the start", tries=1, patience=_PATIENCE)
+            self._link.wait(_PAUSE)
+            upgrade.state = _HALF_WRITTEN
+            self._send_image(image, progress)
+
+    def _send_image(self, image: bytes, progress: Progress | None) -> None:
+        """Packets carry no number. If a resend was needless, the module takes that packet twice and ends early."""
+        in_doubt = False
+        for start in range(0, len(image), UPGRADE_PACKET):
+            stop = min(start + UPGRADE_PACKET, len(image))
+            is_last = stop == len(image)
+            if in_doubt and self._upgrade_reply(_PATIENCE if is_last else 0):
+                raise _taken_twice()
+            reply, resent = self._send_packet(start, image[start:stop])
+            if reply == UPGRADE_DONE and (in_doubt or not is_last):
+                raise _taken_twice()
+            in_doubt |= resent
+            if progress:
+                progress(stop, len(image))
+        if reply != UPGRADE_DONE and not self._link.receive(
+            lambda reply: reply.command == UPGRADE_DONE, _PATIENCE * self._link.timeout
+        ):
+            raise self._link.silence("the whole image, which should end in A2,", _PATIENCE)
+
+    def _send_packet(self, start: int, data: bytes) -> tuple[int, bool]:
+        """The command of the reply, and whether it took a resend."""
+        for attempt in range(1 + _MOST_RESENDS):
+            if attempt:
+                _log.warning("No reply to the packet at byte %d. Sending it again.", start)
+            self._link.send(wire.encode(UPGRADE_DATA, data), keep_arrived=True)
+            if reply := self._upgrade_reply(_PATIENCE):
+                return reply, attempt > 0
+        raise self._link.silence(f"the packet at byte {start:,}", _PATIENCE)
+
+    def _upgrade_reply(self, patience: int) -> int | None:
+        def is_reply(reply: Packet) -> bool:
+            return reply.command in (UPGRADE_DATA, UPGRADE_DONE) and not reply.data
+
+        reply = self._link.receive(is_reply, patience * self._link.timeout)
+        return reply.command if reply else None
+
+    def _send(self, command: int, data: bytes) -> None:
+        self._link.send(wire.encode(command, data))
+
+
+def _taken_twice() -> DeviceError:
+    return DeviceError("The module answered more packets than the image has, or ended early: it took one twice.")

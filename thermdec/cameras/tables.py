@@ -1,0 +1,30 @@
+"""A camera's declarations as rows of text, for `ctl list` and the docs."""
+
+from inspect import Parameter
+
+from .declare import Action, actions_of, settings_of
+
+Row = dict[str, str]
+
+
+def setting_rows(camera: type) -> list[Row]:
+    return [
+        {"name": name, "values": setting.kind.allowed, "access": setting.access, "help": setting.help}
+        for name, setting in settings_of(camera).items()
+    ]
+
+
+def action_rows(camera: type) -> list[Row]:
+    return [
+        {
+            "name": name,
+            "arguments": "; ".join(_describe(action, parameter) for parameter in action.parameters),
+            "help": action.help + (". Needs confirmation" if action.irreversible else ""),
+        }
+        for name, action in actions_of(camera).items()
+    ]
+
+
+def _describe(action: Action, parameter: Parameter) -> str:
+    default = "" if parameter.default is Parameter.empty else f" (default {parameter.default})"
+    return f"{parameter.name}: {action.kinds[parameter.name].allowed}{default}"

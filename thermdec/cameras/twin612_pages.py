@@ -1,0 +1,183 @@
+"""The TWIN612's registers, and its requests and replies."""
+
+import warnings
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from ..errors import DeviceError, DeviceTimeout, SettingError
+from ..ports.serial import Port
+from ..protocols import twin612 as wire
+from ..protocols.framing import Framer
+from ..protocols.twin612 import Page, Status
+from . import declare
+from .camera import Camera
+from .declare import Access, Refusal
+from .values import Kind, T
+
+
+class Pages(NamedTuple):
+    """One page of settings. It may be written at one address and queried at another."""
+
+    write: Page
+    query: Page
+    length: int = 0x13  # of the reply's body
+
+
+STATUS = Pages((0x00, 0), (0x00, 0))
+SETUP = Pages((0x01, 0), (0x01, 0))
+ANALOG = Pages((0x02, 0), (0x02, 0))
+DIGITAL = Pages((0x02, 1), (0x02, 1))
+ALGORITHM = Pages((0x02, 2), (0x02, 4))
+DEFECTS = Pages((0x03, 1), (0x03, 1))
+ANALYSIS = Pages((0x03, 3), (0x03, 4), 0x28)
+ISOTHERM = Pages((0x03, 5), (0x03, 6), 0x19)
+THERMOGRAPHY = Pages((0x04, 0), (0x04, 0), 0x19)
+BLACKBODY = Pages((0x04, 1), (0x04, 1), 0x19)
+SHUTTER = Pages((0xA0, 2), SETUP.query)
+
+Variant = Literal["observation", "thermography"]
+VARIANTS: dict[int, Variant] = {0x0A: "observation", 0x0B: "thermography"}
+UNIT_AT = 8
+
+_MOST_RESENDS = 3
+_SLOW_ACTION = 3.0  # seconds that the module may work before its completion code, beyond two timeouts
+
+
+class Step(NamedTuple):
+    """A write that starts something, and the codes with which the module reports its end."""
+
+    pages: Pages
+    option: int
+    done: Status | None = None
+    failed: Status | None = None
+
+
+class Setting(declare.Setting[T]):
+    """`option` writes it and byte `at` of the page reports it; None where the module does not do that.
+
+    A value of more than two bytes takes consecutive options. `only` names the variant that has the setting.
+    """
+
+    def __init__(
+        self,
+        pages: Pages,
+        option: int | None,
+        at: int | None,
+        kind: Kind[T],
+        help: str,
+        size: int = 1,
+        only: Variant | None = None,
+    ) -> None:
+        access: Access = "write-only" if at is None else "read-only" if option is None else "read-write"
+        self.pages, self.option, self.at, self.size = pages, option or 0, at or 0, size
+        self.only = "thermography" if pages in (THERMOGRAPHY, BLACKBODY) else only
+        super().__init__(kind, f"{help} ({self.only} type)" if self.only else help, access)
+
+    def obstacle(self, camera: "Twin612Link") -> str | None:
+        if self.only is None or camera._variant() == self.only:
+            return None
+        return f"{self.name} is for the {self.only} type, and this unit is not one. See info()."
+
+    def _require_variant(self, camera: "Twin612Link") -> None:
+        """Worth a query of its own only where both variants share a register, with different meanings."""
+        if (self.pages == ISOTHERM or camera._module_id in VARIANTS) and (obstacle := self.obstacle(camera)):
+            raise SettingError(obstacle)
+
+    def read(self, camera: "Twin612Link") -> int:
+        self._require_variant(camera)
+        return int.from_bytes(camera._page(self.pages)[self.at : self.at + self.size], "big")
+
+    def write(self, camera: "Twin612Link", code: int) -> None:
+        self._require_variant(camera)
+        words = (self.size + 1) // 2
+        for word in range(words):
+            camera._write(self.pages, self.option + word, code >> 16 * (words - 1 - word) & 0xFFFF, self.name)
+
+
+class Twin612Link(Camera[bytes]):
+    """Acknowledgements do not name their request, so they count only between one request and the next."""
+
+    _SILENCE = "A TWIN612 takes 6 s to start, and its pins need 3.3 V levels."
+
+    def __init__(self, port: Port, timeout: float) -> None:
+        super().__init__(port, timeout)
+        self._module_id: int | None = None
+
+    @staticmethod
+    def _framer() -> Framer[bytes]:
+        return Framer(wire.HEAD[:1], wire.parse)
+
+    def raw(self, body: bytes) -> bytes:
+        """Send category, page, option and four value bytes, once. Returns a query's page, or a write's status."""
+        if len(body) != wire.REQUEST_SIZE:
+            raise SettingError("A raw command is a category, a page, an option and 4 bytes: 02 02 0A 00 00 00 08.")
+        if body[2] & wire.QUERY:
+            return self._ask(body, lambda reply: len(reply) > 1 and reply[0] == body[0], "the raw query", tries=1)
+        return self._ask(body, lambda reply: len(reply) == 1, "the raw command", tries=1)
+
+    def _variant(self) -> Variant | None:
+        if self._module_id is None:
+            self._page(STATUS)
+        return VARIANTS.get(self._module_id or 0)
+
+    def _page(self, pages: Pages) -> bytes:
+        """A page, padded in front so that its bytes have the manual's numbers."""
+
+        def is_page(reply: bytes) -> bool:
+            return len(reply) >= pages.length and (reply[0], reply[1]) in (pages.query, pages.write)
+
+        what = f"the query of page {bytes(pages.query).hex('/')}"
+        page = bytes(wire.BODY_AT) + self._ask(wire.request(pages.query, wire.QUERY), is_page, what, tries=2)
+        if pages == STATUS and page[5] != self._module_id:
+            self._module_id = page[5]
+            if page[5] not in VARIANTS:
+                warnings.warn(
+                    f"Module id {page[5]:02X} is not a TWIN612's (0A or 0B). On G2 cores (2E to 31) the frame rate "
+                    "and brightness codes differ, so check those by eye.",
+                    stacklevel=3,
+                )
+        if pages == THERMOGRAPHY and page[UNIT_AT]:
+            warnings.warn(
+                "The module's unit is not Celsius, so its temperatures may be in another. No published command "
+                "changes that: use the vendor's tool.",
+                stacklevel=3,
+            )
+        return page
+
+    def _write(self, pages: Pages, option: int, value: int, what: str, urgent: bool = False) -> None:
+        body = wire.request(pages.write, option, value)
+        self._ask(body, lambda reply: reply == bytes([Status.RECEIVED]), what, tries=3 if urgent else 2, urgent=urgent)
+
+    def _do(self, step: Step, what: str, value: int = 1, slowness: int = 1) -> None:
+        """Start something, once, and wait until the module has finished it."""
+        ends = [bytes([code]) for code in (step.done, step.failed) if code]
+        with self._link.lock:
+            body, received = wire.request(step.pages.write, step.option, value), bytes([Status.RECEIVED])
+            reply: bytes | None = self._ask(body, lambda reply: reply in (received, *ends), what, tries=1)
+            seconds = slowness * _SLOW_ACTION + 2 * self._link.timeout
+            if ends and reply == received:
+                reply = self._link.receive(lambda reply: reply in ends, seconds)
+        if reply is None:
+            raise DeviceTimeout(
+                f"The module received {what}, but did not report its end within {seconds:g} s. "
+                "It may still be working: give a longer timeout."
+            )
+        if step.failed and reply == bytes([step.failed]):
+            raise Refusal(
+                f"The module reports that {what} failed. Check that the blackbody is steady and fills the view."
+            )
+
+    def _ask(self, body: bytes, wanted: Callable[[bytes], bool], what: str, tries: int, urgent: bool = False) -> bytes:
+        """A request that the module asks for again has had no effect, so any may be resent."""
+        resend = bytes([Status.RESEND])
+        with self._link.lock:
+            for _ in range(1 + _MOST_RESENDS):
+                reply = self._link.ask(
+                    wire.encode(body), lambda reply: reply == resend or wanted(reply), what, tries=tries, urgent=urgent
+                )
+                if reply != resend:
+                    return reply
+        raise DeviceError(
+            f"The module keeps asking for {what} again. Check the cable for noise, and with info() that this type of "
+            "module has the command."
+        )

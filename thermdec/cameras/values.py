@@ -1,0 +1,153 @@
+"""Kinds of value: how words and real units become the module's codes, and back."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from numbers import Real
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..errors import SettingError
+
+T = TypeVar("T")
+
+
+class Kind(ABC, Generic[T]):
+    allowed: str
+    """The values that fit, in words."""
+
+    def encode(self, name: str, value: object) -> int:
+        """The code for a value. Raises SettingError if the module does not take it."""
+        code = self._code(value)
+        if code is None:
+            raise SettingError(f"{name} cannot be {value!r}. Allowed: {self.allowed}.")
+        return code
+
+    @abstractmethod
+    def _code(self, value: object) -> int | None: ...
+
+    @abstractmethod
+    def decode(self, code: int) -> T | None:
+        """None for a code that has no meaning."""
+
+    def parse(self, text: str) -> object:
+        """The value that someone typed, still to be checked."""
+        return parse_number(text)
+
+
+def parse_number(text: str) -> int | float | str:
+    with suppress(ValueError):
+        return int(text, 16 if text.lower().startswith("0x") else 10)
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _number_within(value: Any, low: float, high: float) -> float | None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return float(value) if is_number and low <= value <= high else None
+
+
+class Range(Kind[int]):
+    def __init__(self, low: int, high: int, unit: str = "") -> None:
+        self.low, self.high = low, high
+        self.allowed = f"{low} to {high} {unit}".strip()
+
+    def _code(self, value: object) -> int | None:
+        number = _number_within(value, self.low, self.high)
+        return int(number) if number is not None and number.is_integer() else None
+
+    def decode(self, code: int) -> int:
+        return code
+
+
+class Scaled(Kind[float]):
+    """A real quantity that the module counts in steps of 1 / `scale`, in 16 bits with a sign."""
+
+    def __init__(self, low: float, high: float, scale: int, unit: str = "", step: float | None = None) -> None:
+        self.low, self.high, self.scale, self.step = low, high, scale, step or 1 / scale
+        self.allowed = f"{low:g} to {high:g} {unit}".strip() + f", in steps of {self.step:g}"
+
+    def _code(self, value: object) -> int | None:
+        number = _number_within(value, self.low, self.high)
+        if number is None:
+            return None
+        steps = number / self.step
+        return round(round(steps) * self.step * self.scale) & 0xFFFF if abs(steps - round(steps)) < 1e-3 else None
+
+    def decode(self, code: int) -> float:
+        return ((code ^ 0x8000) - 0x8000) / self.scale
+
+
+class Choice(Kind[str]):
+    """Words for codes, given by keyword, or in order from 0."""
+
+    def __init__(self, *words: str, **codes: int) -> None:
+        self.codes = {word: code for code, word in enumerate(words)} | codes
+        self.allowed = ", ".join(self.codes)
+
+    def _code(self, value: object) -> int | None:
+        return self.codes.get(value) if isinstance(value, str) else None
+
+    def decode(self, code: int) -> str | None:
+        return next((word for word, its in self.codes.items() if its == code), None)
+
+    def parse(self, text: str) -> str:
+        return text.lower().replace("_", "-")
+
+
+class Numbers(Kind[int]):
+    """A few numbers, coded in order from 0."""
+
+    def __init__(self, *numbers: int) -> None:
+        self.numbers = numbers
+        self.allowed = ", ".join(map(str, numbers))
+
+    def _code(self, value: object) -> int | None:
+        number = _number_within(value, min(self.numbers), max(self.numbers))
+        return self.numbers.index(number) if number in self.numbers else None
+
+    def decode(self, code: int) -> int | None:
+        return self.numbers[code] if code < len(self.numbers) else None
+
+
+class Switch(Kind[bool]):
+    allowed = "True or False (on or off)"
+
+    def __init__(self, on: int = 1, off: int = 0) -> None:
+        self._on, self._off = on, off
+
+    def _code(self, value: object) -> int | None:
+        return (self._on if value else self._off) if isinstance(value, bool | np.bool_) else None
+
+    def decode(self, code: int) -> bool | None:
+        return {self._on: True, self._off: False}.get(code)
+
+    def parse(self, text: str) -> object:
+        words = dict.fromkeys(("on", "true", "yes", "1"), True) | dict.fromkeys(("off", "false", "no", "0"), False)
+        return words.get(text.lower(), text)
+
+
+class Place(Kind[tuple[int, ...]]):
+    """A point (x, y) or a rectangle (x, y, width, height) inside the picture, each number coded in `bits` bits."""
+
+    def __init__(self, width: int, height: int, bits: int = 16, rectangle: bool = False) -> None:
+        self._size, self._bits = (width, height), bits
+        self._parts = [Range(0, width - 1), Range(0, height - 1)] + rectangle * [Range(1, width), Range(1, height)]
+        self.allowed = f"{'x, y, width, height' if rectangle else 'x, y'} inside {width} x {height}"
+
+    def _code(self, value: object) -> int | None:
+        if not isinstance(value, tuple | list) or len(value) != len(self._parts):
+            return None
+        numbers = [
+            code for part, item in zip(self._parts, value, strict=True) if (code := part._code(item)) is not None
+        ]
+        if len(numbers) < len(value) or any(sum(numbers[axis::2]) > self._size[axis] for axis in (0, 1)):
+            return None
+        return sum(number << self._bits * place for place, number in enumerate(reversed(numbers)))
+
+    def decode(self, code: int) -> tuple[int, ...]:
+        return tuple(code >> self._bits * place & (1 << self._bits) - 1 for place in reversed(range(len(self._parts))))
+
+    def parse(self, text: str) -> object:
+        return tuple(map(parse_number, text.strip("()[]").replace(",", " ").split()))

@@ -1,0 +1,85 @@
+"""`thermdec.connect` and `thermdec.simulate`. They import the serial code only when they are called."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import os
+from contextlib import ExitStack
+from dataclasses import fields
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+from ..errors import SettingError, one_of
+
+if TYPE_CHECKING:
+    from ..cameras import Camera, Ds2tm06, HmTm5x, Sd16w, Twin612
+    from ..sim.simulator import Simulator
+
+_Path = str | os.PathLike[str]
+
+
+def camera_class(module: str) -> type[Camera[Any]]:
+    from ..cameras import CAMERAS
+
+    if not isinstance(module, str) or module not in CAMERAS:
+        raise SettingError(one_of("The module", module, CAMERAS))
+    return CAMERAS[module]
+
+
+@overload
+def connect(
+    module: Literal["ds2tm06"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...
+) -> Ds2tm06: ...
+@overload
+def connect(module: Literal["hm-tm5x"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> HmTm5x: ...
+@overload
+def connect(
+    module: Literal["twin612"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...
+) -> Twin612: ...
+@overload
+def connect(module: Literal["sd16w"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> Sd16w: ...
+@overload
+def connect(module: str, port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> Camera[Any]: ...
+def connect(module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | None = None) -> Camera[Any]:
+    """Open a module's serial port, and send nothing yet. The port "sim" is a simulated module of its own.
+
+    `timeout` is the seconds to wait for a reply. `baudrate` defaults to the module's usual one.
+    """
+    from ..cameras.values import Range
+    from ..ports.serial import SerialPort
+
+    camera_type = camera_class(module)
+    _check_number("timeout", timeout, 0.001, 3600)
+    rate = camera_type._BAUDRATE if baudrate is None else Range(50, 50_000_000).encode("baudrate", baudrate)
+    if not isinstance(port, str | os.PathLike):
+        raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
+    with ExitStack() as stack:
+        path = stack.enter_context(simulate(module)).port if port == "sim" else port
+        camera = camera_type(SerialPort(path, rate), float(timeout))
+        camera._on_close.push(stack.pop_all())
+    return camera
+
+
+def simulate(module: str, *, seed: int = 0, **options: Any) -> Simulator:
+    """Run a module in software on a pseudo-terminal. Use it in `with`, and connect to its `.port`.
+
+    The options are the fields of its `.faults` (`drop`, `drop_requests`, `corrupt`, `delay`, `echo`), `startup` in
+    seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the observation type.
+    """
+    from ..sim.simulator import MODULES, Faults, Simulator
+
+    module_type = MODULES[camera_class(module).module]
+    fault_names = [field.name for field in fields(Faults)]
+    known = [*fault_names, *inspect.signature(module_type).parameters]
+    for name, value in options.items():
+        if name not in known:
+            raise SettingError(one_of(f"An option of a simulated {module}", name, known))
+        _check_number(name, value, 0, math.inf if name in ("delay", "startup") else 1)
+    faults = Faults(**{name: options.pop(name) for name in fault_names if name in options})
+    return Simulator(module_type(**options), faults, seed)
+
+
+def _check_number(name: str, value: object, low: float, high: float) -> None:
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise SettingError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")

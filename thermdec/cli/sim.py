@@ -1,0 +1,51 @@
+"""`thermdec sim`."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..cameras import CAMERAS
+from ..capture.control import simulate
+from ..sim.simulator import Simulator
+from ..storage.files import refuse_existing, writing
+from .format_flags import as_flags
+
+
+@click.command()
+@click.argument("module", type=click.Choice(list(CAMERAS)))
+@click.option("--video", type=click.Path(path_type=Path), help="Write its video to a new file or a named pipe.")
+@click.option("--drop", type=float, help="The chance, 0 to 1, that a reply is lost.")
+@click.option("--drop-requests", type=float, help="The chance that a request is lost.")
+@click.option("--corrupt", type=float, help="The chance that a reply has a wrong bit.")
+@click.option("--delay", type=float, help="Seconds before each reply.")
+@click.option("--echo", is_flag=True, help="Send the host's bytes back to it.")
+@click.option("--seed", type=int, default=0, help="The same seed gives the same faults.")
+@click.option("--startup", type=float, help="hm-tm5x: seconds until it is ready.")
+@click.option("--thermography/--observation", default=None, help="twin612: which type it is.")
+def sim(module: str, video: Path | None, **options: Any) -> None:
+    """Run a simulated module, and print its port. Ctrl-C ends it."""
+    if video and not video.is_fifo():
+        refuse_existing(video, overwrite=False)
+    given = {name: value for name, value in options.items() if value is not None}
+    with simulate(module, **given) as simulator, suppress(KeyboardInterrupt):
+        click.echo(simulator.port)
+        click.echo(f"Try: thermdec ctl {module} {simulator.port} info", err=True)
+        if video:
+            _write_video(simulator, video)
+        while True:
+            time.sleep(3600)
+
+
+def _write_video(simulator: Simulator, path: Path) -> None:
+    format, options = simulator.video_format
+    click.echo(f"Video: thermdec decode {path} {' '.join(['-f', format, *as_flags(options)])}", err=True)
+    with writing(path), suppress(BrokenPipeError), path.open("wb") as file:
+        due = time.monotonic()
+        while True:
+            file.write(simulator.next_frame())
+            file.flush()
+            due = max(due + 1 / simulator.fps, time.monotonic())
+            time.sleep(max(due - time.monotonic(), 0))

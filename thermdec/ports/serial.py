@@ -1,0 +1,134 @@
+"""A serial port, with pyserial's rough edges taken off."""
+
+import array
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import serial
+
+from ..errors import DeviceError, DeviceTimeout
+
+if sys.platform == "win32":
+    _FAILURES: tuple[type[Exception], ...] = (OSError,)
+else:
+    import fcntl
+    import termios
+
+    _FAILURES = (OSError, termios.error)
+
+_POLL = 0.01  # seconds. Setting pyserial's timeout reprograms the port, so deadlines are kept outside it
+_WRITE_TIMEOUT = 2.0  # beyond the time that the bytes take
+_SAFE_RATE = 115_200
+_RATE_TOLERANCE = 0.03
+
+# struct termios2, as an array of ints
+_TCGETS2, _TCSETS2, _BOTHER, _RATE_BITS = 0x802C542A, 0x402C542B, 0o010000, 0o02003610017
+_FLAGS, _INPUT_RATE, _OUTPUT_RATE = 2, 9, 10
+
+_CURES = {
+    errno.ENOENT: "Check the cable, and look in /dev/serial/by-id/ for the adapter's name.",
+    errno.EACCES: "Join the port's group (sudo usermod -aG dialout $USER), then log in again.",
+    errno.EBUSY: "Close the program that is using it, such as a terminal or ModemManager.",
+}
+
+
+class Port(Protocol):
+    """What controlling a module needs."""
+
+    name: str
+    baudrate: int
+
+    def read(self, wait: bool = True) -> bytes:
+        """The bytes that have arrived. If there are none, waits a few milliseconds for some."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def set_baudrate(self, rate: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def rate_of(descriptor: int) -> int:
+    """The rate that a Linux driver chose, which pyserial never reads back."""
+    settings = array.array("I", [0] * 16)
+    fcntl.ioctl(descriptor, _TCGETS2, settings)
+    return settings[_OUTPUT_RATE]
+
+
+def _set_any_rate(descriptor: int, rate: int) -> None:
+    """pyserial 3.5 fails at rates without a B constant on glibc 2.42 and later."""
+    settings = array.array("I", [0] * 16)
+    fcntl.ioctl(descriptor, _TCGETS2, settings)
+    settings[_FLAGS] = settings[_FLAGS] & ~_RATE_BITS | _BOTHER
+    settings[_INPUT_RATE] = settings[_OUTPUT_RATE] = rate
+    fcntl.ioctl(descriptor, _TCSETS2, settings)
+
+
+class SerialPort:
+    """8 data bits, no parity, 1 stop bit."""
+
+    def __init__(self, path: str | os.PathLike[str], baudrate: int) -> None:
+        self.name, self.baudrate = os.fspath(path), _SAFE_RATE
+        try:
+            self._serial = serial.Serial(self.name, _SAFE_RATE, timeout=_POLL, write_timeout=_WRITE_TIMEOUT)
+        except (*_FAILURES, ValueError) as error:
+            code = getattr(error, "errno", None)
+            cause = os.strerror(code) if code else "it is not a serial port"
+            cure = _CURES.get(code or 0, "Give a port such as /dev/ttyUSB0.")
+            raise DeviceError(f"Cannot open {self.name}: {cause}. {cure}") from error
+        try:
+            self.set_baudrate(baudrate)
+        except BaseException:
+            self.close()
+            raise
+
+    def set_baudrate(self, rate: int) -> None:
+        on_linux = sys.platform == "linux"
+        with self._watched():
+            self._serial.flush()
+        try:
+            if on_linux and rate not in serial.Serial.BAUDRATES:
+                _set_any_rate(self._serial.fileno(), rate)
+            else:
+                self._serial.baudrate = rate
+            actual = rate_of(self._serial.fileno()) if on_linux else rate
+        except (*_FAILURES, ValueError):
+            actual = 0
+        if abs(actual - rate) > _RATE_TOLERANCE * rate:
+            raise DeviceError(
+                f"{self.name} cannot run at {rate:,} baud{f' (its driver chose {actual:,})' if actual else ''}. "
+                "Use an adapter that can: 8,000,000 baud needs a high-speed USB one."
+            )
+        self.baudrate = rate
+
+    def read(self, wait: bool = True) -> bytes:
+        with self._watched():
+            first = self._serial.read(1) if wait and not self._serial.in_waiting else b""
+            return first + self._serial.read(self._serial.in_waiting)
+
+    def write(self, data: bytes) -> None:
+        piece = max(self.baudrate // 20, 1)  # half a second's worth, so that a long packet is no timeout
+        with self._watched():
+            for start in range(0, len(data), piece):
+                self._serial.write(data[start : start + piece])
+
+    def close(self) -> None:
+        with suppress(*_FAILURES):
+            self._serial.close()
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        if not self._serial.is_open:
+            raise DeviceError(f"{self.name} has been closed. Connect again.")
+        try:
+            yield
+        except serial.SerialTimeoutException as error:
+            raise DeviceTimeout(f"{self.name} takes no more bytes. Unplug the adapter and plug it in again.") from error
+        except _FAILURES as error:
+            raise DeviceError(
+                f"Lost {self.name}: it was unplugged, or another program is reading it. Check both, and connect again."
+            ) from error

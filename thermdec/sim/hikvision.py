@@ -1,0 +1,199 @@
+"""The DS-2TM06 and the HM-TM5X."""
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..cameras import Ds2tm06, HmTm5x, ds2tm06, hikvision, hm_tm5x
+from ..protocols import hikvision as wire
+from ..protocols.framing import Framer
+from ..protocols.hikvision import Alarm, Packet
+from .module import Module
+from .scene import Celsius
+from .video import VIDEOS, Video, counts, picture, picture_and_counts
+
+_Actions = dict[tuple[int, ...], tuple[Collection[int], Callable[[int], object]]]
+"""By command: the data bytes that it takes, and what it does."""
+
+_MOVES = {2: (0, -1), 3: (0, 1), 4: (-1, 0), 5: (1, 0)}
+_MOTOR = ("plus", "minus", "stopped")
+_SIZE = np.array([640, 512])
+_PERCENTS = dict.fromkeys(("brightness", "contrast", "detail", "spatial_denoise", "temporal_denoise"), 50)
+_IDENTITY = {3: "050112", 4: "20140820", 5: "020307", 6: "20240227", 0x0B: "20170101"}
+
+
+class _Hikvision(Module):
+    IDENTITY: ClassVar[dict[int, str]]
+    CURSOR_STEPS: ClassVar[list[int]]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.framer = Framer(wire.HEADS, wire.parse_request)
+        self.cursor = _SIZE // 2
+        self._by_command = {
+            setting.command: setting for setting in self.table.values() if isinstance(setting, hikvision.Setting)
+        }
+        marks = [hikvision.CENTER, hikvision.ADD_DEFECT, hikvision.REMOVE_DEFECT]
+        self.actions: _Actions = {
+            hikvision.FFC: ([0], lambda _: self.start_ffc()),
+            hikvision.BACKGROUND: ([0], lambda _: None),
+            hikvision.SAVE: ([0], lambda _: self.saved.update(self.settings)),
+            hikvision.FACTORY_RESET: ([0], lambda _: self.settings.update(self.defaults())),
+            hikvision.CURSOR: ([*_MOVES, *marks, *self.CURSOR_STEPS], self._use_cursor),
+        }
+
+    def answer(self, request: Packet, packet: bytes) -> list[bytes]:
+        if packet[0] != wire.HEAD or len(request.command) != 2 or request.flag not in (wire.READ, wire.WRITE):
+            return []
+        flag, data = self.read(request.command) if request.flag == wire.READ else self.write(request)
+        return [wire.encode(request.command, flag, data)]
+
+    def read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
+        setting = self._by_command.get((command[0], command[1]))
+        if setting and setting.access != "write-only":
+            return wire.REPLY, self.code(setting.name).to_bytes(setting.size, "big")
+        if command[0] == 0x74 and command[1] in self.IDENTITY:
+            return wire.REPLY, bytes.fromhex(self.IDENTITY[command[1]])
+        return wire.ERROR, wire.UNKNOWN_COMMAND
+
+    def write(self, request: Packet) -> tuple[int, bytes]:
+        setting, action = (
+            self._by_command.get((request.command[0], request.command[1])),
+            self.actions.get(request.command),
+        )
+        code = int.from_bytes(request.data, "big")
+        if setting and len(request.data) == setting.size and self.store(setting, code):
+            return wire.REPLY, wire.RECEIVED
+        if action and len(request.data) <= 1 and code in action[0]:
+            action[1](code)
+            return wire.REPLY, wire.RECEIVED
+        return wire.ERROR, wire.OUT_OF_RANGE if setting or action else wire.UNKNOWN_COMMAND
+
+    def _use_cursor(self, code: int) -> None:
+        x, y = self.cursor.tolist()
+        if code == hikvision.CENTER:
+            self.cursor = _SIZE // 2
+        elif code == hikvision.ADD_DEFECT:
+            self.defects.add((x, y))
+        elif code == hikvision.REMOVE_DEFECT:
+            self.defects.discard((x, y))
+        else:
+            direction, pixels = (code, 1) if code in _MOVES else divmod(code, 16)
+            self.cursor = (self.cursor + pixels * np.array(_MOVES[direction])).clip(0, _SIZE - 1)
+
+
+class SimulatedHmTm5x(_Hikvision):
+    camera = HmTm5x
+    DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {"shutter_interval": 10, "shutter_mode": "auto"}
+    IDENTITY = _IDENTITY | {2: b"TM5-S".hex(), 0x0C: "00000005"}
+    CURSOR_STEPS: ClassVar[list[int]] = [16 * direction + pixels for direction in _MOVES for pixels in range(1, 16)]
+    _BUSY_SECONDS = 0.15  # a write this soon after another gets no reply
+
+    def __init__(self, startup: float = 0.0) -> None:
+        """For the first half of `startup` seconds it is silent, and for the second it is loading."""
+        super().__init__()
+        self.actions[hm_tm5x.VIGNETTING] = [2], lambda _: None
+        self._busy_until = self._silent_until = time.monotonic() + startup / 2
+        self._ready_at = self._silent_until + startup / 2
+
+    def answer(self, request: Packet, packet: bytes) -> list[bytes]:
+        now = time.monotonic()
+        if now < (self._busy_until if request.flag == wire.WRITE else self._silent_until):
+            return []
+        if request.command == hm_tm5x.STARTUP and request.flag == wire.WRITE:
+            return [wire.encode(hm_tm5x.STARTUP_REPLY, wire.REPLY, bytes([self.is_sending]))]
+        if request.flag == wire.WRITE:
+            self._busy_until = now + self._BUSY_SECONDS
+        return super().answer(request, packet)
+
+    @property
+    def is_sending(self) -> bool:
+        return time.monotonic() >= self._ready_at
+
+    @property
+    def video(self) -> Video:
+        return VIDEOS["hm-tm5x-grabber"]
+
+    def pack(self, scene: Celsius) -> bytes:
+        return self.video.pack(picture(scene, self.settings["palette"]))
+
+
+class SimulatedDs2tm06(_Hikvision):
+    camera = Ds2tm06
+    DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {
+        "shutter_interval": 10,
+        "detection_sensitivity": 50,
+        "focus_motor": "stopped",
+        "zoom_motor": "stopped",
+    }
+    IDENTITY = _IDENTITY | {2: "0052710000", 0x0C: "20170101"}
+    CURSOR_STEPS: ClassVar[list[int]] = list(range(0x21, 0x30))
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.baudrate = 115_200
+        self.actions |= {
+            ds2tm06.BAUD: (range(len(ds2tm06.RATES.numbers)), self._set_rate),
+            ds2tm06.MENU: (ds2tm06.KEYS.codes.values(), lambda _: None),
+            ds2tm06.AUTOFOCUS: ([0], lambda _: None),
+            ds2tm06.MOTORS["focus"]: (range(3), lambda code: self.settings.update(focus_motor=_MOTOR[code])),
+            ds2tm06.MOTORS["zoom"]: (range(3), lambda code: self.settings.update(zoom_motor=_MOTOR[code])),
+        }
+        self._upgrade_stage = 0  # 1 once started, 2 in upgrade mode
+        self._image, self._image_size = bytearray(), 0
+
+    def _set_rate(self, code: int) -> None:
+        self.baudrate = ds2tm06.RATES.decode(code)
+
+    def answer(self, request: Packet, packet: bytes) -> list[bytes]:
+        command, in_upgrade = request.command[0], self._upgrade_stage == 2
+        if (packet[0] == wire.UPGRADE_HEAD) != in_upgrade:
+            return []
+        if in_upgrade:
+            return [wire.encode_upgrade_reply(command, bytes([self._upgrade(command, request.data)]))]
+        if len(request.command) == 1:
+            return [wire.encode(request.command, wire.REPLY, bytes([self._enter_upgrade(command, request.data)]))]
+        return super().answer(request, packet)
+
+    def read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
+        return (wire.REPLY, wire.encode_alarms(self._alarms())) if command == wire.ALARMS else super().read(command)
+
+    def _alarms(self) -> list[Alarm]:
+        """One region, around the warmest point."""
+        if not self.settings["detection"] or self.sees_shutter:
+            return []
+        levels = counts(self.scene())
+        y, x = divmod(int(levels.argmax()), levels.shape[1])
+        corners = np.clip([x - 8, y - 8, x + 8, y + 8], 0, np.tile(levels.shape[::-1], 2) - 1)
+        return [Alarm(int(levels[y, x]), x, y, *corners.tolist())]
+
+    def _enter_upgrade(self, command: int, data: bytes) -> bool:
+        if command == wire.UPGRADE_BAUD:
+            return self.write(Packet(ds2tm06.BAUD, wire.WRITE, data))[0] == wire.REPLY
+        self._upgrade_stage = 1 if command == wire.UPGRADE_START else 2 * self._upgrade_stage
+        return bool(self._upgrade_stage)
+
+    def _upgrade(self, command: int, data: bytes) -> bool:
+        if command == wire.UPGRADE_SIZE:
+            self._image, self._image_size = bytearray(), int.from_bytes(data, "big")
+        elif command == wire.UPGRADE_DATA:
+            self._image += data
+        elif command == wire.UPGRADE_END:
+            if not 0 < len(self._image) == self._image_size:
+                return False
+            self.firmware = bytes(self._image)
+        elif command == wire.UPGRADE_QUIT:
+            self._upgrade_stage = 0
+        else:
+            return command == wire.UPGRADE_ADDRESS and len(data) == 4
+        return True
+
+    @property
+    def video(self) -> Video:
+        return VIDEOS[f"ds2tm06-{self.settings['output']}"]
+
+    def pack(self, scene: Celsius) -> bytes:
+        look = picture if self.settings["output"] == "bt656" else picture_and_counts
+        return self.video.pack(look(scene, self.settings["palette"]))

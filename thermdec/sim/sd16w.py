@@ -1,0 +1,86 @@
+"""The SD16W, in UART mode."""
+
+import struct
+from typing import Any, ClassVar
+
+from ..cameras import Sd16w, sd16w
+from ..protocols import sd16w as wire
+from ..protocols.framing import Framer
+from ..protocols.sd16w import HEIGHT, WIDTH, Packet
+from .module import Module
+from .scene import Celsius
+from .video import VIDEOS, Video, sd16w_frame
+from .wire import sd16w_packet
+
+
+class SimulatedSd16w(Module):
+    """It answers nothing but an upgrade and, after the next frame, `start`. A bad packet is ignored."""
+
+    camera = Sd16w
+    DEFAULTS: ClassVar[dict[str, Any]] = {"output": "grey", "body_compensation": False, "cursor": (80, 60)}
+    shares_line = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.framer = Framer(wire.HEAD[:1], wire.parse)
+        self._by_command = {
+            setting.command: setting for setting in self.table.values() if isinstance(setting, sd16w.Setting)
+        }
+        self._running = self._version_due = False
+        self._offset = 0.0
+        self._saved_defects = self.defects.copy()
+        self._image, self._image_size = bytearray(), 0
+
+    def answer(self, request: Packet, packet: bytes) -> list[bytes]:
+        command, data = request
+        if packet != wire.encode(command, data):  # a CRC is wrong
+            return []
+        if command in (sd16w.UPGRADE_START, sd16w.UPGRADE_DATA):
+            return [sd16w_packet(reply) for reply in self._upgrade(command, data)]
+        if command in self._by_command and len(data) == self._by_command[command].size:
+            self.store(self._by_command[command], int.from_bytes(data, "big"))
+        elif command == sd16w.RUN and data in (sd16w.ON, sd16w.OFF):
+            self._running = self._version_due = data == sd16w.ON
+        elif request == (sd16w.FFC, sd16w.ON):
+            self.start_ffc()
+        elif request == (sd16w.RESET, sd16w.ON):
+            self._running, self._image_size, self.defects = False, 0, self._saved_defects.copy()
+            self.settings.update(self.defaults(), body_compensation=self.settings["body_compensation"])
+        elif command == sd16w.ADD_DEFECT and len(data) == 2 and data[0] < WIDTH and data[1] < HEIGHT:
+            self.defects.add((data[0], data[1]))
+        elif request == (sd16w.SAVE_DEFECTS, sd16w.OFF):
+            self._saved_defects = self.defects.copy()
+        elif command == sd16w.OFFSET and len(data) == 4 and 30 <= (celsius := struct.unpack("<f", data)[0]) <= 40:
+            self._offset = celsius - float(self.scene()[HEIGHT // 2, WIDTH // 2])
+        return []
+
+    def _upgrade(self, command: int, data: bytes) -> list[int]:
+        if command == sd16w.UPGRADE_START and len(data) == 5:
+            self._image, self._image_size = bytearray(), int.from_bytes(data[1:], "big")
+            return [sd16w.UPGRADE_DATA]
+        if command == sd16w.UPGRADE_START or len(self._image) >= self._image_size:
+            return []
+        self._image += data
+        if len(self._image) < self._image_size:
+            return [sd16w.UPGRADE_DATA]
+        self.firmware = bytes(self._image[: self._image_size])
+        return [sd16w.UPGRADE_DATA, sd16w.UPGRADE_DONE]
+
+    @property
+    def is_sending(self) -> bool:
+        return self._running
+
+    @property
+    def video(self) -> Video:
+        return VIDEOS["sd16w-uart"]
+
+    def pack(self, scene: Celsius) -> bytes:
+        frame = sd16w_frame(scene + self._offset, self.settings["cursor"], self.settings["output"] == "grey")
+        if not self._version_due:
+            return self.video.pack(frame)
+        self._version_due, frame.telemetry = False, None
+        firmware = "A16111401" + "B" * self.settings["body_compensation"]
+        fields = ("DMC120", "SIMULATED", "V1.0", "MC120A", firmware, "B01.02")
+        version = bytearray(sd16w_packet(wire.VERSION, b"".join(field.encode().ljust(10, b"\0") for field in fields)))
+        version[wire.LENGTH_AT + 1] = 50  # as the manual prints it
+        return self.video.pack(frame) + version

@@ -1,0 +1,148 @@
+"""A simulated module on a pseudo-terminal."""
+
+import random
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from ..cameras.twin612 import VideoFormat
+from ..ports.pty import PseudoTerminal
+from .hikvision import SimulatedDs2tm06, SimulatedHmTm5x
+from .module import Module
+from .sd16w import SimulatedSd16w
+from .twin612 import SimulatedTwin612
+
+MODULES: dict[str, type[Module]] = {
+    module.camera.module: module for module in (SimulatedDs2tm06, SimulatedHmTm5x, SimulatedTwin612, SimulatedSd16w)
+}
+_IDLE = 0.02  # seconds between looks at whether to stop
+_BACKLOG = 100_000  # bytes that nobody has read, beyond which frames are lost as on a real line
+
+
+@dataclass(slots=True)
+class Faults:
+    """How the line misbehaves. Change them at any time."""
+
+    drop: float = 0.0
+    """The chance that a reply is lost, after the module has acted."""
+    drop_requests: float = 0.0
+    """The chance that a request never reaches the module."""
+    corrupt: float = 0.0
+    """The chance that a reply, or a frame on the serial line, has one bit flipped."""
+    delay: float = 0.0
+    """Seconds before each reply."""
+    echo: bool = False
+    """Whether the host hears its own bytes."""
+
+
+class Simulator:
+    """A module in software, made by `thermdec.simulate`. It runs until it is closed, which is like unplugging it."""
+
+    def __init__(self, module: Module, faults: Faults, seed: int) -> None:
+        self.faults = faults
+        self._module, self._random = module, random.Random(seed)
+        self._terminal = PseudoTerminal()
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._replies: deque[tuple[float, bytes]] = deque()
+        self._frame_due = 0.0
+        self._thread = threading.Thread(target=self._serve, name=f"simulated {module.camera.module}", daemon=True)
+        self._thread.start()
+
+    @property
+    def port(self) -> str:
+        """The path to connect to."""
+        return self._terminal.name
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of the module's settings, including those that it cannot report."""
+        with self._lock:
+            return dict(self._module.settings)
+
+    @property
+    def saved(self) -> dict[str, Any]:
+        """The settings as they were last saved."""
+        with self._lock:
+            return dict(self._module.saved)
+
+    @property
+    def defects(self) -> set[tuple[int | None, int | None]]:
+        """The (x, y) of each pixel marked as defective. A whole row has no x, and a whole column no y."""
+        with self._lock:
+            return set(self._module.defects)
+
+    @property
+    def firmware(self) -> bytes | None:
+        """The image that the last upgrade left."""
+        return self._module.firmware
+
+    @property
+    def video_format(self) -> VideoFormat:
+        """The format and options that decode `next_frame`."""
+        video = self._module.video
+        return VideoFormat(video.format, dict(video.options))
+
+    @property
+    def fps(self) -> int:
+        return self._module.video.fps
+
+    def next_frame(self) -> bytes:
+        """The next frame of video as the module would send it; empty while its video is off."""
+        with self._lock:
+            return self._module.next_frame() if self._module.is_sending else b""
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def __enter__(self) -> "Simulator":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _serve(self) -> None:
+        try:
+            while not self._closing.is_set():
+                if data := self._terminal.exchange(max(self._send_what_is_due() - time.monotonic(), 0)):
+                    self._hear(data)
+        finally:
+            self._terminal.close()
+
+    def _hear(self, data: bytes) -> None:
+        module, faults = self._module, self.faults
+        if faults.echo:
+            self._terminal.unsent += data
+        if module.baudrate and self._terminal.host_baudrate not in (None, module.baudrate):
+            return
+        for request, packet in module.framer.feed(data):
+            with self._lock:
+                replies = [] if self._happens(faults.drop_requests) else module.answer(request, packet)
+            due = time.monotonic() + faults.delay
+            self._replies.extend((due, reply) for reply in replies if not self._happens(faults.drop))
+
+    def _send_what_is_due(self) -> float:
+        """Returns when to look again."""
+        now = time.monotonic()
+        while self._replies and self._replies[0][0] <= now:
+            self._send(self._replies.popleft()[1])
+        wake = [now + _IDLE, *(due for due, _ in list(self._replies)[:1])]
+        if self._module.shares_line and self._module.is_sending:
+            if now >= self._frame_due:
+                self._frame_due = max(self._frame_due + 1 / self.fps, now + 0.5 / self.fps)
+                frame = self.next_frame()
+                if len(self._terminal.unsent) < _BACKLOG:
+                    self._send(frame)
+            wake.append(self._frame_due)
+        return min(wake)
+
+    def _send(self, data: bytes) -> None:
+        unsent = self._terminal.unsent
+        unsent += data
+        if data and self._happens(self.faults.corrupt):
+            unsent[-1 - self._random.randrange(len(data))] ^= 1 << self._random.randrange(8)
+
+    def _happens(self, chance: float) -> bool:
+        return chance > 0 and self._random.random() < chance

@@ -1,0 +1,161 @@
+"""The TWIN612 and TWIN612R."""
+
+import struct
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from ..cameras import Twin612, twin612, twin612_pages
+from ..cameras.twin612 import HEIGHT, WIDTH, Region
+from ..cameras.twin612_pages import ANALYSIS, BLACKBODY, SHUTTER, STATUS, THERMOGRAPHY, Pages
+from ..frame import Spot, Telemetry
+from ..protocols import twin612 as wire
+from ..protocols.framing import Framer
+from ..protocols.twin612 import Status
+from .module import Module
+from .scene import Celsius
+from .video import VIDEOS, Video, counts, picture_and_counts, spots
+from .wire import parameter_line
+
+_STEPS = {(step.pages.write, step.option): name for name, step in twin612.STEPS.items()}
+_NEEDS = {
+    "the two-point calibration": {"measuring the cold blackbody", "measuring the warm blackbody"},
+    "the one-point calibration": {"measuring the blackbody"},
+}
+_FPS = {"50/60": (50, 60), "25/30": (25, 30), "9": (9, 9)}
+
+
+class SimulatedTwin612(Module):
+    """The manual has no way to refuse a request, so one that is not valid is answered with "resend"."""
+
+    camera = Twin612
+    DEFAULTS: ClassVar[dict[str, Any]] = {
+        **{"sensor_celsius": 36.32, "shutter_interval": 10, "analog_video": True, "analog_standard": "ntsc"},
+        **{"analog_rate": "25/30", "digital_rate": "25/30", "digital_zoom": 1.0, "digital_port": "cmos"},
+        **{"content": "y16-yuv-param", "brightness": 8, "contrast": 128, "detail": 64, "analysis_mode": "full"},
+        **dict.fromkeys(("zoom_center", "cursor"), (WIDTH // 2, HEIGHT // 2)),
+        **dict.fromkeys(("region_1", "region_2", "region_3"), (160, 128, 320, 256)),
+        **{"distance_m": 5, "emissivity": 0.98, "reflected_celsius": 23.0, "humidity": 60},
+    }
+
+    def __init__(self, thermography: bool = True) -> None:
+        super().__init__()
+        self.framer = Framer(wire.HEAD[:1], wire.parse)
+        self._measures = thermography
+        self._registers = [
+            setting
+            for setting in self.table.values()
+            if isinstance(setting, twin612_pages.Setting)
+            and setting.only != ("observation" if thermography else "thermography")
+        ]
+        self._content = self.settings["content"]  # as it was when the port was last switched on
+        self._done: set[str] = set()
+
+    def _live(self) -> list[twin612_pages.Setting[Any]]:
+        """The settings that the registers now stand for."""
+        mode = self.settings["analysis_mode"]
+        return [setting for setting in self._registers if not isinstance(setting, Region) or setting.mode == mode]
+
+    def answer(self, request: bytes, packet: bytes) -> list[bytes]:
+        if len(request) != wire.REQUEST_SIZE:
+            return []
+        page, option, value = (request[0], request[1]), request[2], int.from_bytes(request[3:], "big")
+        if option == wire.QUERY:
+            pages = next((setting.pages for setting in self._registers if setting.pages.query == page), None)
+            return [wire.encode(self._page(pages) if pages else bytes([Status.RESEND]))]
+        return [wire.encode(bytes([status])) for status in self._write(page, option, value)]
+
+    def _write(self, page: wire.Page, option: int, value: int) -> list[Status]:
+        if (page, option) == (SHUTTER.write, twin612.SHUTTER_OPTION) and value in (twin612.CLOSE, twin612.OPEN):
+            self.settings["shutter_closed"] = self.shutter_closed = value == twin612.CLOSE
+            return [Status.RECEIVED]
+        if (page, option) in _STEPS and (self._measures or page not in (THERMOGRAPHY.write, BLACKBODY.write)):
+            return [Status.RECEIVED, *self._do(_STEPS[page, option], value)]
+        for setting in self._live():
+            words = (setting.size + 1) // 2
+            if setting.pages.write == page and setting.option and 0 <= option - setting.option < words:
+                return [Status.RECEIVED if self._store_word(setting, option - setting.option, value) else Status.RESEND]
+        return [Status.RESEND]
+
+    def _store_word(self, setting: twin612_pages.Setting[Any], word: int, value: int) -> bool:
+        if setting.size > 2:  # each number has its own register, and is checked alone
+            numbers = list(self.settings[setting.name])
+            numbers[word] = value
+            is_extent = word >= 2
+            if not is_extent <= value < (WIDTH, HEIGHT)[word % 2] + is_extent:
+                return False
+            self.settings[setting.name] = tuple(numbers)
+            return True
+        was_off = self.settings["digital_port"] == "off"
+        stored = self.store(setting, value)
+        if was_off:
+            self._content = self.settings["content"]
+        return stored
+
+    def _do(self, name: str, value: int) -> list[Status]:
+        step, (x, y) = twin612.STEPS[name], self.settings["cursor"]
+        succeeded = _NEEDS.get(name, set()) <= self._done
+        self._done = self._done | {name} if name.startswith("measuring") else set()
+        if name == "ffc":
+            self.start_ffc()
+        elif name == "save":
+            self.saved.update(self.settings)
+        elif name == "adding a defect":
+            self.defects.add((None if value == 2 else x, None if value == 3 else y))
+        elif name in ("factory_reset", "reset_thermography"):
+            chosen = [s.name for s in self._registers if name == "factory_reset" or s.pages == THERMOGRAPHY]
+            self.settings.update({name: self.defaults()[name] for name in chosen})
+            self.shutter_closed = self.settings["shutter_closed"]
+        end = step.done if succeeded else step.failed
+        return [end] if end else []
+
+    def _page(self, pages: Pages) -> bytes:
+        page, scene = bytearray(wire.BODY_AT + pages.length), self.scene()
+        readings = self._readings(scene)
+        x, y = self.settings["cursor"]
+        self.settings["cursor_adc"] = self.settings["cursor_y16"] = int(counts(scene)[y, x])
+        for setting in self._live():
+            if setting.pages == pages and setting.access != "write-only":
+                if setting.size > 2:
+                    struct.pack_into(f">{setting.size // 2}H", page, setting.at, *self.settings[setting.name])
+                else:
+                    page[setting.at : setting.at + setting.size] = self.code(setting.name).to_bytes(setting.size, "big")
+        if pages == STATUS:
+            struct.pack_into(">5B", page, 5, 0x0B if self._measures else 0x0A, 0, 22, 8, 1)
+            struct.pack_into(">BBI", page, 12, self.code("analog_standard"), 8, 0x51A0_0001)
+        elif pages == ANALYSIS:
+            numbers = [number for name in ("cold", "hot", "cursor") for number in _numbers(getattr(readings, name))]
+            struct.pack_into(">10h", page, 21, *numbers, round(10 * (readings.mean_celsius or 0)))
+        elif pages == THERMOGRAPHY:
+            chosen = self.settings["spot_mode"].split("-")
+            struct.pack_into(">6h", page, 11, *(n for name in chosen for n in _numbers(getattr(readings, name))))
+        return bytes([*pages.query]) + page[wire.BODY_AT + 2 :]
+
+    def _readings(self, scene: Celsius) -> Telemetry:
+        """An observation type reports Y16 where the other reports tenths of a degree."""
+        region = self.settings.get(self.settings["analysis_mode"].replace("-", "_"))
+        values = scene if self._measures else (counts(scene) / 10).astype(scene.dtype)
+        copied = {name: self.settings[name] for name in ("emissivity", "distance_m", "humidity", "reflected_celsius")}
+        return replace(spots(values, self.settings["cursor"], region), shutter=self.sees_shutter, **copied)
+
+    @property
+    def is_sending(self) -> bool:
+        return bool(self.settings["digital_port"] != "off")
+
+    @property
+    def video(self) -> Video:
+        settings = self.settings
+        return replace(
+            VIDEOS["twin612-cmos16"],
+            format=f"twin612-{self._content}",
+            fps=_FPS[settings["digital_rate"]][settings["analog_standard"] == "ntsc"],
+            options={"bus": "cmos8-msb" if settings["digital_port"] == "usb" else settings["bus"]},
+        )
+
+    def pack(self, scene: Celsius) -> bytes:
+        frame = picture_and_counts(scene, self.settings["palette"])
+        frame.telemetry = Telemetry(words=parameter_line(self._readings(scene)))
+        return self.video.pack(frame)
+
+
+def _numbers(spot: Spot) -> tuple[int, int, int]:
+    return spot.x, spot.y, round(10 * (spot.celsius or 0))

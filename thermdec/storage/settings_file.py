@@ -1,0 +1,26 @@
+"""A camera's settings as JSON: {"format": "thermdec-settings", "version": 1, "module": ..., "settings": {...}}."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import FormatError
+from . import documents
+
+_FORMAT, _VERSION = "thermdec-settings", 1
+
+
+def write(path: str | os.PathLike[str], module: str, settings: Mapping[str, Any], overwrite: bool) -> None:
+    documents.write(path, _FORMAT, _VERSION, {"module": module, "settings": settings}, overwrite)
+
+
+def read(path: str | os.PathLike[str], module: str) -> dict[str, Any]:
+    document = documents.read(path, _FORMAT, _VERSION)
+    settings = document.get("settings")
+    if document.get("module") != module:
+        raise FormatError(
+            f"{path} is for the module {document.get('module')!r}, not {module!r}. Use that module's file."
+        )
+    if not isinstance(settings, dict) or set(document) != {"format", "version", "module", "settings"}:
+        raise FormatError(f'{path} must hold its names and values under "settings", and nothing beside it.')
+    return settings

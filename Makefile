@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
-.PHONY: demo test lint test-arm bench clean
+COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples render)
+
+.PHONY: demo test lint test-arm bench docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -19,12 +21,15 @@ lint: $(VENV)/.with-test
 
 # Needs Debian, qemu-user and the cross compilers: see docs/development.md.
 test-arm: $(VENV)/.with-test
-	tests/arm/run $(BIN)/python arm64
-	tests/arm/run $(BIN)/python armhf
+	tests/arm/run $(BIN)/python arm64 $(COMPILED_TESTS)
+	tests/arm/run $(BIN)/python armhf $(COMPILED_TESTS)
 
 # Needs Debian's libyuv0.
 bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks
+
+docs: $(VENV)/.built
+	$(BIN)/python docs/tables.py
 
 clean:
 	rm -rf $(VENV) build thermdec-demo *.egg-info thermdec_ext/*.so

@@ -1,22 +1,17 @@
 import json
 import resource
-import shlex
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
+from commands import COMMAND, run
 from PIL import Image
 from streams import bt656, packed, picture, sd16w_rows, words
 
-from thermdec.cli import main
-
 PICTURES = [picture(72, 12, seed) for seed in range(3)]
-COMMAND = [sys.executable, "-m", "thermdec"]
 
 
 @pytest.fixture(autouse=True)
@@ -24,12 +19,6 @@ def captures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("pal.bin").write_bytes(bt656(*PICTURES))
     Path("sd.bin").write_bytes(b"".join(sd16w_rows(words(160, 120, bits=14))))
-
-
-def run(arguments, status=0, stdin=None):
-    result = CliRunner().invoke(main, shlex.split(arguments), input=stdin, catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def files():

@@ -1,6 +1,7 @@
 """The examples in the README and the docs run."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,12 @@ def after_the_demo(tmp_path_factory):
 def test_example_runs(code, after_the_demo, monkeypatch):
     monkeypatch.chdir(after_the_demo)
     exec(code, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_match_the_declarations(page):
+    text = page.read_text()
+    assert runpy.run_path(str(ROOT / "docs/tables.py"))["with_tables"](text) == text, "run `make docs`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,0 +1,97 @@
+"""The far end of a serial line, scripted with literal bytes. It shares no code with thermdec or its simulators."""
+
+import os
+import select
+import threading
+import time
+import tty
+from contextlib import contextmanager
+
+import thermdec
+
+SHORT = 0.4  # seconds: the timeout of a test that waits for some replies in vain
+
+
+def hexed(data):
+    return data.hex(" ").upper()
+
+
+def request_size(data):
+    if len(data) < 6:
+        return 6
+    sizes = {0xF0: data[1] + 4, 0xF1: (data[1] << 8 | data[2]) + 5, 0x55: 12, 0xAA: (data[4] << 8 | data[5]) + 12}
+    return sizes[data[0]]
+
+
+class Line:
+    """Calls `answer` with each request in hex. It gives steps: hex to send, or seconds to wait."""
+
+    def __init__(self, answer):
+        self.answer, self.heard, self.times, self.failure = answer, [], [], None
+        self.device, self.host = os.openpty()
+        tty.setraw(self.host)
+        self.port, self.done = os.ttyname(self.host), threading.Event()
+        self.thread = threading.Thread(target=self.serve, daemon=True)
+        self.thread.start()
+
+    def serve(self):
+        pending = b""
+        try:
+            while (ready := select.select([self.device], [], [], 0.02)[0]) or not self.done.is_set():
+                pending += os.read(self.device, 4096) if ready else b""
+                while len(pending) >= (size := request_size(pending)):
+                    request, pending = hexed(pending[:size]), pending[size:]
+                    self.heard.append(request)
+                    self.times.append(time.monotonic())
+                    self.say(self.answer(request))
+        except Exception as error:
+            self.failure = error
+
+    def say(self, steps):
+        for step in [steps] if isinstance(steps, str) else steps or []:
+            if isinstance(step, str):
+                os.write(self.device, bytes.fromhex(step))
+            else:
+                time.sleep(step)
+
+    def unplug(self):
+        if not self.done.is_set():
+            self.done.set()
+            self.thread.join()
+            os.close(self.device)
+            os.close(self.host)
+            assert self.failure is None
+
+
+def in_turn(*answers):
+    """One answer for each request, then silence."""
+    remaining = iter(answers)
+    return lambda _: next(remaining, None)
+
+
+@contextmanager
+def wired(module, answer, timeout=3, **options):
+    line = Line(answer)
+    try:
+        with thermdec.connect(module, line.port, timeout=timeout, **options) as camera:
+            yield camera, line
+    finally:
+        line.unplug()
+
+
+def hik(body):
+    """F0, size, 36, the body, sum, FF."""
+    data = bytes.fromhex("36" + body)
+    return hexed(bytes([0xF0, len(data), *data, sum(data) % 256, 0xFF]))
+
+
+def hik_received(request):
+    return hik(request[9:14] + "03 01")
+
+
+def twin(body):
+    """55 AA, length, the body, XOR, F0."""
+    data, check = bytes.fromhex(body), 0
+    for byte in (len(data), *data):
+        check ^= byte
+    return hexed(bytes([0x55, 0xAA, len(data), *data, check, 0xF0]))

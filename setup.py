@@ -1,5 +1,6 @@
 """Builds the compiled modules. Everything else about the package is in pyproject.toml."""
 
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -23,7 +24,11 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(SOURCES.glob("*.pyx"))],
+        [
+            extension(source)
+            for source in sorted(SOURCES.glob("*.pyx"))
+            if source.stem != "v4l2" or sys.platform == "linux"
+        ],
         build_dir="build/cython",
         compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
     ),

@@ -3,7 +3,8 @@
 from thermdec_ext.rows import simd
 
 from .capture.control import connect, simulate
-from .capture.reader import open
+from .capture.opening import open
+from .capture.reader import Reader
 from .errors import DeviceError, DeviceTimeout, FormatError, SettingError, ThermdecError
 from .formats.base import Decoder, Stats
 from .formats.bt656.codes import scan_bt656
@@ -13,6 +14,7 @@ from .formats.registry import decode, decoder
 from .frame import Frame, Spot, Telemetry
 from .imaging.render import render
 from .protocols.crc import crc16
+from .storage.recorder import Recorder, record
 
 __version__ = "0.1.0"
 
@@ -23,6 +25,8 @@ __all__ = [
     "FormatError",
     "Frame",
     "Layout",
+    "Reader",
+    "Recorder",
     "SettingError",
     "Spot",
     "Stats",
@@ -34,6 +38,7 @@ __all__ = [
     "decoder",
     "open",
     "parse_parameter_line",
+    "record",
     "render",
     "scan_bt656",
     "simd",

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Real
 
 
 class ThermdecError(Exception):
@@ -22,6 +23,15 @@ class DeviceError(ThermdecError, OSError):
 
 class DeviceTimeout(DeviceError, TimeoutError):
     """A module that stays silent."""
+
+
+def missing_extra(package: str, extra: str) -> str:
+    return f'This needs {package}. In thermdec\'s folder, run: pip install ".[{extra}]"'
+
+
+def check_number(name: str, value: object, low: float, high: float) -> None:
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise SettingError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")
 
 
 def one_of(what: str, value: object, allowed: Iterable[object]) -> str:

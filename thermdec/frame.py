@@ -46,14 +46,15 @@ class Telemetry:
 
     __eq__ = _same_fields
 
+    @property
+    def readings(self) -> dict[str, Any]:
+        """The values that this frame carries, by name, without `words`."""
+        names = (field.name for field in fields(self) if field.name != "words")
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
     def __repr__(self) -> str:
-        values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        shown = (
-            f"words=<{len(value)}>" if name == "words" else f"{name}={value!r}"
-            for name, value in values
-            if value is not None
-        )
-        return f"Telemetry({', '.join(shown)})"
+        shown = [f"{name}={value!r}" for name, value in self.readings.items()]
+        return f"Telemetry({', '.join(shown if self.words is None else [*shown, f'words=<{len(self.words)}>'])})"
 
 
 @dataclass(slots=True, eq=False)
@@ -72,7 +73,7 @@ class Frame:
     bad_rows: tuple[int, ...] = ()
     """The rows that did not arrive intact. They hold the previous frame's row, or else the nearest good one."""
     index: int = 0
-    """How many frames the decoder returned before this one."""
+    """Its position in the stream, from 0."""
     timestamp_ns: int | None = None
     """Capture time since the Unix epoch; None for a plain dump."""
     field: int | None = None

@@ -96,3 +96,19 @@ cdef class Raster:
             if self.raw_at >= 0:
                 seen |= read_words(source + self.raw_at, <uint8_t*>views[RAW].buf + 2 * done, width, self.words, ahead)
         return seen
+
+
+def pack_uyvy(const uint8_t[::1] y, const uint8_t[::1] cb, const uint8_t[::1] cr, uint8_t[::1] packed):
+    """The inverse of a split, for recordings. A loop that the compiler vectorises is as fast as the memory."""
+    cdef Py_ssize_t pair, pairs = cb.shape[0]
+    if (y.shape[0], cr.shape[0], packed.shape[0]) != (2 * pairs, pairs, 4 * pairs):
+        raise ValueError("these planes are not 4:2:2")
+    cdef const uint8_t* luma = &y[0]
+    cdef const uint8_t* blue = &cb[0]
+    cdef const uint8_t* red = &cr[0]
+    cdef uint8_t* out = &packed[0]
+    with nogil:
+        for pair in range(pairs):
+            out[4 * pair], out[4 * pair + 1], out[4 * pair + 2], out[4 * pair + 3] = (
+                blue[pair], luma[2 * pair], red[pair], luma[2 * pair + 1]
+            )

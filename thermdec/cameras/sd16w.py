@@ -39,7 +39,8 @@ class Setting(declare.Setting[T]):
         self.command, self.size = command, size
 
     def write(self, camera: "Sd16w", code: int) -> None:
-        camera._send(self.command, code.to_bytes(self.size, "big"))
+        camera._send(self.command, data := code.to_bytes(self.size, "big"))
+        camera._set[self.command] = data
 
 
 class Sd16w(Camera[Packet]):
@@ -56,6 +57,7 @@ class Sd16w(Camera[Packet]):
 
     def __init__(self, port: Port, timeout: float) -> None:
         super().__init__(port, timeout)
+        self._set: dict[int, bytes] = {}
         self._link.is_video = lambda packet: packet.command in _VIDEO
 
     @staticmethod
@@ -96,8 +98,8 @@ class Sd16w(Camera[Packet]):
     def reset(self) -> None:
         """Restart the module, which stops the video."""
         with self._link.lock:
-            self._send(RESET, ON)
-            self._link.wait(_PAUSE)
+            self._set.clear()
+            self._link.wait(self._begin_reset())
 
     @action()
     def ffc(self) -> None:
@@ -171,6 +173,18 @@ class Sd16w(Camera[Packet]):
 
         reply = self._link.receive(is_reply, patience * self._link.timeout)
         return reply.command if reply else None
+
+    def _begin_reset(self) -> float:
+        """Returns the seconds until the module takes commands again."""
+        self._send(RESET, ON)
+        return _PAUSE
+
+    def _resume(self) -> None:
+        """Start the video with the settings that were made before a reset or a loss of power."""
+        with self._link.lock:
+            for command, data in self._set.items():
+                self._send(command, data)
+            self.start()
 
     def _send(self, command: int, data: bytes) -> None:
         self._link.send(wire.encode(command, data))

@@ -7,10 +7,9 @@ import math
 import os
 from contextlib import ExitStack
 from dataclasses import fields
-from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from ..errors import SettingError, one_of
+from ..errors import SettingError, check_number, one_of
 
 if TYPE_CHECKING:
     from ..cameras import Camera, Ds2tm06, HmTm5x, Sd16w, Twin612
@@ -50,7 +49,7 @@ def connect(module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | N
     from ..ports.serial import SerialPort
 
     camera_type = camera_class(module)
-    _check_number("timeout", timeout, 0.001, 3600)
+    check_number("timeout", timeout, 0.001, 3600)
     rate = camera_type._BAUDRATE if baudrate is None else Range(50, 50_000_000).encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
         raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
@@ -75,11 +74,6 @@ def simulate(module: str, *, seed: int = 0, **options: Any) -> Simulator:
     for name, value in options.items():
         if name not in known:
             raise SettingError(one_of(f"An option of a simulated {module}", name, known))
-        _check_number(name, value, 0, math.inf if name in ("delay", "startup") else 1)
+        check_number(name, value, 0, math.inf if name in ("delay", "startup") else 1)
     faults = Faults(**{name: options.pop(name) for name in fault_names if name in options})
     return Simulator(module_type(**options), faults, seed)
-
-
-def _check_number(name: str, value: object, low: float, high: float) -> None:
-    if not (isinstance(value, Real) and low <= float(value) <= high):
-        raise SettingError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")

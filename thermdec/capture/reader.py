@@ -1,43 +1,64 @@
-"""`thermdec.open`."""
+"""What `thermdec.open` returns."""
 
-import warnings
-from collections.abc import Generator, Iterator
+import threading
+import weakref
+from collections import deque
 from typing import Any
 
-from ..errors import FormatError, one_of
-from ..formats import misfit
 from ..formats.base import Stats
-from ..formats.layout import Layout
-from ..formats.registry import FORMATS, decoder, layout_of
 from ..frame import Frame
-from ..ports.files import FilePort, FileSource
+from .pump import Pump, Watchdog
+from .source import Source
 
-_CHUNK = 1 << 19  # stays in the cache between the read and the decoder
+_END = object()
 
 
 class Reader:
-    """The frames of one source. Iterate over it, inside `with`."""
+    """The frames of one source. Iterate over it inside `with`, or with `async for` inside `async with`."""
 
-    def __init__(self, source: FileSource, format: str | Layout, options: dict[str, Any]) -> None:
-        self._decoder = decoder(format, **options)
-        self._layout = layout_of(format, **options)
-        self._port = FilePort(source)
-        self._frames = self._read()
+    def __init__(self, source: Source, pump: Pump | None, timeout: float | None, most: int | None) -> None:
+        self._source, self._pump, self._watchdog, self._most = source, pump, Watchdog(source, timeout), most
+        self._ready: deque[Frame] = deque()
+        self._frames = self._bad_rows = 0
+        self._lock = threading.RLock()
+        self._free = weakref.finalize(self, (pump or source).close)
+        self._closed = False
+        self._awaited: Any = None
 
     @property
     def stats(self) -> Stats:
-        return self._decoder.stats
+        """`frames` were handed out. `dropped_frames` were lost on the line, in the driver or from the queue."""
+        lost = self._source.stats
+        dropped = lost.dropped_frames + (self._pump.dropped if self._pump else 0)
+        return Stats(self._frames, self._bad_rows, dropped, lost.skipped_bytes)
+
+    @property
+    def camera(self) -> Any:
+        """The camera of an SD16W or a simulator, to control while it streams; else None."""
+        return self._source.camera
+
+    @property
+    def fps(self) -> float | None:
+        """The usual frame rate of this format, if it has one."""
+        return self._source.fps
+
+    @property
+    def frame_count(self) -> int | None:
+        """How many frames a recording or a fixed-size dump holds in all; None for any other source."""
+        with self._lock:
+            return None if self._pump or self._closed else self._source.count()
 
     @property
     def progress(self) -> tuple[int, int | None]:
-        """The bytes read so far, and how many there are in all if that is known."""
-        return self._port.position, self._port.size
+        """The bytes of a file read so far, and its size if that is known."""
+        return self._source.progress
 
-    def __iter__(self) -> Iterator[Frame]:
-        return self
-
-    def __next__(self) -> Frame:
-        return next(self._frames)
+    def close(self) -> None:
+        """From any thread. A loop over the frames then ends."""
+        self._closed = True
+        with self._lock:
+            self._free()
+            self._ready.clear()
 
     def __enter__(self) -> "Reader":
         return self
@@ -45,38 +66,67 @@ class Reader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        self._frames.close()
-        self._port.close()
+    def __iter__(self) -> "Reader":
+        return self
 
-    def _read(self) -> Generator[Frame, None, None]:
-        port, layout = self._port, self._layout
-        # Whole frames are decoded where they were read, with no copy.
-        chunk_size = max(_CHUNK // layout.frame_bytes, 1) * layout.frame_bytes if layout else _CHUNK
+    def __next__(self) -> Frame:
+        while (frame := self._step()) is None:
+            pass
+        return frame
+
+    async def __aenter__(self) -> "Reader":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        import asyncio
+
+        await asyncio.to_thread(self.close)
+
+    def __aiter__(self) -> "Reader":
+        return self
+
+    async def __anext__(self) -> Frame:
+        import asyncio
+
+        while True:
+            # The step outlives a cancelled wait, so that its frame goes to the next one.
+            step = self._awaited = self._awaited or asyncio.get_running_loop().run_in_executor(None, self._async_step)
+            try:
+                frame = await asyncio.shield(step)
+            finally:
+                if step.done() and (step.cancelled() or step.exception()):
+                    self._awaited = None
+            self._awaited = None
+            if isinstance(frame, Frame):
+                return frame
+            if frame is _END:
+                raise StopAsyncIteration
+
+    def _async_step(self) -> object:
         try:
-            if port.size is not None:
-                self._check_size(port.size)
-            for chunk in port.chunks(chunk_size):
-                yield from self._decoder.feed(chunk)
-            yield from self._decoder.flush()
-        finally:
-            port.close()
-        if reason := self._decoder.diagnose():
-            raise FormatError(f"{port.name}: {reason}")
-        if port.size is None:
-            self._check_size(port.position)
+            return self._step()
+        except StopIteration:
+            return _END
 
-    def _check_size(self, size: int) -> None:
-        layout = self._layout
-        if layout and size > layout.frame_bytes and not misfit.is_whole(size, layout):
-            warnings.warn(f"{self._port.name}: {misfit.explain(size, layout)}", stacklevel=4)
+    def _step(self) -> Frame | None:
+        """The next frame, or None after a short wait for it."""
+        if self._closed or self._frames == self._most:
+            self._free()
+            raise StopIteration
+        try:
+            frame = self._pump.take() if self._pump else self._read()
+        except Exception:
+            self.close()
+            raise
+        if frame:
+            self._frames += 1
+            self._bad_rows += len(frame.bad_rows)
+        return frame
 
-
-def open(source: FileSource, format: str | Layout | None = None, **options: Any) -> Reader:
-    """The frames in a file, a binary file object, or "-" for standard input.
-
-    A source that holds no frame raises FormatError, which says why.
-    """
-    if format is None:
-        raise FormatError(one_of("The format", format, FORMATS))
-    return Reader(source, format, options)
+    def _read(self) -> Frame | None:
+        with self._lock:
+            if not self._ready:
+                if self._source.ended or self._closed:
+                    raise StopIteration
+                self._ready.extend(self._watchdog.poll())
+            return self._ready.popleft() if self._ready else None

@@ -1,6 +1,10 @@
 """The `thermdec` command: thin fronts over the library."""
 
+import signal
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -11,14 +15,29 @@ from .bench import bench
 from .ctl import ctl
 from .decode import decode
 from .demo import demo
+from .devices import devices
 from .output import log_to_stderr, warn
+from .record import record
 from .sim import sim
+
+
+@contextmanager
+def _termination_as_ctrl_c() -> Iterator[None]:
+    """So that `kill`, too, stops a motor and finishes a file."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Expected failures and warnings are one message on standard error, never a traceback."""
-        with warnings.catch_warnings(), log_to_stderr():
+        with warnings.catch_warnings(), log_to_stderr(), _termination_as_ctrl_c():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             try:
@@ -28,7 +47,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[decode, ctl, sim, demo, bench], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[decode, record, ctl, sim, devices, demo, bench],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="thermdec")
 def main() -> None:

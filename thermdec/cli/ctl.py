@@ -2,12 +2,9 @@
 
 import inspect
 import logging
-import signal
 import sys
 import textwrap
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -191,21 +188,7 @@ def ctl(
     except TypeError:
         needed = [word.upper() for word in inspect.signature(command).parameters if word not in ("more", "arguments")]
         raise click.UsageError(f"{name} takes {' '.join(needed) or 'no arguments'}.") from None
-    with _termination_as_ctrl_c():
-        _print(command(*arguments), as_json)
-
-
-@contextmanager
-def _termination_as_ctrl_c() -> Iterator[None]:
-    """So that `kill`, too, stops a motor."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    _print(command(*arguments), as_json)
 
 
 def _identifier(name: str) -> str:

@@ -2,18 +2,17 @@
 
 import logging
 from contextlib import ExitStack
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import click
-from tqdm import tqdm
 
 from ..capture.reader import Reader
 from ..errors import FormatError
 from ..frame import Frame, Spot, Telemetry
 from ..storage.exports import PLANES, Export, PngFolderExport, export
-from .format_flags import format_flags, given
-from .output import json_option, print_json, print_table, warn
+from .output import json_option, print_json, print_table, warn, with_progress
+from .source_flags import open_source, source_flags
 
 
 @click.command()
@@ -22,20 +21,18 @@ from .output import json_option, print_json, print_table, warn
 @click.option("--plane", type=click.Choice(PLANES), help="What to write. [default: rgb for PNG; else raw, or y]")
 @click.option("--overwrite", is_flag=True, help="Replace an OUTPUT that exists.")
 @json_option
-@format_flags
-def decode(
-    source: str, format: str, output: str | None, plane: str | None, overwrite: bool, as_json: bool, **flags: Any
-) -> None:
-    """Decode a capture, or standard input if INPUT is -, and print a summary."""
+@source_flags
+def decode(source: str, output: str | None, plane: str | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
+    """Decode a capture, a recording, a device, or standard input if INPUT is -, and print a summary."""
     with ExitStack() as stack:
+        frames = stack.enter_context(open_source(source, flags))
         try:
-            frames = stack.enter_context(Reader(source, format, given(flags)))
             target = stack.enter_context(export(output, plane, overwrite=overwrite)) if output else None
         except FormatError as error:
             raise click.UsageError(str(error)) from error
         if frames.progress[1] is not None:  # a file soon ends, with an error that says what the log would
             logging.getLogger("thermdec").setLevel(logging.ERROR)
-        summary = {"input": source, "format": format, **_read_all(frames, target), "output": output}
+        summary = {"input": source, "format": flags["format"], **_read_all(frames, target), "output": output}
 
     if isinstance(target, PngFolderExport) and target.plane == "raw":
         warn("16-bit pictures look black in most viewers. For pictures to look at, use --plane rgb.")
@@ -50,13 +47,11 @@ def decode(
 def _read_all(frames: Reader, target: Export | None) -> dict[str, Any]:
     sizes: dict[tuple[int, ...], None] = {}
     last, telemetry = Frame(), None
-    with tqdm(total=frames.progress[1], unit="B", unit_scale=True, leave=False, disable=None) as bar:
-        for last in frames:
-            if target:
-                target.write(last)
-            sizes[last.shape] = None
-            telemetry = last.telemetry or telemetry
-            bar.update(frames.progress[0] - bar.n)
+    for last in with_progress(frames):
+        if target:
+            target.write(last)
+        sizes[last.shape] = None
+        telemetry = last.telemetry or telemetry
     return {
         **asdict(frames.stats),
         "sizes": [{"width": width, "height": height} for height, width in sizes],
@@ -66,12 +61,7 @@ def _read_all(frames: Reader, target: Export | None) -> dict[str, Any]:
 
 
 def _readings(telemetry: Telemetry) -> dict[str, Any]:
-    values = {field.name: getattr(telemetry, field.name) for field in fields(telemetry) if field.name != "words"}
-    return {
-        name: value._asdict() if isinstance(value, Spot) else value
-        for name, value in values.items()
-        if value is not None
-    }
+    return {name: value._asdict() if isinstance(value, Spot) else value for name, value in telemetry.readings.items()}
 
 
 def _as_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -6,14 +6,14 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ..capture import reader
+from ..capture import opening
 from ..frame import Frame
 from ..imaging.render import render
 from ..sim.video import VIDEOS, Video
 from ..storage.exports import write_png
 from ..storage.files import writing
 from .bench import measure, report
-from .format_flags import as_flags
+from .source_flags import as_flags
 
 _FRAMES = 3
 
@@ -47,7 +47,7 @@ def _there_and_back(video: Video, capture: Path) -> Frame:
     sent = [video.frame(index) for index in range(_FRAMES)]
     with writing(capture):
         capture.write_bytes(b"".join(map(video.pack, sent)))
-    with reader.open(capture, video.format, **video.options) as frames:
+    with opening.open(capture, video.format, **video.options) as frames:
         received = list(frames)
     exact = len(received) == _FRAMES and all(
         np.array_equal(plane, original.planes[name])

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
+from ..capture.reader import Reader
+from ..frame import Frame
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
@@ -35,6 +38,17 @@ def log_to_stderr() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def with_progress(frames: Reader) -> Iterator[Frame]:
+    """A bar of a file's bytes, or a count of any other source's frames."""
+    size = frames.progress[1]
+    with tqdm(total=size, unit="B" if size else " frames", unit_scale=bool(size), leave=False, disable=None) as bar:
+        for frame in frames:
+            if dropped := frames.stats.dropped_frames:
+                bar.set_postfix_str(f"{dropped} dropped", refresh=False)
+            bar.update(frames.progress[0] - bar.n if size else 1)
+            yield frame
 
 
 def print_json(result: object) -> None:

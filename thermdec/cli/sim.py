@@ -11,7 +11,7 @@ from ..cameras import CAMERAS
 from ..capture.control import simulate
 from ..sim.simulator import Simulator
 from ..storage.files import refuse_existing, writing
-from .format_flags import as_flags
+from .source_flags import as_flags
 
 
 @click.command()

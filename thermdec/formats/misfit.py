@@ -15,6 +15,10 @@ def is_whole(size: int, layout: Layout) -> bool:
     return -size % layout.frame_bytes <= row_pitch(layout) - row_bytes(layout)
 
 
+def whole_frames(size: int, layout: Layout) -> int:
+    return (size + row_pitch(layout) - row_bytes(layout)) // layout.frame_bytes
+
+
 def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
     """Why `size` bytes are not one frame, or not a whole number of frames, and what to try."""
     words = f"{row_bytes(layout) // 2} x {row_count(layout)}"
@@ -23,7 +27,7 @@ def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
     else:
         problem = f"{size:,} bytes is not a whole number of {words} frames ({layout.frame_bytes:,} bytes each)."
     if size and is_whole(size, layout):
-        return f"{problem} It holds {-(-size // layout.frame_bytes)} frames: use thermdec.decoder or thermdec.open."
+        return f"{problem} It holds {whole_frames(size, layout)} frames: use thermdec.decoder or thermdec.open."
     hints = [
         hint
         for frame_bytes, hint in _alternatives(size, layout)

@@ -20,6 +20,7 @@ from .sd16w import Sd16wDecoder
 
 _SELF_SYNCHRONISING: dict[str, Callable[..., Decoder]] = {"bt656": Bt656Decoder, "sd16w": Sd16wDecoder}
 FORMATS = (*_SELF_SYNCHRONISING, *NAMED_LAYOUTS)
+_FRAME_RATES: dict[str | Layout, float] = {"ds2tm-yuv-raw": 50, "sd16w": 15}
 
 
 def decoder(format: str | Layout, **options: Any) -> Decoder:
@@ -62,6 +63,11 @@ def layout_of(format: str | Layout, **options: Any) -> Layout | None:
             "such as width=720, height=576 (--width 720 --height 576)."
         )
     return Layout(**given)
+
+
+def frame_rate(format: str | Layout) -> float | None:
+    """The rate that a format always has, if it has one. A TWIN612's depends on its settings."""
+    return _FRAME_RATES.get(format)
 
 
 def _check_names(format: str | Layout, options: Collection[str], known: Collection[str]) -> None:

@@ -1,16 +1,21 @@
-"""Files, pipes and standard input, read a chunk at a time."""
+"""Files, pipes and standard input."""
 
+import io
 import os
+import select
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import DeviceError, FormatError
 
 FileSource = str | os.PathLike[str] | BinaryIO
+
+_PLAIN_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom)  # a GzipFile gives the descriptor of other bytes
+_SKIP_PIECE = 1 << 20
 
 
 class FilePort:
@@ -34,33 +39,63 @@ class FilePort:
                 f"Cannot read from {type(source).__name__}. Give a path, '-' or a file opened with 'rb'; "
                 "for bytes in memory, use thermdec.decoder."
             )
-        self.size = self._remaining()
-        """The bytes to come, if that is known."""
         self.position = 0
+        self.size: int | None = None
+        """Known for a file that can be read in any order."""
+        self._origin, self._can_wait, self._unread = 0, False, b""
+        with suppress(OSError, ValueError):
+            if isinstance(self._file, _PLAIN_FILES) and not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+                self._can_wait = sys.platform != "win32"
+            elif isinstance(self._file, (*_PLAIN_FILES, io.BytesIO)):
+                self._origin = self._file.tell()
+                self.size = self._file.seek(0, os.SEEK_END) - self._origin
+                self._file.seek(self._origin)
 
-    def _remaining(self) -> int | None:
-        # A wrapper such as GzipFile gives the descriptor of a file of another size.
-        if self._owned or hasattr(self._file, "raw"):
-            with suppress(OSError, ValueError):
-                status = os.fstat(self._file.fileno())
-                if stat.S_ISREG(status.st_mode):
-                    return int(status.st_size - self._file.tell())
-        return None
+    def is_ready(self, seconds: float) -> bool:
+        """Whether a read would return at once. Only a pipe can say no."""
+        return bool(self._unread or not self._can_wait or select.select([self._file], [], [], seconds)[0])
 
-    def chunks(self, size: int) -> Iterator[bytes | memoryview]:
-        """At most `size` bytes at a time, as soon as they come. Each chunk is valid until the next is read."""
+    def read_some(self, buffer: memoryview) -> memoryview:
+        """As much as has come, in `buffer`; empty at the end."""
         read_into = getattr(self._file, "readinto1" if hasattr(self._file, "raw") else "readinto", None)
-        buffer = memoryview(bytearray(size))
-        while True:
-            try:
-                chunk = buffer[: read_into(buffer) or 0] if read_into else self._file.read(size)
-            except (OSError, EOFError) as error:
-                raise DeviceError(f"Cannot read {self.name} past byte {self.position:,}: {error}.") from error
-            if not chunk:
-                return
-            self.position += len(chunk)
-            yield chunk
+        with self._watched():
+            if read_into and not self._unread:
+                count = read_into(buffer) or 0
+            else:
+                data = self._unread or self._file.read(len(buffer))
+                count = min(len(data), len(buffer))
+                buffer[:count], self._unread = data[:count], data[count:]
+        self.position += count
+        return buffer[:count]
+
+    def read(self, size: int) -> memoryview:
+        """`size` bytes, or fewer at the end."""
+        buffer, done = memoryview(bytearray(size)), 0
+        while done < size and (count := len(self.read_some(buffer[done:]))):
+            done += count
+        return buffer[:done]
+
+    def peek(self, size: int) -> bytes:
+        data = bytes(self.read(size))
+        self._unread, self.position = data + self._unread, self.position - len(data)
+        return data
+
+    def seek(self, position: int) -> None:
+        """A pipe can only go forward."""
+        if self.size is not None:
+            with self._watched():
+                self.position, self._unread = min(position, self.size), b""
+                self._file.seek(self._origin + self.position)
+        while self.position < position and self.read(min(position - self.position, _SKIP_PIECE)):
+            pass
 
     def close(self) -> None:
         if self._owned:
             self._file.close()
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError) as error:
+            raise DeviceError(f"Cannot read {self.name} past byte {self.position:,}: {error}.") from error

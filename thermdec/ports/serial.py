@@ -1,7 +1,6 @@
 """A serial port, with pyserial's rough edges taken off."""
 
 import array
-import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import Protocol
 import serial
 
 from ..errors import DeviceError, DeviceTimeout
+from .nodes import cannot_open
 
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError,)
@@ -29,11 +29,7 @@ _RATE_TOLERANCE = 0.03
 _TCGETS2, _TCSETS2, _BOTHER, _RATE_BITS = 0x802C542A, 0x402C542B, 0o010000, 0o02003610017
 _FLAGS, _INPUT_RATE, _OUTPUT_RATE = 2, 9, 10
 
-_CURES = {
-    errno.ENOENT: "Check the cable, and look in /dev/serial/by-id/ for the adapter's name.",
-    errno.EACCES: "Join the port's group (sudo usermod -aG dialout $USER), then log in again.",
-    errno.EBUSY: "Close the program that is using it, such as a terminal or ModemManager.",
-}
+_WHERE_TO_LOOK = "Check the cable, and look in /dev/serial/by-id/ for the adapter's name."
 
 
 class Port(Protocol):
@@ -76,10 +72,11 @@ class SerialPort:
         try:
             self._serial = serial.Serial(self.name, _SAFE_RATE, timeout=_POLL, write_timeout=_WRITE_TIMEOUT)
         except (*_FAILURES, ValueError) as error:
-            code = getattr(error, "errno", None)
-            cause = os.strerror(code) if code else "it is not a serial port"
-            cure = _CURES.get(code or 0, "Give a port such as /dev/ttyUSB0.")
-            raise DeviceError(f"Cannot open {self.name}: {cause}. {cure}") from error
+            if code := getattr(error, "errno", None):
+                raise cannot_open(self.name, code, "dialout", _WHERE_TO_LOOK) from error
+            raise DeviceError(
+                f"Cannot open {self.name}: it is not a serial port. Give one such as /dev/ttyUSB0."
+            ) from error
         try:
             self.set_baudrate(baudrate)
         except BaseException:

@@ -1,0 +1,102 @@
+"""Dumps and recordings as sources."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import FormatError
+from ..formats import misfit
+from ..formats.base import Stats
+from ..formats.layout import Layout
+from ..formats.registry import decoder, frame_rate, layout_of
+from ..frame import Frame
+from ..ports.files import FilePort
+from ..storage.playback import Playback
+from .source import POLL, Source
+
+_CHUNK = 1 << 19  # stays in the cache between the read and the decoder
+
+
+class FileSource(Source):
+    def __init__(self, port: FilePort) -> None:
+        self._port, self.name = port, port.name
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        return self._port.position, self._port.size
+
+    def close(self) -> None:
+        self._port.close()
+
+
+class Dump(FileSource):
+    """The bytes that a module sent."""
+
+    def __init__(
+        self, port: FilePort, format: str | Layout, options: dict[str, Any], start: int, stop: int | None
+    ) -> None:
+        super().__init__(port)
+        self._decoder, self._layout = decoder(format, **options), layout_of(format, **options)
+        self.stats, self.fps = self._decoder.stats, frame_rate(format)
+        self._start, self._stop = start, stop
+        self._skipped = start if self._layout else 0  # frames of a fixed size need not be decoded to be passed
+        self._buffer: memoryview | None = None
+
+    def count(self) -> int | None:
+        return (
+            misfit.whole_frames(self._port.size, self._layout) if self._layout and self._port.size is not None else None
+        )
+
+    def poll(self) -> list[Frame]:
+        if not self._port.is_ready(POLL):
+            return []
+        chunk = self._port.read_some(self._buffer or self._begin())
+        frames = self._decoder.feed(chunk) if chunk else self._end()
+        for frame in frames:
+            frame.index += self._skipped
+        self.ended = self.ended or (self._stop is not None and self._skipped + self.stats.frames >= self._stop)
+        return [
+            frame for frame in frames if self._start <= frame.index and (self._stop is None or frame.index < self._stop)
+        ]
+
+    def _begin(self) -> memoryview:
+        # Whole frames are decoded where they were read, with no copy.
+        frame_bytes = self._layout.frame_bytes if self._layout else 1
+        self._buffer = memoryview(bytearray(max(_CHUNK // frame_bytes, 1) * frame_bytes))
+        if self._port.size is not None:
+            self._check_size(self._port.size)
+        self._port.seek(self._skipped * frame_bytes)
+        return self._buffer
+
+    def _end(self) -> list[Frame]:
+        self.ended, frames = True, self._decoder.flush()
+        passed_the_end = self._layout and self._skipped and misfit.whole_frames(self._port.position, self._layout)
+        if (reason := self._decoder.diagnose()) and not passed_the_end:
+            raise FormatError(f"{self.name}: {reason}")
+        if self._port.size is None:
+            self._check_size(self._port.position)
+        return frames
+
+    def _check_size(self, size: int) -> None:
+        layout = self._layout
+        if layout and size > layout.frame_bytes and not misfit.is_whole(size, layout):
+            warnings.warn(f"{self.name}: {misfit.explain(size, layout)}", stacklevel=2)
+
+
+class Recording(FileSource):
+    def __init__(self, port: FilePort, start: int, stop: int | None) -> None:
+        super().__init__(port)
+        self._playback, self.stats = Playback(port), Stats()
+        self._frames: Iterator[Frame] = self._playback.frames(start, stop)
+        self._must_have_frames = not start and stop is None
+
+    def count(self) -> int | None:
+        return self._playback.count()
+
+    def poll(self) -> list[Frame]:
+        frame = next(self._frames, None)
+        self.stats.dropped_frames, self.ended = self._playback.lost_frames, frame is None
+        if frame is None and self._must_have_frames:
+            raise FormatError(f"{self.name} is a recording with no whole frame. It was cut off at its start.")
+        self._must_have_frames = False
+        return [frame] if frame else []

@@ -1,0 +1,166 @@
+"""Frames from an SD16W, over its UART or over SPI."""
+
+import logging
+import time
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from ..cameras import Sd16w
+from ..cameras.values import Range
+from ..errors import DeviceError, FormatError, SettingError
+from ..formats.registry import decoder
+from ..frame import Frame
+from ..ports.shared import SharedPort
+from ..ports.spi import SpiPort
+from ..protocols.sd16w import HEIGHT, ROW_PACKET
+from .source import POLL, Device
+
+_log = logging.getLogger(__name__)
+
+_COMMAND_TIMEOUT = 1.0
+_GATHER = 0.003  # seconds. A read costs the same whatever its size, and the kernel holds 5 ms of 8 Mbaud for each
+_FULL_READ = 4000
+_SPI_READ = ROW_PACKET * (HEIGHT + 1)
+_SHIFTED_READS = 2  # in a row, before a reset
+
+
+class _Sd16wDevice(Device):
+    camera: Sd16w
+    fps = 15
+
+    def __init__(self, name: str, format: object, options: dict[str, Any], port: SharedPort, settings: Any) -> None:
+        if format not in (None, "sd16w"):
+            raise FormatError(f"Only an SD16W sends video over {name}, so the format cannot be {format!r}. Use sd16w.")
+        self.name, self._port, self._decoder = name, port, decoder("sd16w", **options)
+        self.stats, self.camera = self._decoder.stats, Sd16w(port, _COMMAND_TIMEOUT)
+        self._settings = Sd16w._checked(settings or {})
+
+    def _connect_port(self) -> None:
+        unfinished = self._decoder.flush()  # from before the port was lost
+        self.stats.dropped_frames += len(unfinished)
+        self._port.connect()
+        self.camera.apply(self._settings)
+        self._settings = {}  # from here on the camera remembers them, and later changes
+
+    def disconnect(self) -> None:
+        with self.camera._link.lock:
+            with suppress(DeviceError):
+                self.camera.stop()
+            self._port.disconnect()
+
+
+class UartDevice(_Sd16wDevice):
+    OPTIONS: ClassVar[dict[str, Any]] = {"baudrate": Sd16w._BAUDRATE, "settings": None}
+
+    def __init__(self, path: str, format: object, options: dict[str, Any], baudrate: int, settings: Any) -> None:
+        port = SharedPort(path, Range(50, 50_000_000).encode("baudrate", baudrate), carries_video=True)
+        super().__init__(path, format, options, port, settings)
+
+    def connect(self) -> None:
+        self._connect_port()
+        self.camera._resume()
+        self._last_heard = 0.0
+
+    def poll(self) -> list[Frame]:
+        data = self._port.serial.read()
+        if not data:
+            return []
+        self._last_heard = time.monotonic()
+        self._port.overhear(data)
+        frames = self._decoder.feed(data)
+        for frame in frames:
+            frame.timestamp_ns = time.time_ns()
+        if not frames and len(data) < _FULL_READ:
+            time.sleep(_GATHER)
+        return frames
+
+    def diagnose(self) -> str:
+        if time.monotonic() - self._last_heard < 1:
+            return f"Bytes come, but they are no SD16W's video. Check the baud rate ({self._port.baudrate:,})."
+        return "Nothing comes. Check the module's power, that TX and RX are crossed, and that NSS is tied to ground."
+
+
+class SpiDevice(_Sd16wDevice):
+    OPTIONS: ClassVar[dict[str, Any]] = {
+        "control": None,
+        "int_line": None,
+        "gpio_chip": "/dev/gpiochip0",
+        "spi_hz": 25_000_000,  # a controller may give only half, and the module needs 12 MHz
+        "settings": None,
+    }
+
+    def __init__(
+        self,
+        path: str,
+        format: object,
+        options: dict[str, Any],
+        control: Any,
+        int_line: Any,
+        gpio_chip: Any,
+        spi_hz: int,
+        settings: Any,
+    ) -> None:
+        if control is None or int_line is None:
+            raise SettingError(
+                "An SD16W on SPI also needs its serial port and the GPIO line of its INT pin, such as "
+                "control='/dev/serial0', int_line=25 (--control /dev/serial0 --int-line 25)."
+            )
+        super().__init__(path, format, options, SharedPort(str(control), 115_200, carries_video=False), settings)
+        line = int(int_line) if str(int_line).isdecimal() else str(int_line)
+        self._wiring = Range(12_000_000, 45_000_000, "Hz").encode("spi_hz", spi_hz), str(gpio_chip), line
+        self._spi: SpiPort | None = None
+        self._buffer = bytearray(_SPI_READ)
+
+    def connect(self) -> None:
+        self._spi = SpiPort(self.name, *self._wiring)
+        self._connect_port()
+        self._trouble: str | None = None
+        self._reset()
+
+    def disconnect(self) -> None:
+        super().disconnect()
+        if self._spi:
+            self._spi.close()
+
+    def _reset(self) -> None:
+        """Only a reset brings the module's bits back in step with the clock."""
+        self._start_at: float | None = time.monotonic() + self.camera._begin_reset()
+        self._shifted_reads = 0
+
+    def poll(self) -> list[Frame]:
+        assert self._spi
+        edge = self._spi.wait(POLL)
+        if self._start_at is not None:
+            if time.monotonic() >= self._start_at:
+                self._start_at = None
+                self.camera._resume()
+            return []
+        if edge is None:
+            return []
+        self._spi.read_into(memoryview(self._buffer))
+        data = bytes(self._buffer)
+        self._port.overhear(data[-ROW_PACKET:])  # the version may be among the trailers
+        frames = self._decoder.feed(data) + self._decoder.flush()
+        self.stats.dropped_frames += edge.missed + (not frames)
+        for frame in frames:
+            frame.timestamp_ns = edge.timestamp_ns
+        self._watch(data, bool(frames))
+        return frames
+
+    def _watch(self, data: bytes, gave_a_frame: bool) -> None:
+        if gave_a_frame:
+            self._trouble, self._shifted_reads = None, 0
+        elif not data.strip(b"\x00\xff"):
+            self._trouble = "INT rises, but MISO gives only 00 or FF. Check MISO and SCK, and that NSS is tied high."
+        else:
+            self._trouble = "The bits are out of step, even after a reset. Shorten the wires, or lower spi_hz."
+            self._shifted_reads += 1
+            if self._shifted_reads >= _SHIFTED_READS:
+                _log.warning("%s: a glitch on the clock has shifted the bits. Resetting the module.", self.name)
+                self._reset()
+
+    def diagnose(self) -> str:
+        return self._trouble or (
+            "INT does not rise. Check the module's power, int_line, that NSS is tied high, and that its RX is "
+            f"wired to {self._port.name}."
+        )

@@ -1,0 +1,54 @@
+"""What a Reader takes its frames from."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from ..formats.base import Stats
+from ..frame import Frame
+
+POLL = 0.05
+"""Seconds that a source may wait at a time, so that closing is prompt."""
+
+
+class Source(ABC):
+    name: str
+    stats: Stats
+    """Of these, only what the source dropped and skipped counts. The Reader counts what it hands out."""
+    camera: Any = None
+    fps: float | None = None
+    ended = False
+
+    @abstractmethod
+    def poll(self) -> list[Frame]:
+        """The next frames, or none if there are none within POLL."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def diagnose(self) -> str:
+        """Why no frame is coming."""
+        return "Check what is writing to it."
+
+    def count(self) -> int | None:
+        return None
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        return 0, None
+
+
+class Device(Source):
+    """A source that sends frames at its own pace, and can come back after it was lost."""
+
+    OPTIONS: ClassVar[dict[str, Any]]
+    """The options of `open` that are this kind of device's own, with their defaults."""
+
+    @abstractmethod
+    def connect(self) -> None: ...
+
+    @abstractmethod
+    def disconnect(self) -> None:
+        """Free the device. It may be connected, lost or half connected."""
+
+    def close(self) -> None:
+        self.disconnect()

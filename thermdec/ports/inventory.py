@@ -1,0 +1,92 @@
+"""The machine's serial, SPI, GPIO and video nodes, and what stands in the way of using them."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from serial.tools import list_ports
+
+from ..errors import ThermdecError
+from . import spi
+from .nodes import join_group
+from .v4l2 import PIXEL_BYTES, VideoPort
+
+DEV = Path("/dev")
+
+
+class Node(NamedTuple):
+    path: str
+    details: list[str]
+    obstacle: str | None
+
+
+class Section(NamedTuple):
+    nodes: list[Node]
+    obstacles: list[str]
+
+
+def inventory() -> dict[str, Section]:
+    names = {port.device: port.description for port in list_ports.comports()}
+    aliases = [*DEV.glob("serial/by-id/*"), *DEV.glob("serial[0-9]")]
+    ports = {*names, *(str(path) for path in DEV.glob("ttyTHS*")), *(str(alias.resolve()) for alias in aliases)}
+
+    def describe_serial(path: str) -> Iterator[str]:
+        if names.get(path, "n/a") != "n/a":
+            yield names[path]
+        yield from (f"also {alias}" for alias in aliases if str(alias.resolve()) == path)
+
+    sections = {
+        "serial": _section(sorted(ports), "dialout", describe_serial, "No serial port. Plug in the adapter."),
+        "spi": _section(_nodes("spidev*"), "spi", _describe_spi, f"No SPI node. {spi.ENABLE_SPI}"),
+        "gpio": _section(_nodes("gpiochip*"), "gpio", _describe_gpio, "No GPIO chip. Only an SD16W on SPI needs one."),
+        "video": _section(_nodes("video*"), "video", _describe_video, "No video node. Plug in or enable the device."),
+    }
+    sections["spi"].obstacles.extend(filter(None, [spi.lacking_packages()]))
+    return sections
+
+
+def _nodes(pattern: str) -> list[str]:
+    return sorted(map(str, DEV.glob(pattern)), key=lambda path: (len(path), path))
+
+
+def _section(paths: list[str], group: str, describe: Callable[[str], Iterator[str]], if_none: str) -> Section:
+    def node(path: str) -> Node:
+        if not os.access(path, os.R_OK | os.W_OK):
+            return Node(path, [], f"No permission. {join_group(path, group)}")
+        try:
+            return Node(path, list(describe(path)), None)
+        except (ThermdecError, OSError) as error:
+            return Node(path, [], str(error))
+
+    return Section(list(map(node, paths)), [] if paths else [if_none])
+
+
+def _describe_spi(_: str) -> Iterator[str]:
+    yield f"reads of up to {spi.read_limit():,} bytes"
+
+
+def _describe_gpio(path: str) -> Iterator[str]:
+    if not spi.lacking_packages():
+        import gpiod
+
+        with gpiod.Chip(path) as chip:
+            info = chip.get_info()
+        yield f"{info.label}, {info.num_lines} lines"
+
+
+def _describe_video(path: str) -> Iterator[str]:
+    port = VideoPort(path)
+    try:
+        now = port.format
+        yield port.device.card + (", multi-planar" if port.device.multi_planar else "")
+        yield f"now {now.label} {now.width} x {now.rows}, {now.stride} bytes a row"
+        for index, (name, analogue, signal) in enumerate(port.inputs()):
+            yield f"input {index}: {name}" + (", analogue" if analogue else "") + ("" if signal else ", no signal")
+        formats = port.device.formats()
+        for label in (label for label in formats if label in PIXEL_BYTES):
+            yield f"{label}: {', '.join(f'{width} x {height}' for width, height in formats[label]) or 'sizes vary'}"
+        if others := [label for label in formats if label not in PIXEL_BYTES]:
+            yield f"of no use here: {' '.join(others)}"
+    finally:
+        port.close()

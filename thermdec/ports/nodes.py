@@ -1,0 +1,59 @@
+"""Device nodes: what kind one is, and what stands in the way of opening it."""
+
+import errno
+import os
+import re
+import stat
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from ..errors import DeviceError
+
+Kind = Literal["video", "spi", "serial"]
+
+_BY_MAJOR: dict[int, Kind] = {81: "video", 153: "spi"}
+_BY_NAME: dict[str, Kind] = {
+    r"/dev/(video|v4l/)": "video",
+    r"/dev/spidev": "spi",
+    r"/dev/(tty|serial|cu\.)|COM\d+$": "serial",
+}
+
+
+def kind_of(path: str) -> Kind | None:
+    """None for what is read as a file. A node that is missing or forbidden is known by its name."""
+    with suppress(OSError):
+        status = Path(path).stat()
+        if not stat.S_ISCHR(status.st_mode):
+            return None
+        if kind := _BY_MAJOR.get(os.major(status.st_rdev)):
+            return kind
+        descriptor = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+        try:
+            return "serial" if os.isatty(descriptor) else None
+        finally:
+            os.close(descriptor)
+    return next((kind for pattern, kind in _BY_NAME.items() if re.match(pattern, path)), None)
+
+
+def join_group(path: str, usual_group: str) -> str:
+    group = usual_group
+    with suppress(OSError, KeyError, NotImplementedError):
+        group = Path(path).group() if Path(path).stat().st_gid else group
+    return f"Join its group (sudo usermod -aG {group} $USER), then log in again."
+
+
+def cannot_open(path: str, code: int | None, usual_group: str, if_missing: str) -> DeviceError:
+    cures = {
+        errno.ENOENT: if_missing,
+        errno.EACCES: join_group(path, usual_group),
+        errno.EBUSY: "Close the program that is using it.",
+    }
+    cure = cures.get(code or 0, "`thermdec devices` lists what this machine has.")
+    return DeviceError(f"Cannot open {path}: {os.strerror(code or errno.EIO)}. {cure}")
+
+
+def epoch_ns(monotonic_ns: int | None) -> int:
+    """A kernel's time stamp as time since the Unix epoch; for None, now."""
+    return time.time_ns() - (0 if monotonic_ns is None else time.monotonic_ns() - monotonic_ns)

@@ -1,0 +1,56 @@
+"""A camera's port while a capture thread is reading the same stream."""
+
+import queue
+from contextlib import suppress
+
+from ..errors import DeviceError
+from .serial import SerialPort
+
+_KEPT = 64  # chunks, for a camera that is not listening
+_POLL = 0.01
+
+
+class SharedPort:
+    """Writes go to the serial port. Reads give what the capture thread has overheard. It outlives a reconnection."""
+
+    def __init__(self, name: str, baudrate: int, carries_video: bool) -> None:
+        self.name, self.baudrate, self._carries_video = name, baudrate, carries_video
+        self._serial: SerialPort | None = None
+        self._overheard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    @property
+    def serial(self) -> SerialPort:
+        if port := self._serial:
+            return port
+        raise DeviceError(f"{self.name} is not connected. Wait for its frames to resume, or open it again.")
+
+    def connect(self) -> None:
+        self._serial = SerialPort(self.name, self.baudrate)
+
+    def disconnect(self) -> None:
+        port, self._serial = self._serial, None
+        if port:
+            port.close()
+
+    def overhear(self, data: bytes) -> None:
+        self._overheard.put(data)
+        if self._overheard.qsize() > _KEPT:
+            with suppress(queue.Empty):
+                self._overheard.get_nowait()
+
+    def read(self, wait: bool = True) -> bytes:
+        port = self.serial
+        try:
+            return self._overheard.get(wait and self._carries_video, _POLL)
+        except queue.Empty:
+            return b"" if self._carries_video else port.read(wait)
+
+    def write(self, data: bytes) -> None:
+        self.serial.write(data)
+
+    def set_baudrate(self, rate: int) -> None:
+        self.serial.set_baudrate(rate)
+        self.baudrate = rate
+
+    def close(self) -> None:
+        """The capture owns the port, so closing the camera leaves it open."""

@@ -1,0 +1,254 @@
+"""Memory-mapped V4L2 capture, single- or multi-planar. Built on Linux only, against the kernel's own structs."""
+
+import mmap
+import os
+
+from libc.errno cimport EAGAIN, EINTR, errno
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+from posix.unistd cimport close as close_descriptor
+
+
+cdef extern from "<sys/ioctl.h>" nogil:
+    int ioctl(int descriptor, unsigned long request, ...)
+
+
+cdef extern from "<linux/videodev2.h>":
+    const unsigned long VIDIOC_QUERYCAP, VIDIOC_ENUM_FMT, VIDIOC_ENUM_FRAMESIZES, VIDIOC_G_FMT, VIDIOC_S_FMT
+    const unsigned long VIDIOC_ENUMINPUT, VIDIOC_G_INPUT, VIDIOC_S_INPUT, VIDIOC_S_STD
+    const unsigned long VIDIOC_REQBUFS, VIDIOC_QUERYBUF, VIDIOC_QBUF, VIDIOC_DQBUF, VIDIOC_STREAMON
+    const uint32_t V4L2_CAP_DEVICE_CAPS, V4L2_CAP_STREAMING, V4L2_CAP_VIDEO_CAPTURE, V4L2_CAP_VIDEO_CAPTURE_MPLANE
+    const uint32_t V4L2_BUF_TYPE_VIDEO_CAPTURE, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, V4L2_MEMORY_MMAP
+    const uint32_t V4L2_BUF_FLAG_ERROR, V4L2_BUF_FLAG_TIMESTAMP_MASK, V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC
+    const uint32_t V4L2_FRMSIZE_TYPE_DISCRETE, V4L2_IN_ST_NO_POWER, V4L2_IN_ST_NO_SIGNAL
+    const uint32_t V4L2_FIELD_NONE, V4L2_FIELD_TOP, V4L2_FIELD_BOTTOM, V4L2_FIELD_INTERLACED
+    const uint32_t V4L2_FIELD_SEQ_TB, V4L2_FIELD_SEQ_BT, V4L2_FIELD_ALTERNATE
+    const uint64_t V4L2_STD_PAL, V4L2_STD_NTSC
+
+    struct v4l2_capability:
+        uint8_t card[32]
+        uint32_t capabilities, device_caps
+    struct v4l2_fmtdesc:
+        uint32_t index, type, pixelformat
+    struct v4l2_frmsize_discrete:
+        uint32_t width, height
+    struct v4l2_frmsizeenum:
+        uint32_t index, pixel_format, type
+        v4l2_frmsize_discrete discrete
+    struct v4l2_input:
+        uint32_t index, status
+        uint8_t name[32]
+        uint64_t std
+    struct v4l2_pix_format:
+        uint32_t width, height, pixelformat, field, bytesperline
+    struct v4l2_plane_pix_format:
+        uint32_t bytesperline
+    struct v4l2_pix_format_mplane:
+        uint32_t width, height, pixelformat, field
+        v4l2_plane_pix_format plane_fmt[1]
+        uint8_t num_planes
+    union any_format:
+        v4l2_pix_format pix
+        v4l2_pix_format_mplane pix_mp
+    struct v4l2_format:
+        uint32_t type
+        any_format fmt
+    struct v4l2_requestbuffers:
+        uint32_t count, type, memory
+    union plane_memory:
+        uint32_t mem_offset
+    struct v4l2_plane:
+        uint32_t bytesused, length, data_offset
+        plane_memory m
+    union buffer_memory:
+        uint32_t offset
+        v4l2_plane* planes
+    struct timeval:
+        int64_t tv_sec, tv_usec
+    struct v4l2_buffer:
+        uint32_t index, type, bytesused, flags, field, sequence, memory, length
+        timeval timestamp
+        buffer_memory m
+
+
+STANDARDS = {"pal": V4L2_STD_PAL, "ntsc": V4L2_STD_NTSC}
+FIELDS = {
+    "none": V4L2_FIELD_NONE,
+    "top": V4L2_FIELD_TOP,
+    "bottom": V4L2_FIELD_BOTTOM,
+    "woven": V4L2_FIELD_INTERLACED,
+    "top-then-bottom": V4L2_FIELD_SEQ_TB,
+    "bottom-then-top": V4L2_FIELD_SEQ_BT,
+    "alternate": V4L2_FIELD_ALTERNATE,
+}
+cdef dict FIELD_NAMES = {code: name for name, code in FIELDS.items()}
+
+
+cdef str text(const uint8_t* characters):
+    return (<const char*>characters)[:32].partition(b"\0")[0].decode(errors="replace")
+
+
+cdef str label_of(uint32_t code):
+    return bytes([code >> shift & 0x7F for shift in (0, 8, 16, 24)]).decode().strip() + ("-BE" if code >> 31 else "")
+
+
+cdef uint32_t code_of(str label) except? 0:
+    return int.from_bytes(label.removesuffix("-BE").ljust(4).encode(), "little") | label.endswith("-BE") << 31
+
+
+cdef class Device:
+    """A video node. Every failure is an OSError. Only formats that have one memory plane can be streamed."""
+
+    cdef int descriptor
+    cdef uint32_t kind
+    cdef list maps
+    cdef readonly str card
+    cdef readonly bint can_capture, multi_planar
+
+    def __cinit__(self, path):
+        self.descriptor, self.maps = -1, []
+        self.descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
+        cdef v4l2_capability about
+        memset(&about, 0, sizeof(about))
+        self.call(VIDIOC_QUERYCAP, &about)
+        cdef uint32_t can = about.device_caps if about.capabilities & V4L2_CAP_DEVICE_CAPS else about.capabilities
+        self.card = text(about.card)
+        self.multi_planar = can & V4L2_CAP_VIDEO_CAPTURE_MPLANE and not can & V4L2_CAP_VIDEO_CAPTURE
+        self.can_capture = (self.multi_planar or can & V4L2_CAP_VIDEO_CAPTURE) and can & V4L2_CAP_STREAMING
+        self.kind = V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE if self.multi_planar else V4L2_BUF_TYPE_VIDEO_CAPTURE
+
+    def __dealloc__(self):
+        if self.descriptor >= 0:
+            close_descriptor(self.descriptor)
+
+    def fileno(self):
+        return self.descriptor
+
+    def close(self):
+        """The kernel stops the stream and frees the buffers once nothing maps them."""
+        self.maps = []
+        if self.descriptor >= 0:
+            close_descriptor(self.descriptor)
+        self.descriptor = -1
+
+    cdef int attempt(self, unsigned long request, void* argument) noexcept:
+        """0, or the error number."""
+        cdef int error = EINTR
+        with nogil:
+            while error == EINTR:
+                error = errno if ioctl(self.descriptor, request, argument) < 0 else 0
+        return error
+
+    cdef void call(self, unsigned long request, void* argument) except *:
+        cdef int error = self.attempt(request, argument)
+        if error:
+            raise OSError(error, os.strerror(error))
+
+    def formats(self):
+        """Each pixel format's label, with its sizes if the driver has a list of them."""
+        cdef v4l2_fmtdesc entry
+        cdef v4l2_frmsizeenum size
+        memset(&entry, 0, sizeof(entry))
+        entry.type, found = self.kind, {}
+        while entry.index < 256 and not self.attempt(VIDIOC_ENUM_FMT, &entry):
+            memset(&size, 0, sizeof(size))
+            size.pixel_format, sizes = entry.pixelformat, []
+            while size.index < 256 and not self.attempt(VIDIOC_ENUM_FRAMESIZES, &size):
+                if size.type != V4L2_FRMSIZE_TYPE_DISCRETE:
+                    break
+                sizes.append((size.discrete.width, size.discrete.height))
+                size.index += 1
+            found[label_of(entry.pixelformat)] = sizes
+            entry.index += 1
+        return found
+
+    def describe_input(self, uint32_t index):
+        """(name, is analogue, has a signal), or None past the last input."""
+        cdef v4l2_input entry
+        memset(&entry, 0, sizeof(entry))
+        entry.index = index
+        if self.attempt(VIDIOC_ENUMINPUT, &entry):
+            return None
+        return text(entry.name), entry.std != 0, not entry.status & (V4L2_IN_ST_NO_POWER | V4L2_IN_ST_NO_SIGNAL)
+
+    def get_input(self):
+        cdef int index = 0
+        return 0 if self.attempt(VIDIOC_G_INPUT, &index) else index
+
+    def set_input(self, int index):
+        self.call(VIDIOC_S_INPUT, &index)
+
+    def set_standard(self, str name):
+        cdef uint64_t standard = STANDARDS[name]
+        self.call(VIDIOC_S_STD, &standard)
+
+    def get_format(self):
+        """(label, width, height, field order, bytes in a row)."""
+        cdef v4l2_format format
+        memset(&format, 0, sizeof(format))
+        format.type = self.kind
+        self.call(VIDIOC_G_FMT, &format)
+        # Both kinds of format start alike.
+        pix = &format.fmt.pix
+        stride = format.fmt.pix_mp.plane_fmt[0].bytesperline if self.multi_planar else pix.bytesperline
+        return label_of(pix.pixelformat), pix.width, pix.height, FIELD_NAMES.get(pix.field, "woven"), stride
+
+    def set_format(self, str label, uint32_t width, uint32_t height, str field, uint32_t stride):
+        """The driver may choose something else, so read it back."""
+        cdef v4l2_format format
+        memset(&format, 0, sizeof(format))
+        format.type = self.kind
+        pix = &format.fmt.pix
+        pix.pixelformat, pix.width, pix.height, pix.field = code_of(label), width, height, FIELDS[field]
+        if self.multi_planar:
+            format.fmt.pix_mp.num_planes, format.fmt.pix_mp.plane_fmt[0].bytesperline = 1, stride
+        else:
+            pix.bytesperline = stride
+        self.call(VIDIOC_S_FMT, &format)
+
+    cdef void prepare(self, v4l2_buffer* buffer, v4l2_plane* plane, uint32_t index) noexcept:
+        memset(buffer, 0, sizeof(v4l2_buffer))
+        memset(plane, 0, sizeof(v4l2_plane))
+        buffer.index, buffer.type, buffer.memory = index, self.kind, V4L2_MEMORY_MMAP
+        if self.multi_planar:
+            buffer.m.planes, buffer.length = plane, 1
+
+    def start(self, uint32_t count):
+        """Map and queue about this many buffers, and start the stream."""
+        cdef v4l2_requestbuffers request
+        cdef v4l2_buffer buffer
+        cdef v4l2_plane plane
+        memset(&request, 0, sizeof(request))
+        request.count, request.type, request.memory = count, self.kind, V4L2_MEMORY_MMAP
+        self.call(VIDIOC_REQBUFS, &request)
+        for index in range(request.count):
+            self.prepare(&buffer, &plane, index)
+            self.call(VIDIOC_QUERYBUF, &buffer)
+            size, at = (plane.length, plane.m.mem_offset) if self.multi_planar else (buffer.length, buffer.m.offset)
+            self.maps.append(mmap.mmap(self.descriptor, size, offset=at))
+            self.queue(index)
+        self.call(VIDIOC_STREAMON, &self.kind)
+
+    def queue(self, uint32_t index):
+        cdef v4l2_buffer buffer
+        cdef v4l2_plane plane
+        self.prepare(&buffer, &plane, index)
+        self.call(VIDIOC_QBUF, &buffer)
+
+    def dequeue(self):
+        """None, or (index, the driver's own bytes, is flagged as an error, field, sequence, monotonic ns or None)."""
+        cdef v4l2_buffer buffer
+        cdef v4l2_plane plane
+        self.prepare(&buffer, &plane, 0)
+        cdef int error = self.attempt(VIDIOC_DQBUF, &buffer)
+        if error == EAGAIN:
+            return None
+        if error:
+            raise OSError(error, os.strerror(error))
+        start, stop = plane.data_offset, plane.bytesused if self.multi_planar else buffer.bytesused
+        cdef int64_t time = <int64_t>buffer.timestamp.tv_sec * 1_000_000_000 + <int64_t>buffer.timestamp.tv_usec * 1000
+        cdef bint monotonic = buffer.flags & V4L2_BUF_FLAG_TIMESTAMP_MASK == V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC
+        return (
+            buffer.index, memoryview(self.maps[buffer.index])[start:stop], buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
+            FIELD_NAMES.get(buffer.field, "woven"), buffer.sequence, time if monotonic and time else None,
+        )

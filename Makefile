@@ -5,7 +5,7 @@ BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext
 
 COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples render)
 
-.PHONY: demo test lint test-arm bench docs clean
+.PHONY: demo test lint test-arm test-kernel bench docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -23,6 +23,10 @@ lint: $(VENV)/.with-test
 test-arm: $(VENV)/.with-test
 	tests/arm/run $(BIN)/python arm64 $(COMPILED_TESTS)
 	tests/arm/run $(BIN)/python armhf $(COMPILED_TESTS)
+
+# Needs Debian on x86-64 and QEMU: see docs/development.md.
+test-kernel: $(VENV)/.with-test
+	tests/kernel/run $(BIN)/python
 
 # Needs Debian's libyuv0.
 bench: $(VENV)/.with-bench

@@ -10,6 +10,15 @@ import thermdec
 # The XY byte for F, V, H, from the table in the DS-2TM06's manual.
 XY = dict(zip(itertools.product((0, 1), repeat=3), bytes.fromhex("80 9d ab b6 c7 da ec f1"), strict=True))
 
+# The examples in the SD16W's manual.
+SD16W_SENSOR = bytes.fromhex("AA 55 00 0D 00 08 00 00 12 34 56 78 9A BC DE F0 00 00 0D 0A")
+SD16W_SPOTS = bytes.fromhex("AA 55 00 0E 00 10 00 00 0E 49 05 8A 3C 3C 05 46 03 38 05 18 03 38 05 18 00 00 0D 0A")
+SD16W_VERSION = bytes.fromhex(
+    "AA 55 00 00 00 32 00 00 44 4D 43 31 32 30 00 00 00 50 31 35 31 30 2D 30 39 00 00 56 31 2E 30 00 00 00 00 00 00"
+    "4D 43 31 32 30 41 00 00 00 00 41 31 36 31 31 31 34 30 31 00 42 30 31 2E 30 32 00 00 00 00 00 00 0D 0A"
+)
+SD16W_TRAILER = SD16W_SENSOR + SD16W_SPOTS
+
 
 def picture(width, height, seed=0):
     """Random planes y, cb and cr, without the 00 and FF that BT.656 reserves."""

@@ -2,19 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from streams import SD16W_SENSOR as SENSOR
+from streams import SD16W_SPOTS as SPOTS
+from streams import SD16W_TRAILER as TRAILER
+from streams import SD16W_VERSION as VERSION
 from streams import decode_all, sd16w_packet, sd16w_rows, shows, words, wrong_rows
 
 import thermdec
 
 A, B, C = (words(160, 120, seed, bits=14) for seed in range(3))
-# The examples in the manual.
-SENSOR = bytes.fromhex("AA 55 00 0D 00 08 00 00 12 34 56 78 9A BC DE F0 00 00 0D 0A")
-SPOTS = bytes.fromhex("AA 55 00 0E 00 10 00 00 0E 49 05 8A 3C 3C 05 46 03 38 05 18 03 38 05 18 00 00 0D 0A")
-VERSION = bytes.fromhex(
-    "AA 55 00 00 00 32 00 00 44 4D 43 31 32 30 00 00 00 50 31 35 31 30 2D 30 39 00 00 56 31 2E 30 00 00 00 00 00 00"
-    "4D 43 31 32 30 41 00 00 00 00 41 31 36 31 31 31 34 30 31 00 42 30 31 2E 30 32 00 00 00 00 00 00 0D 0A"
-)
-TRAILER = SENSOR + SPOTS
 CHUNKS = [(333,), (1, 2, 3, 5, 700, 4096)]
 
 

@@ -1,0 +1,42 @@
+"""The examples that need no driver. The others run in kernel/."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from line import Line, hexed
+from streams import SD16W_SPOTS, sd16w_rows, words
+
+import thermdec
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run_example(name, *arguments):
+    return subprocess.check_output([sys.executable, EXAMPLES / name, *map(str, arguments)], text=True, timeout=300)
+
+
+def test_every_example_is_run_by_a_test():
+    tests = "".join(path.read_text() for path in Path(__file__).parent.rglob("test_*.py"))
+    assert [path.name for path in EXAMPLES.glob("*.py") if f'run_example("{path.name}"' not in tests] == []
+
+
+def test_the_alarm_saves_the_seconds_before_its_trigger(tmp_path):
+    rows, cool = b"".join(sd16w_rows(words(160, 120, bits=14))), SD16W_SPOTS.replace(b"\x05\x8a", b"\x05\x00")
+    frames = [hexed(rows + spots) for spots in (cool, SD16W_SPOTS)]
+    video = [frames[0], 2.5, frames[0], frames[0], frames[1], frames[0], 1.5, frames[0]]
+    line = Line(lambda request: video if request.startswith("AA 55 00 00 00 01 4F 7E 00") else None)
+    output = run_example("hot_spot_alarm.py", line.port, tmp_path / "alarm.mcap", "--before", 1.5, "--after", 0.7)
+    line.unplug()
+    assert output == "Alarm: 41.8 C at 14, 73 in frame 3\n"
+    assert [frame.index for frame in thermdec.open(tmp_path / "alarm.mcap")] == [1, 2, 3, 4]
+
+
+def test_statistics_over_an_archive(tmp_path):
+    expected = []
+    for name, count in (("a.mcap", 23), ("b.mcap", 5)):
+        raws = np.array([words(8, 4, seed + count) for seed in range(count)])
+        thermdec.record((thermdec.Frame(raw=raw) for raw in raws), tmp_path / name)
+        expected.append(f"{name}: {count} clean frames, {raws.min()} to {raws.max()}, mean {raws.mean():.2f}")
+    assert run_example("archive_statistics.py", tmp_path, "--batch", 10).splitlines() == expected

@@ -1,0 +1,272 @@
+import io
+import json
+import resource
+import signal
+import struct
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import COMMAND, run
+from hypothesis import given
+from hypothesis import strategies as st
+from mcap.reader import make_reader
+from mcap.writer import Writer
+from rosbags.highlevel import AnyReader
+from streams import packed, picture, shows, words
+
+import thermdec
+from thermdec import Frame, Spot, Telemetry
+
+EPOCH = 1_700_000_000_123_456_789
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def frames_of_every_kind():
+    """`data/recording-v1.mcap` holds just these."""
+    ramp = np.arange(24).reshape(4, 6)
+    y, cb, cr = (plane.astype(np.uint8) for plane in (ramp, 100 + ramp[:, :3], 200 + ramp[:, :3]))
+    spots = Spot(1, 2, 33.1), Spot(3, 0, -0.1), Spot(0, 0, None), Spot(2, 2, 0.0)
+    everything = Telemetry(*spots, 30.504, False, 0.98, 5.0, 60, 23.0, -14.8, np.array([0x55AA, 0, 0xFFFF], np.uint16))
+    return [
+        Frame(y, cb, cr, (2849 * ramp).astype(np.uint16), everything, (0, 3), 7, EPOCH),
+        Frame(raw=(ramp - 12).astype(np.int16)[:, :5].copy(), index=9, telemetry=Telemetry()),
+        Frame(y, cb, cr, index=10, timestamp_ns=EPOCH - 5, field=1),
+        Frame(raw=ramp.astype(np.uint16), index=11, timestamp_ns=0, raw_kind="sd16w-temperature"),
+    ]
+
+
+def sequence(count, width=8, height=4):
+    return [Frame(raw=words(width, height, n), index=n, timestamp_ns=EPOCH + n * 10**8) for n in range(count)]
+
+
+def read(source, **options):
+    with thermdec.open(source, **options) as frames:
+        return list(frames)
+
+
+@pytest.mark.parametrize("compression", [None, "lz4", "zstd"])
+def test_everything_comes_back_exactly(compression):
+    every_value = Frame(raw=np.arange(65536, dtype=np.uint16).reshape(256, 256))
+    frames = [*frames_of_every_kind(), every_value]
+    assert thermdec.record(frames, "run.mcap", compression=compression) == [Path("run.mcap")]
+    assert read("run.mcap") == frames
+    assert [frame.raw.dtype for frame in read("run.mcap")[:2]] == [np.uint16, np.int16]
+
+
+def test_version_1_still_opens():
+    assert read(Path(__file__).parent / "data/recording-v1.mcap") == frames_of_every_kind()
+
+
+def test_rosbags_reads_standard_images():
+    planes, raw = picture(70, 3), words(70, 3)
+    thermdec.record([Frame(*planes, raw, bad_rows=(1,), timestamp_ns=EPOCH)], "run.mcap", compression="zstd")
+    with AnyReader([Path("run.mcap")]) as bag:
+        found = {
+            link.topic: (link.msgtype, at, bag.deserialize(data, link.msgtype)) for link, at, data in bag.messages()
+        }
+    for topic, encoding, data in (("raw", "mono16", raw), ("picture", "yuv422", packed(planes))):
+        kind, at, image = found[f"/thermdec/{topic}"]
+        assert (kind, at, image.header.stamp.nanosec) == ("sensor_msgs/msg/Image", EPOCH, 123_456_789)
+        assert (image.encoding, image.width, image.height, image.step, image.is_bigendian) == (encoding, 70, 3, 140, 0)
+        assert image.data.tobytes() == data.tobytes()
+    assert json.loads(found["/thermdec/frame"][2].data)["bad_rows"] == [1]
+    with Path("run.mcap").open("rb") as file:
+        assert make_reader(file, validate_crcs=True).get_summary().statistics.message_count == 3
+
+
+def test_a_frame_may_be_reused_as_soon_as_it_is_written():
+    frame = Frame(raw=words(8, 4))
+    with thermdec.Recorder("run.mcap") as recorder:
+        for value in range(30):
+            frame.raw[:] = value
+            recorder.write(frame)
+    assert [frame.raw.max() for frame in read("run.mcap")] == list(range(30))
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 0), (0, 3), (7, 9), (8, 16), (17, None), (29, 99), (40, None)])
+def test_a_range_of_frames(start, stop):
+    frames = sequence(30)
+    thermdec.record(frames, "run.mcap")
+    with subprocess.Popen(["cat", "run.mcap"], stdout=subprocess.PIPE) as pipe:
+        assert (
+            read("run.mcap", start=start, stop=stop) == read(pipe.stdout, start=start, stop=stop) == frames[start:stop]
+        )
+    with thermdec.open("run.mcap") as reader:
+        assert (next(reader), reader.frame_count, next(reader)) == (frames[0], 30, frames[1])
+
+
+def test_a_range_leaves_what_comes_before_it_unread():
+    class Counting(io.BytesIO):
+        total = 0
+
+        def readinto(self, buffer):
+            self.total += len(buffer)
+            return super().readinto(buffer)
+
+    frames = sequence(80, 160, 120)
+    thermdec.record(frames, "run.mcap")
+    recording, dump = Counting(Path("run.mcap").read_bytes()), Counting(b"".join(frame.raw for frame in frames))
+    assert read(recording, start=77) == frames[77:]
+    taken = read(dump, format="y16", width=160, height=120, start=77, stop=79)
+    assert [(frame.index, shows(frame, [frames[frame.index].raw])) for frame in taken] == [(77, True), (78, True)]
+    assert max(recording.total, dump.total) < 20 * frames[0].raw.nbytes
+
+
+@pytest.fixture(scope="module", params=[None, "lz4", "zstd"])
+def recording(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("recording") / "run.mcap"
+    thermdec.record(sequence(40), path, compression=request.param)
+    return path.read_bytes()
+
+
+def test_a_copy_cut_off_anywhere_gives_all_but_its_last_chunk(recording):
+    chunks = make_reader(io.BytesIO(recording)).get_summary().chunk_indexes
+    for cut in range(chunks[0].chunk_start_offset + chunks[0].chunk_length, chunks[-1].chunk_start_offset, 53):
+        last = max(chunk.message_end_time for chunk in chunks if chunk.chunk_start_offset + chunk.chunk_length <= cut)
+        expected = [frame for frame in sequence(40) if frame.timestamp_ns <= last]
+        with pytest.warns(UserWarning, match="cut off"), thermdec.open(io.BytesIO(recording[:cut])) as frames:
+            assert (frames.frame_count, list(frames)) == (len(expected), expected)
+    assert max(chunk.message_end_time - chunk.message_start_time for chunk in chunks) < 10**9
+
+
+def test_a_damaged_chunk_costs_only_its_own_frames(recording):
+    chunk = make_reader(io.BytesIO(recording)).get_summary().chunk_indexes[1]
+    data = bytearray(recording)
+    data[chunk.chunk_start_offset + chunk.chunk_length // 2] ^= 0x10
+    with pytest.warns(UserWarning, match="damaged"), thermdec.open(io.BytesIO(data)) as frames:
+        kept = list(frames)
+    lost = range(chunk.message_start_time, chunk.message_end_time + 1)
+    assert kept == [frame for frame in sequence(40) if frame.timestamp_ns not in lost]
+    assert frames.stats.dropped_frames == 40 - len(kept)
+
+
+@given(st.data())
+def test_no_damage_gives_a_wrong_frame_or_a_foreign_error(recording, draw):
+    data, frames, start = bytearray(recording), sequence(40), draw.draw(st.integers(0, 20))
+    for at, byte in draw.draw(st.lists(st.tuples(st.integers(8, len(data) - 1), st.integers(0, 255)), max_size=5)):
+        data[at] = byte
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            kept = read(io.BytesIO(data), start=start)
+        except thermdec.FormatError:
+            return
+    assert all(frame == frames[frame.index] and frame.index >= start for frame in kept)
+
+
+def test_a_chunk_that_claims_to_be_huge_is_not_opened(recording):
+    data = bytearray(recording)
+    struct.pack_into(
+        "<Q", data, make_reader(io.BytesIO(data)).get_summary().chunk_indexes[0].chunk_start_offset + 25, 1 << 40
+    )
+    with pytest.warns(UserWarning, match="over the limit"):
+        assert read(io.BytesIO(data))[-1].index == 39
+
+
+@pytest.mark.parametrize(("metadata", "cause"), [(None, "rosbags"), ({"version": "2"}, "Upgrade thermdec")])
+def test_other_mcap_files_are_refused(metadata, cause):
+    writer = Writer("other.mcap")
+    writer.start()
+    writer.add_metadata("thermdec" if metadata else "other", metadata or {})
+    writer.finish()
+    with pytest.raises(thermdec.FormatError, match=cause):
+        thermdec.open("other.mcap")
+
+
+def test_frames_reach_the_disk_by_time_and_survive_kill_9():
+    script = """if True:
+        import os, time, numpy, thermdec
+        fsync, recorder = os.fsync, thermdec.Recorder("run.mcap")
+        os.fsync = lambda file: (fsync(file), print("synced", os.path.getsize("run.mcap"), flush=True))
+        recorder.write(thermdec.Frame(raw=numpy.ones((4, 8), "uint16")))
+        time.sleep(60)
+    """
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
+        next(line for line in process.stdout if int(line.split()[1]) > 500)
+        process.kill()
+    with pytest.warns(UserWarning, match="cut off"):
+        assert [frame.raw.sum() for frame in read("run.mcap")] == [32]
+
+
+def test_a_full_disk_is_reported_and_keeps_what_fitted():
+    frames = sequence(40, 160, 120)
+    Path("dump.bin").write_bytes(b"".join(frame.raw for frame in frames))
+    command = [*COMMAND, "record", "dump.bin", "run.mcap", "-f", "y16", "--width", "160", "--height", "120"]
+    result = subprocess.run(
+        command,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (800_000, 800_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert (result.returncode, result.stderr.count("\n"), "can still be opened" in result.stderr) == (1, 1, True)
+    with pytest.warns(UserWarning, match="cut off"):
+        kept = read("run.mcap")
+    assert len(kept) > 20 - 8
+    assert all(shows(frame, [frames[frame.index].raw]) for frame in kept)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_or_kill_ends_a_recording_well(how):
+    command = [*COMMAND, "record", "sim:sd16w", "run.mcap", "--json"]
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(command, preexec_fn=restore, stdout=subprocess.PIPE) as process:
+        while process.poll() is None and not (Path("run.mcap").exists() and Path("run.mcap").stat().st_size > 10**5):
+            time.sleep(0.02)
+        process.send_signal(how)
+        summary = json.load(process.stdout)
+    assert process.returncode == 0
+    assert len(read("run.mcap")) - summary["frames"] in (0, 1)  # the signal may come between writing and counting
+
+
+@pytest.mark.parametrize("options", [{}, {"split_seconds": 0.2}])
+def test_nothing_is_overwritten_unasked_or_before_there_is_a_frame(options):
+    paths = thermdec.record(sequence(5), "run.mcap", **options)
+    with pytest.raises(thermdec.DeviceError, match="already exists"):
+        thermdec.Recorder("run.mcap", **options)
+    assert thermdec.record([], "run.mcap", overwrite=True, **options) == []
+    assert [frame for path in paths for frame in read(path)] == sequence(5)
+    assert thermdec.record(sequence(1), "run.mcap", overwrite=True, **options) == list(Path().iterdir())
+
+
+def test_splitting_and_limits():
+    frames = sequence(25, 160, 120)
+    by_time = thermdec.record(frames, "time.mcap", split_seconds=1)
+    assert [(path.name, len(read(path))) for path in by_time] == [
+        (f"time-000{n + 1}.mcap", k) for n, k in enumerate([10, 10, 5])
+    ]
+    by_size = thermdec.record(frames, "size.mcap", split_bytes=200_000)
+    assert [frame for path in by_size for frame in read(path)] == frames
+    assert all(150_000 < path.stat().st_size <= 200_000 for path in by_size[:-1])
+    assert len(read(*thermdec.record(frames, "frames.mcap", frames=3))) == 3
+    assert len(read(*thermdec.record(frames, "seconds.mcap", seconds=0.5))) == 5
+
+
+@pytest.mark.parametrize(
+    "frame", [Frame(), Frame(raw=np.zeros((2, 2))), Frame(y=np.zeros((2, 2), np.uint8)), np.zeros((2, 2), np.uint16)]
+)
+def test_what_is_no_frame_is_refused_and_does_no_harm(frame):
+    with thermdec.Recorder("run.mcap") as recorder:
+        recorder.write_all(sequence(1))
+        with pytest.raises(thermdec.FormatError):
+            recorder.write(frame)
+    assert read("run.mcap") == sequence(1)
+
+
+def test_the_commands():
+    assert json.loads(run("record sim:twin612 run.mcap --frames 4 --compression zstd --json").output)["frames"] == 4
+    assert "already exists" in run("record sim:sd16w run.mcap", 1).output
+    assert "same file" in run("record run.mcap run.mcap --overwrite", 2).output
+    assert "its folder" in run("record run.mcap nowhere/part.mcap", 1).output
+    assert "own format" in run("decode run.mcap -f bt656", 1).output
+    run("record run.mcap part.mcap --start 1 --split-size 3M")
+    run("decode part-0001.mcap -o raw.npy")
+    assert np.array_equal(np.load("raw.npy"), [frame.raw for frame in read("run.mcap")[1:3]])

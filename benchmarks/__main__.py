@@ -1,4 +1,4 @@
-"""python -m benchmarks [decoding] [memory]"""
+"""python -m benchmarks [decoding] [memory] [capture]"""
 
 import platform
 import sys
@@ -8,9 +8,9 @@ import numpy as np
 
 import thermdec
 
-from . import decoding, memory
+from . import capture, decoding, memory
 
-PARTS = {"decoding": decoding.main, "memory": memory.main}
+PARTS = {"decoding": decoding.main, "memory": memory.main, "capture": capture.main}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"No benchmark is called {unknown.pop()}. Choose from {', '.join(PARTS)}.")

@@ -12,13 +12,18 @@ from .formats.layout import Layout
 from .formats.parameter_line import parse_parameter_line
 from .formats.registry import decode, decoder
 from .frame import Frame, Spot, Telemetry
-from .imaging.render import render
+from .imaging.calibration import Calibration
+from .imaging.measure import find_defects, isotherm, measure, replace_defects
+from .imaging.render import Renderer, render
+from .imaging.temperature import celsius
 from .protocols.crc import crc16
+from .storage.exports import export
 from .storage.recorder import Recorder, record
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Calibration",
     "Decoder",
     "DeviceError",
     "DeviceTimeout",
@@ -27,19 +32,26 @@ __all__ = [
     "Layout",
     "Reader",
     "Recorder",
+    "Renderer",
     "SettingError",
     "Spot",
     "Stats",
     "Telemetry",
     "ThermdecError",
+    "celsius",
     "connect",
     "crc16",
     "decode",
     "decoder",
+    "export",
+    "find_defects",
+    "isotherm",
+    "measure",
     "open",
     "parse_parameter_line",
     "record",
     "render",
+    "replace_defects",
     "scan_bt656",
     "simd",
     "simulate",

@@ -30,7 +30,7 @@ def missing_extra(package: str, extra: str) -> str:
 
 
 def check_number(name: str, value: object, low: float, high: float) -> None:
-    if not (isinstance(value, Real) and low <= float(value) <= high):
+    if not (isinstance(value, float | Real) and low <= float(value) <= high):
         raise SettingError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")
 
 

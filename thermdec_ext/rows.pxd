@@ -1,4 +1,4 @@
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -16,6 +16,10 @@ cdef extern from "kernels.h" nogil:
         split_kernel* split_uyvy
         split_kernel* split_yuyv
         words_kernel* read_words
+        void (*find_range)(const uint8_t*, size_t, uint16_t, uint16_t*) noexcept nogil
+        void (*scale_words)(const uint8_t*, uint8_t*, size_t, uint16_t, float, float) noexcept nogil
+        void (*look_up_words)(const uint8_t*, uint8_t*, size_t, const uint32_t*, int) noexcept nogil
+        void (*make_rgb)(const uint8_t*, const uint8_t*, const uint8_t*, uint8_t*, size_t) noexcept nogil
 
 
 cdef const kernel_table* kernels() noexcept nogil

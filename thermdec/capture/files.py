@@ -15,6 +15,12 @@ from ..storage.playback import Playback
 from .source import POLL, Source
 
 _CHUNK = 1 << 19  # stays in the cache between the read and the decoder
+_TV_RATES = {
+    576: 25.0,
+    288: 50.0,
+    **dict.fromkeys((480, 486, 487), 30 / 1.001),
+    **dict.fromkeys((240, 243, 244), 60 / 1.001),
+}
 
 
 class FileSource(Source):
@@ -38,7 +44,7 @@ class Dump(FileSource):
         super().__init__(port)
         self._decoder, self._layout = decoder(format, **options), layout_of(format, **options)
         self.stats, self.fps = self._decoder.stats, frame_rate(format)
-        self._start, self._stop = start, stop
+        self._start, self._stop, self._is_bt656 = start, stop, format == "bt656"
         self._skipped = start if self._layout else 0  # frames of a fixed size need not be decoded to be passed
         self._buffer: memoryview | None = None
 
@@ -54,6 +60,7 @@ class Dump(FileSource):
         frames = self._decoder.feed(chunk) if chunk else self._end()
         for frame in frames:
             frame.index += self._skipped
+            self.fps = self.fps or (_TV_RATES.get(frame.shape[0]) if self._is_bt656 else None)
         self.ended = self.ended or (self._stop is not None and self._skipped + self.stats.frames >= self._stop)
         return [
             frame for frame in frames if self._start <= frame.index and (self._stop is None or frame.index < self._stop)

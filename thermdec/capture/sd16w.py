@@ -12,13 +12,15 @@ from ..formats.registry import decoder
 from ..frame import Frame
 from ..ports.shared import SharedPort
 from ..ports.spi import SpiPort
-from ..protocols.sd16w import HEIGHT, ROW_PACKET
+from ..protocols.sd16w import HEAD, HEIGHT, ROW_PACKET, SPOTS
 from .source import POLL, Device
 
 _log = logging.getLogger(__name__)
 
 _COMMAND_TIMEOUT = 1.0
-_GATHER = 0.003  # seconds. A read costs the same whatever its size, and the kernel holds 5 ms of 8 Mbaud for each
+_PAUSE = 0.004  # seconds between reads. Each costs the same whatever its size, and takes at most 5 ms of 8 Mbaud
+_LONGEST_GATHER = 0.1
+_LAST_PACKET = HEAD + bytes([0, SPOTS])
 _FULL_READ = 4000
 _SPI_READ = ROW_PACKET * (HEIGHT + 1)
 _SHIFTED_READS = 2  # in a row, before a reset
@@ -62,7 +64,14 @@ class UartDevice(_Sd16wDevice):
         self._last_heard = 0.0
 
     def poll(self) -> list[Frame]:
-        data = self._port.serial.read()
+        """Gathers up to the end of a frame, because the decoder takes a whole one for a fiftieth of the work."""
+        port, data, deadline = self._port.serial, b"", time.monotonic() + _LONGEST_GATHER
+        while time.monotonic() < deadline and (piece := port.read()):
+            data += piece
+            if _LAST_PACKET in data[-len(piece) - len(_LAST_PACKET) :]:
+                break
+            if len(piece) < _FULL_READ:
+                time.sleep(_PAUSE)
         if not data:
             return []
         self._last_heard = time.monotonic()
@@ -70,8 +79,6 @@ class UartDevice(_Sd16wDevice):
         frames = self._decoder.feed(data)
         for frame in frames:
             frame.timestamp_ns = time.time_ns()
-        if not frames and len(data) < _FULL_READ:
-            time.sleep(_GATHER)
         return frames
 
     def diagnose(self) -> str:

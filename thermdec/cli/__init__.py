@@ -19,6 +19,7 @@ from .devices import devices
 from .output import log_to_stderr, warn
 from .record import record
 from .sim import sim
+from .view import view
 
 
 @contextmanager
@@ -48,7 +49,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[decode, record, ctl, sim, devices, demo, bench],
+    commands=[decode, record, view, ctl, sim, devices, demo, bench],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="thermdec")

@@ -9,9 +9,9 @@ import numpy as np
 from ..capture import opening
 from ..frame import Frame
 from ..imaging.render import render
+from ..safe_files import writing
 from ..sim.video import VIDEOS, Video
-from ..storage.exports import write_png
-from ..storage.files import writing
+from ..storage.writers import write_png
 from .bench import measure, report
 from .source_flags import as_flags
 
@@ -36,7 +36,7 @@ def demo(folder: Path) -> None:
     for name, video in VIDEOS.items():
         capture = folder / f"{name}.bin"
         frame = _there_and_back(video, capture)
-        write_png(capture.with_suffix(".png"), render(frame, palette="iron", agc="minmax"))
+        write_png(capture.with_suffix(".png"), render(frame, palette="iron", agc="minmax", bar=True, spots=True))
         click.echo(f"  thermdec decode {shlex.join([str(capture), '-f', video.format, *as_flags(video.options)])}")
     click.echo(f"\nEvery pixel came back exactly. The pictures are {folder / '*.png'}.\n")
     report(measure(rounds=9))

@@ -9,8 +9,8 @@ import click
 
 from ..cameras import CAMERAS
 from ..capture.control import simulate
+from ..safe_files import refuse_existing, writing
 from ..sim.simulator import Simulator
-from ..storage.files import refuse_existing, writing
 from .source_flags import as_flags
 
 

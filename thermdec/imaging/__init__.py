@@ -1,1 +1,1 @@
-"""Frames to pictures."""
+"""Frames to temperatures, measurements and pictures."""

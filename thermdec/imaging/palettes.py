@@ -19,11 +19,13 @@ PALETTES: dict[str, dict[int, int]] = {
     "red-hot": {0: 0x000000, 200: 0xD8D8D8, 215: 0xFF9060, 255: 0xFF0000},
     "green-hot": {0: 0x000400, 170: 0x20C020, 255: 0xE0FFD0},
     "dark-blue": {0: 0x000010, 150: 0x1858C8, 255: 0xE8F8FF},
+    "ember": {0: 0x02020C, 50: 0x1C2468, 100: 0x7A2C88, 150: 0xD04858, 200: 0xF4A030, 255: 0xFCFCD8},
 }
+_EVEN = {"ember"}  # respaced so that equal steps look equal
 
 
 def colours(palette: str) -> NDArray[np.uint8]:
-    """RGB, (256, 3)."""
+    """(256, 4): R, G, B and a spare byte."""
     if not isinstance(palette, str) or palette not in PALETTES:
         raise FormatError(one_of("palette", palette, PALETTES))
     return _interpolate(palette)
@@ -31,9 +33,21 @@ def colours(palette: str) -> NDArray[np.uint8]:
 
 @cache
 def _interpolate(palette: str) -> NDArray[np.uint8]:
-    points = PALETTES[palette]
-    channels = [
-        np.interp(np.arange(256), list(points), [rgb >> shift & 0xFF for rgb in points.values()])
-        for shift in (16, 8, 0)
-    ]
-    return np.stack(channels, axis=1).round().astype(np.uint8)
+    points, places = PALETTES[palette], np.arange(256.0)
+
+    def at(places: NDArray[np.float64]) -> NDArray[np.float64]:
+        channels = ([rgb >> shift & 0xFF for rgb in points.values()] for shift in (16, 8, 0))
+        return np.stack([np.interp(places, list(points), channel) for channel in channels], axis=1)
+
+    if palette in _EVEN:
+        lightness = _lightness(at(places))
+        places = np.interp(np.linspace(lightness[0], lightness[-1], 256), lightness, places)
+    return np.pad(at(places).round().astype(np.uint8), ((0, 0), (0, 1)))
+
+
+def _lightness(rgb: NDArray[np.float64]) -> NDArray[np.float64]:
+    """CIE L* of sRGB colours."""
+    linear = np.where(rgb > 10.31, ((rgb / 255 + 0.055) / 1.055) ** 2.4, rgb / 255 / 12.92)
+    luminance = linear @ [0.2126, 0.7152, 0.0722]
+    lightness: NDArray[np.float64] = np.where(luminance > 0.008856, 116 * np.cbrt(luminance) - 16, 903.3 * luminance)
+    return lightness

@@ -1,18 +1,79 @@
 """Frames as RGB pictures."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError
+from thermdec_ext import imaging
+
+from ..errors import FormatError, check_number
 from ..frame import Frame
-from .gain import Agc, levels
+from . import arrays, gain
+from .calibration import Calibration
+from .gain import Agc, Curve, Words
 from .palettes import colours
 
-# BT.601: the shares of red and blue in luma, and the studio ranges 16..235 and 16..240.
-_RED, _BLUE = 0.299, 0.114
-_LUMA_GAIN, _CHROMA_GAIN = 255 / 219, 255 / 224
+_RGB = NDArray[np.uint8]
+
+
+class Renderer:
+    """`render` for a stream: call it with each frame. The gain follows the scene gradually, and so does not flicker.
+
+    `smoothing` is the share of the gain that each frame keeps from those before it.
+    """
+
+    def __init__(
+        self,
+        *,
+        palette: str = "white-hot",
+        agc: Agc = "plateau",
+        smoothing: float = 0.9,
+        bar: bool = False,
+        spots: bool = False,
+        calibration: Calibration | None = None,
+    ) -> None:
+        check_number("smoothing", smoothing, 0, 1)
+        self._colours, self._agc, self._smoothing = colours(palette), gain.checked(agc), smoothing
+        self._bar, self._spots, self._calibration = bar, spots, calibration
+        self._curve: Curve | None = None
+
+    def __call__(self, frame_or_array: Frame | NDArray[Any], *, out: _RGB | None = None) -> _RGB:
+        if isinstance(frame_or_array, Frame) and frame_or_array.raw is None:
+            rgb, curve = _picture(frame_or_array, out), None
+        else:
+            rgb, curve = self._paint(frame_or_array, out)
+        if self._bar or self._spots:
+            from .overlay import Overlay
+
+            overlay = Overlay(rgb, frame_or_array, self._calibration)
+            if self._bar and curve is not None:
+                overlay.draw_bar(self._colours, curve)
+            if self._spots:
+                overlay.draw_spots()
+            overlay.finish()
+        return rgb
+
+    def _paint(self, source: Frame | NDArray[Any], out: _RGB | None) -> tuple[_RGB, Curve]:
+        plane = arrays.plane_of(source)
+        rgb, words = arrays.output(out, (*plane.shape, 3), np.uint8, plane), Words.of(plane, self._agc)
+        curve = words.curve(self._agc)
+        shutter = isinstance(source, Frame) and source.telemetry and source.telemetry.shutter
+        if self._curve is not None and not isinstance(self._agc, tuple):
+            overlaps = curve[0] <= self._curve[-1] and self._curve[0] <= curve[-1]  # if not, it is another scene
+            kept = 1 if shutter else self._smoothing if overlaps else 0
+            curve = kept * self._curve + (1 - kept) * curve
+        self._curve = curve
+
+        def entries(present: NDArray[Any]) -> NDArray[np.uint32]:
+            levels = np.interp(words.values(present), curve, _levels(len(curve)))
+            return self._colours.view(np.uint32).take(levels.astype(np.intp))
+
+        arrays.look_up(words.plane, words.span, entries, rgb)
+        if words.gaps is not None:
+            rgb[words.gaps] = 0
+        return rgb, curve
 
 
 def render(
@@ -20,48 +81,30 @@ def render(
     *,
     palette: str = "white-hot",
     agc: Agc = "plateau",
-    out: NDArray[np.uint8] | None = None,
-) -> NDArray[np.uint8]:
+    bar: bool = False,
+    spots: bool = False,
+    calibration: Calibration | None = None,
+    out: _RGB | None = None,
+) -> _RGB:
     """An RGB picture, (H, W, 3): of an array or a frame's `raw` in a palette, else of its picture in its own colours.
 
     `agc` spreads the values over the palette: "plateau", "minmax", "percentile", or a fixed range (low, high).
+    `bar` and `spots` draw a colour bar and the hot and cold spots on it, in degrees if there is a way to them.
     """
-    table = colours(palette)
-    plane = frame_or_array.raw if isinstance(frame_or_array, Frame) else frame_or_array
-    if isinstance(frame_or_array, Frame) and plane is None:
-        rgb = _picture(frame_or_array)
-    elif isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.dtype.kind in "iuf":
-        rgb = table[levels(plane, agc)]
-    else:
-        raise FormatError(f"render takes a Frame or a 2-D array of numbers, not {_describe(plane)}.")
-    if out is None:
-        return rgb
-    if not (isinstance(out, np.ndarray) and out.flags.writeable and (out.shape, out.dtype) == (rgb.shape, rgb.dtype)):
-        raise FormatError(f"out must be a writable uint8 array of shape {rgb.shape}, not {_describe(out)}.")
-    out[...] = rgb
-    return out
+    return Renderer(palette=palette, agc=agc, bar=bar, spots=spots, calibration=calibration)(frame_or_array, out=out)
 
 
-def _describe(value: object) -> str:
-    return f"{value.dtype} {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+@cache
+def _levels(count: int) -> Curve:
+    return np.linspace(0.5, 255.5, count)
 
 
-def to_ycbcr(rgb: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Colours in the last axis, from RGB to Y, Cb and Cr."""
-    red, green, blue = np.moveaxis(rgb.astype(np.float32), -1, 0)
-    luma = _RED * red + (1 - _RED - _BLUE) * green + _BLUE * blue
-    cb, cr = (blue - luma) / (2 - 2 * _BLUE), (red - luma) / (2 - 2 * _RED)
-    planes = [16 + luma / _LUMA_GAIN, 128 + cb / _CHROMA_GAIN, 128 + cr / _CHROMA_GAIN]
-    ycbcr: NDArray[np.uint8] = np.stack(planes, axis=-1).round().astype(np.uint8)
-    return ycbcr
-
-
-def _picture(frame: Frame) -> NDArray[np.uint8]:
-    if frame.y is None or frame.cb is None or frame.cr is None:
-        raise FormatError("This frame has neither raw nor y, cb and cr. Pass a frame from a decoder.")
-    luma = _LUMA_GAIN * (frame.y.astype(np.float32) - 16)
-    cb, cr = (_CHROMA_GAIN * (plane.astype(np.float32) - 128).repeat(2, axis=1) for plane in (frame.cb, frame.cr))
-    red, blue = luma + 2 * (1 - _RED) * cr, luma + 2 * (1 - _BLUE) * cb
-    green = (luma - _RED * red - _BLUE * blue) / (1 - _RED - _BLUE)
-    rgb: NDArray[np.uint8] = np.stack([red, green, blue], axis=2).round().clip(0, 255).astype(np.uint8)
+def _picture(frame: Frame, out: _RGB | None) -> _RGB:
+    y, cb, cr = frame.y, frame.cb, frame.cr
+    if y is None or cb is None or cr is None or not y.dtype == cb.dtype == cr.dtype == np.uint8:
+        raise FormatError("This frame has neither raw, nor y, cb and cr of uint8. Pass a frame from a decoder.")
+    if y.ndim != 2 or not cb.shape == cr.shape == (len(y), y.shape[1] / 2):
+        raise FormatError(f"cb and cr must be half as wide as y, {y.shape}, not {cb.shape} and {cr.shape}.")
+    rgb = arrays.output(out, (*y.shape, 3), np.uint8, y, cb, cr)
+    imaging.make_rgb(y.ravel(), cb.ravel(), cr.ravel(), rgb.ravel())
     return rgb

@@ -20,8 +20,9 @@ else:
 
     _FAILURES = (OSError, termios.error)
 
-_POLL = 0.01  # seconds. Setting pyserial's timeout reprograms the port, so deadlines are kept outside it
+_POLL = 0.02  # seconds. Setting pyserial's timeout reprograms the port, so deadlines are kept outside it
 _WRITE_TIMEOUT = 2.0  # beyond the time that the bytes take
+_LARGEST_READ = 4096
 _SAFE_RATE = 115_200
 _RATE_TOLERANCE = 0.03
 
@@ -103,6 +104,10 @@ class SerialPort:
         self.baudrate = rate
 
     def read(self, wait: bool = True) -> bytes:
+        if sys.platform != "win32":
+            with suppress(*_FAILURES):  # one system call instead of pyserial's six; a failure is met again below
+                if data := os.read(self._serial.fileno(), _LARGEST_READ):
+                    return data
         with self._watched():
             first = self._serial.read(1) if wait and not self._serial.in_waiting else b""
             return first + self._serial.read(self._serial.in_waiting)

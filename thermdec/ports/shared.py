@@ -6,7 +6,7 @@ from contextlib import suppress
 from ..errors import DeviceError
 from .serial import SerialPort
 
-_KEPT = 64  # chunks, for a camera that is not listening
+_KEPT = 8  # chunks of about a frame, for a camera that is not listening
 _POLL = 0.01
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ..formats.registry import layout_of
 from ..frame import Frame, Spot, Telemetry
 from ..imaging.palettes import colours
-from ..imaging.render import to_ycbcr
 from . import wire
 from .scene import COLDEST, WARMEST, Celsius, street
 
@@ -21,6 +20,7 @@ _LOOKALIKES = {
     **dict.fromkeys(("color", "rain", "medical"), "rainbow"),
     "tint": "red-hot",
 }
+_BT601 = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112.0], [112.0, -93.786, -18.214]])
 
 
 def counts(scene: Celsius) -> NDArray[np.uint16]:
@@ -52,7 +52,8 @@ def spots(scene: Celsius, cursor: Sequence[int] | None = None, region: Sequence[
 @cache
 def _ycbcr_tables(palette: str) -> NDArray[np.uint8]:
     family = palette.rstrip("-12")
-    return np.ascontiguousarray(to_ycbcr(colours(_LOOKALIKES.get(family, family))).T)
+    ycbcr = _BT601 @ colours(_LOOKALIKES.get(family, family))[:, :3].T / 255 + [[16], [128], [128]]
+    return np.rint(ycbcr).astype(np.uint8)  # type: ignore[no-any-return]
 
 
 def picture(scene: Celsius, palette: str = "white-hot") -> Frame:

@@ -1,139 +1,192 @@
-"""Frames to files that other programs read. Each is written under a temporary name, and renamed when it is valid."""
+"""`thermdec.export`: frames to files that other programs read."""
 
+import logging
 import os
-import re
-import struct
-from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import DeviceError, FormatError
+from ..errors import DeviceError, FormatError, check_number, one_of
 from ..frame import Frame
-from ..imaging.render import render
-from .files import refuse_existing, replacing, temporary_name, writing
+from ..imaging.calibration import Calibration
+from ..imaging.gain import Agc
+from ..imaging.render import Renderer
+from ..imaging.temperature import Unmeasurable, celsius
+from ..safe_files import refuse_existing, temporary_name, writing
+from . import telemetry_text
+from .video_writers import MkvWriter, Mp4Writer
+from .writers import CsvWriter, LinesWriter, NpyWriter, PngFolderWriter, PngWriter, TiffWriter, Writer
 
-PLANES = ("raw", "y", "cb", "cr", "rgb")
+_log = logging.getLogger(__name__)
+
+_Path = str | os.PathLike[str]
+_WRITERS: dict[str, type[Writer]] = {
+    ".npy": NpyWriter,
+    ".png": PngWriter,
+    ".tif": TiffWriter,
+    ".tiff": TiffWriter,
+    ".csv": CsvWriter,
+    ".mp4": Mp4Writer,
+    ".mkv": MkvWriter,
+}
+_TELEMETRY = {".csv": (telemetry_text.CSV_HEADER, telemetry_text.as_csv), ".jsonl": ("", telemetry_text.as_json)}
+_USUAL_FPS = 25
+_MOST_REFUSED_AT_START = 200  # longer than a shutter correction, so such a stream has no way to degrees
 
 
-def plane_of(frame: Frame, plane: str | None) -> NDArray[Any]:
-    """One of PLANES; for None, `raw`, or `y` if there is none."""
-    if plane == "rgb":
-        return render(frame)
-    planes = frame.planes
-    name = plane or ("raw" if "raw" in planes else "y")
-    if name not in planes:
-        raise FormatError(f"This format has no {name} plane. Choose from {', '.join(planes)} or rgb.")
-    return planes[name]
+def writer_for(path: _Path, plane: str | None) -> tuple[type[Writer], str | None]:
+    """The writer that a path's ending asks for, and the plane that it will get."""
+    suffix = "" if os.fspath(path).endswith(("/", os.sep)) else Path(path).suffix.lower()
+    if suffix and suffix not in _WRITERS and not Path(path).is_dir():
+        raise FormatError(
+            f"Cannot write a {suffix} file. End the name in {', '.join(_WRITERS)}, or / for a folder of PNGs."
+        )
+    kind = _WRITERS.get(suffix, PngFolderWriter)
+    if plane is not None and plane not in kind.planes:
+        raise FormatError(one_of(f"The plane of {suffix or 'PNG'} output", plane, kind.planes))
+    return kind, plane or kind.default_plane
 
 
-def write_png(path: Path, image: NDArray[Any]) -> None:
-    """8-bit grey or RGB, or 16-bit grey."""
-    from PIL import Image
+class _Output:
+    """One writer, and the rule for its name: only a whole export gets the name that was asked for."""
 
-    if image.dtype == np.int16:
-        raise FormatError("PNG cannot hold signed samples. Write a .npy file, or the rgb plane.")
-    with replacing(path) as temporary:
-        Image.fromarray(image).save(temporary, "PNG", compress_level=1)
+    def __init__(self, path: _Path, kind: type[Writer], overwrite: bool) -> None:
+        self.path, self.count, self._kind = Path(path), 0, kind
+        self._shape: tuple[int, ...] | None = None
+        if kind is not PngFolderWriter:
+            refuse_existing(self.path, overwrite)
+        elif self.path.is_file():
+            raise DeviceError(f"{path} is a file, so it cannot be a folder of pictures. Choose another name.")
+        elif PngFolderWriter.frames_in(self.path) and not overwrite:
+            raise DeviceError(
+                f"{path} already holds frames. Choose another folder, or pass overwrite=True (--overwrite)."
+            )
 
-
-class Export(ABC):
-    """Takes frames one by one. However it is left, the frames written so far are kept."""
-
-    def __init__(self, path: Path, plane: str | None) -> None:
-        self.path, self.plane, self.count = path, plane, 0
-
-    def write(self, frame: Frame) -> None:
-        self._write(plane_of(frame, self.plane))
-        self.count += 1
-
-    def __enter__(self) -> "Export":
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    @contextmanager
+    def opened(self) -> Iterator["_Output"]:
+        in_place = self._kind is PngFolderWriter
         with writing(self.path):
-            self._finish()
+            self._writer = writer = self._kind(self.path if in_place else temporary_name(self.path))
+        name = None
+        try:
+            yield self
+            name = self.path
+        finally:
+            with writing(self.path):
+                try:
+                    writer.finish()
+                    if self.count and not in_place:
+                        writer.path.replace(name or self._partial_name())
+                finally:
+                    if not in_place:
+                        writer.path.unlink(missing_ok=True)
 
-    @abstractmethod
-    def _write(self, image: NDArray[Any]) -> None: ...
+    def _partial_name(self) -> Path:
+        names = (self.path.with_stem(f"{self.path.stem}.partial{number or ''}") for number in range(1 << 30))
+        name = next(name for name in names if not name.exists())
+        _log.warning("The export did not finish. Its first %d frames are in %s.", self.count, name)
+        return name
 
-    @abstractmethod
-    def _finish(self) -> None: ...
-
-
-class NpyExport(Export):
-    """One array of all frames, streamed: the header is rewritten once their number is known."""
-
-    _HEADER_SIZE = 128
-
-    def __init__(self, path: Path, plane: str | None, overwrite: bool) -> None:
-        super().__init__(path, plane)
-        refuse_existing(path, overwrite)
-        with writing(path):
-            self._file: BinaryIO = temporary_name(path).open("wb", buffering=0)
-        self._first: NDArray[Any] | None = None
-
-    def _write(self, image: NDArray[Any]) -> None:
-        if self._first is None:
-            self._first = image
-            self._file.seek(self._HEADER_SIZE)
-        if image.shape != self._first.shape:
+    def add(self, item: Any, seconds: float) -> None:
+        shape = getattr(item, "shape", ())
+        self._shape = self._shape or shape
+        if self._kind.one_shape and shape != self._shape:
             raise FormatError(
-                f"Frame {self.count} has shape {image.shape}, but one array holds one shape, {self._first.shape}. "
-                f"{self.path} has the frames before it. To keep them all, write to a folder."
+                f"Frame {self.count} has shape {shape}, but {self.path} holds one shape, {self._shape}. "
+                "To keep them all, write to a folder or a .tiff file."
             )
         with writing(self.path):
-            rest = image.data.cast("B")
-            while rest:
-                rest = rest[self._file.write(rest) :]
-
-    def _finish(self) -> None:
-        temporary = temporary_name(self.path)
-        with self._file as file:
-            if self._first is None or not self.count:
-                temporary.unlink()
-                return
-            file.truncate(self._HEADER_SIZE + self.count * self._first.nbytes)
-            shape = (self.count, *self._first.shape)
-            header = repr({"descr": self._first.dtype.str, "fortran_order": False, "shape": shape})
-            room = self._HEADER_SIZE - 10
-            file.seek(0)
-            file.write(b"\x93NUMPY\x01\x00" + struct.pack("<H", room) + header.ljust(room - 1).encode() + b"\n")
-        temporary.replace(self.path)
+            self._writer.add(item, seconds)
+        self.count += 1
 
 
-class PngFolderExport(Export):
-    _NAME = re.compile(r"frame-(\d{6,})\.png")
+class _Images:
+    """One plane of each frame. A frame that gives no degrees, such as one of the closed shutter, is all NaN."""
 
-    def __init__(self, path: Path, plane: str | None, overwrite: bool) -> None:
-        super().__init__(path, plane or "rgb")
-        if path.exists() and not path.is_dir():
-            raise DeviceError(f"{path} is a file, so it cannot be a folder of pictures. Choose another name.")
-        with writing(path):
-            names = (self._NAME.fullmatch(entry.name) for entry in (path.iterdir() if path.exists() else ()))
-            self._earlier = {int(name[1]): path / name[0] for name in names if name}
-        if self._earlier and not overwrite:
-            raise DeviceError(f"{path} already holds frames. Choose another folder, or add --overwrite.")
+    def __init__(self, plane: str | None, calibration: Calibration | None, renderer: Renderer) -> None:
+        self._plane, self._calibration, self._renderer = plane, calibration, renderer
+        self.refusal: Unmeasurable | None = None
+        self.refused = 0
 
-    def _write(self, image: NDArray[Any]) -> None:
-        with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
-        write_png(self.path / f"frame-{self.count:06d}.png", image)
+    def __call__(self, frame: Frame) -> NDArray[Any]:
+        if self._plane == "rgb":
+            return self._renderer(frame)
+        if self._plane == "celsius":
+            try:
+                return celsius(frame, self._calibration)
+            except Unmeasurable as refusal:
+                self.refusal, self.refused = self.refusal or refusal, self.refused + 1
+                return np.full(frame.shape, np.nan, np.float32)
+        planes = frame.planes
+        name = self._plane or ("raw" if "raw" in planes else "y")
+        if name not in planes:
+            raise FormatError(f"This format has no {name} plane. Choose from {', '.join(planes)} or rgb.")
+        return planes[name]
 
-    def _finish(self) -> None:
-        for number, path in self._earlier.items():
-            if 0 < self.count <= number:  # it would pass for a frame of this capture
-                path.unlink(missing_ok=True)
+
+def export(
+    frames: Frame | Iterable[Frame],
+    path: _Path | None = None,
+    *,
+    plane: str | None = None,
+    telemetry: _Path | None = None,
+    calibration: Calibration | None = None,
+    fps: float | None = None,
+    overwrite: bool = False,
+    palette: str = "white-hot",
+    agc: Agc = "plateau",
+    bar: bool = False,
+    spots: bool = False,
+) -> int:
+    """Write one plane of each frame to `path`, and their telemetry to a .csv or .jsonl file. Returns how many.
+
+    The ending picks the type: .npy, .png (the first frame), .tiff, .csv, .mp4, .mkv, or none for a folder of PNGs.
+    `plane` is "raw", "y", "cb", "cr", "celsius" or "rgb". Video is timed by the frames' timestamps, else by the
+    reader's `fps`, else by this `fps`.
+    """
+    if fps is not None:
+        check_number("fps", fps, 0.001, 1000)
+    kind, plane = writer_for(path, plane) if path is not None else (None, None)
+    smoothing = 0.9 if kind is Mp4Writer else 0
+    renderer = Renderer(palette=palette, agc=agc, smoothing=smoothing, bar=bar, spots=spots, calibration=calibration)
+    images, count = _Images(plane, calibration, renderer), 0
+    if telemetry is not None and (Path(telemetry).suffix not in _TELEMETRY or Path(telemetry) == Path(path or "")):
+        raise FormatError(f"Cannot write telemetry to {telemetry}. Give it a .csv or .jsonl file of its own.")
+
+    with ExitStack() as stack:
+        pictures = stack.enter_context(_Output(path, kind, overwrite).opened()) if kind and path else None
+        text = stack.enter_context(_Output(telemetry, LinesWriter, overwrite).opened()) if telemetry else None
+        for count, (frame, seconds) in enumerate(_timed(frames, fps), 1):
+            if pictures:
+                image = images(frame)
+                if images.refusal and images.refused == count == _MOST_REFUSED_AT_START:
+                    break
+                pictures.add(image, seconds)
+            if text:
+                header, line = _TELEMETRY[text.path.suffix]
+                text.add(header * (count == 1) + line(frame), seconds)
+            if kind is PngWriter:
+                break
+        if pictures and images.refusal and images.refused == count:
+            pictures.count = 0  # nothing but NaN is not worth keeping
+            raise images.refusal
+    if images.refusal:
+        _log.warning("%d of %d frames gave no degrees, and are NaN. %s", images.refused, count, images.refusal)
+    return count
 
 
-def export(path: str | os.PathLike[str], plane: str | None = None, *, overwrite: bool = False) -> Export:
-    """The export that a path's ending asks for."""
-    target = Path(path)
-    is_folder = os.fspath(path).endswith(("/", os.sep)) or not target.suffix
-    if target.suffix.lower() == ".npy" and not is_folder:
-        return NpyExport(target, plane, overwrite)
-    if is_folder or target.is_dir():
-        return PngFolderExport(target, plane, overwrite)
-    raise FormatError(f"Cannot write a {target.suffix} file. End the name in .npy, or in / for a folder of PNGs.")
+def _timed(frames: Frame | Iterable[Frame], fps: float | None) -> Iterator[tuple[Frame, float]]:
+    """Each frame with its seconds since the first."""
+    first_ns = None
+    for number, frame in enumerate([frames] if isinstance(frames, Frame) else frames):
+        if not isinstance(frame, Frame):
+            raise FormatError(f"An export takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
+        if frame.timestamp_ns is None:
+            yield frame, number / (getattr(frames, "fps", None) or fps or _USUAL_FPS)
+        else:
+            first_ns = frame.timestamp_ns if first_ns is None else first_ns
+            yield frame, (frame.timestamp_ns - first_ns) / 1e9

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ..errors import DeviceError, FormatError, SettingError, check_number, one_of
 from ..frame import Frame
+from ..safe_files import refuse_existing, writing
 from . import ros
-from .files import refuse_existing, writing
 
 if TYPE_CHECKING:
     from .mcap_file import McapFile

@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from .. import documents
 from ..errors import FormatError
-from . import documents
 
 _FORMAT, _VERSION = "thermdec-settings", 1
 

@@ -108,5 +108,81 @@ AVX2 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t 
     return words(source, samples, count, format, ahead, MASK);
 }
 
-const kernel_table avx2_kernels = {"avx2", split_uyvy, split_yuyv, read_words};
+AVX2 static uint16_t lowest(__m256i words)
+{
+    return _mm_cvtsi128_si32(
+        _mm_minpos_epu16(_mm_min_epu16(_mm256_castsi256_si128(words), _mm256_extracti128_si256(words, 1))));
+}
+
+AVX2 static void find_range(const uint8_t *words, size_t count, uint16_t flip, uint16_t range[2])
+{
+    if (count < 16) return scalar_kernels.find_range(words, count, flip, range);
+    const __m256i ones = _mm256_set1_epi8(-1);
+    __m256i low = ones, high = _mm256_setzero_si256();
+    EACH_STEP(i, count, 16) {
+        const __m256i some = _mm256_xor_si256(LOAD(words + 2 * i), _mm256_set1_epi16((short)flip));
+        low = _mm256_min_epu16(low, some);
+        high = _mm256_max_epu16(high, some);
+    }
+    range[0] = lowest(low);
+    range[1] = ~lowest(_mm256_xor_si256(high, ones));
+}
+
+AVX2 static void scale_words(const uint8_t *words, uint8_t *floats, size_t count, uint16_t flip, float zero, float gain)
+{
+    if (count < 8) return scalar_kernels.scale_words(words, floats, count, flip, zero, gain);
+    EACH_STEP(i, count, 8) {
+        PREFETCH(floats + 4 * i, OUTPUT_AHEAD);
+        const __m128i some = _mm_xor_si128(_mm_loadu_si128((const __m128i *)(words + 2 * i)), _mm_set1_epi16((short)flip));
+        const __m256 values = _mm256_sub_ps(_mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(some)), _mm256_set1_ps(zero));
+        STORE(floats + 4 * i, _mm256_castps_si256(_mm256_mul_ps(values, _mm256_set1_ps(gain))));
+    }
+}
+
+AVX2 ALWAYS_INLINE __m256i product(__m256i values, short by) { return _mm256_mulhrs_epi16(values, _mm256_set1_epi16(by)); }
+
+AVX2 ALWAYS_INLINE __m256i centred(const uint8_t *chroma)
+{
+    const __m128i bytes = _mm_xor_si128(_mm_loadu_si128((const __m128i *)chroma), _mm_set1_epi8(-128));
+    return _mm256_slli_epi16(_mm256_cvtepu8_epi16(bytes), 8);
+}
+
+/* One colour of 32 pixels. Each lane has its 8 even pixels, then its 8 odd ones. */
+AVX2 ALWAYS_INLINE __m256i levels(__m256i even, __m256i odd, __m256i chroma)
+{
+    chroma = _mm256_add_epi16(chroma, _mm256_set1_epi16(32));
+    return _mm256_packus_epi16(_mm256_srai_epi16(_mm256_adds_epi16(even, chroma), 6),
+                               _mm256_srai_epi16(_mm256_adds_epi16(odd, chroma), 6));
+}
+
+/* Where in a lane of `levels` byte `n` of its RGB lies, if that byte has this colour. */
+#define PLACE(n, colour) ((n) % 3 == (colour) ? (n) / 6 + (n) / 3 % 2 * 8 : -1)
+#define PLACES_4(n, colour) PLACE(n, colour), PLACE(n + 1, colour), PLACE(n + 2, colour), PLACE(n + 3, colour)
+#define PLACES(n, colour) BOTH_LANES(PLACES_4(n, colour), PLACES_4(n + 4, colour), PLACES_4(n + 8, colour), PLACES_4(n + 12, colour))
+#define RGB_FROM(n) \
+    (_mm256_shuffle_epi8(r, PLACES(n, 0)) | _mm256_shuffle_epi8(g, PLACES(n, 1)) | _mm256_shuffle_epi8(b, PLACES(n, 2)))
+
+AVX2 static void make_rgb(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, uint8_t *rgb, size_t pairs)
+{
+    if (pairs < 16) return scalar_kernels.make_rgb(y, cb, cr, rgb, pairs);
+    EACH_STEP(i, pairs, 16) {
+        PREFETCH(rgb + 6 * i, OUTPUT_AHEAD);
+        PREFETCH(rgb + 6 * i, OUTPUT_AHEAD + 64);
+        const __m256i luma = _mm256_subs_epu8(LOAD(y + 2 * i), _mm256_set1_epi8(16));
+        const __m256i even = product(_mm256_srli_epi16(_mm256_slli_epi16(luma, 8), 1), LUMA_GAIN);
+        const __m256i odd = product(_mm256_slli_epi16(_mm256_srli_epi16(luma, 8), 7), LUMA_GAIN);
+        const __m256i blue = centred(cb + i), red = centred(cr + i);
+        const __m256i r = levels(even, odd, product(red, RED_CR)), b = levels(even, odd, product(blue, BLUE_CB));
+        const __m256i g = levels(even, odd, _mm256_add_epi16(product(blue, GREEN_CB), product(red, GREEN_CR)));
+
+        const __m256i first = RGB_FROM(0), second = RGB_FROM(16), third = RGB_FROM(32);
+        STORE(rgb + 6 * i, _mm256_permute2x128_si256(first, second, 0x20));
+        STORE(rgb + 6 * i + 32, _mm256_blend_epi32(third, first, 0xF0));
+        STORE(rgb + 6 * i + 64, _mm256_permute2x128_si256(second, third, 0x31));
+    }
+}
+
+const kernel_table avx2_kernels = {
+    "avx2", split_uyvy, split_yuyv, read_words, find_range, scale_words, look_up_words, make_rgb,
+};
 #endif

@@ -20,6 +20,10 @@
 /* A prefetch never faults, so it may aim past a buffer; the sum is done in integers to keep that defined. */
 #define PREFETCH(address, distance) __builtin_prefetch((const void *)((uintptr_t)(address) + (distance)))
 
+/* Steps through a row of at least `step` items. The last step ends with the row, and may redo some. */
+#define EACH_STEP(at, count, step) \
+    for (size_t next = 0, at; at = next + (step) < (count) ? next : (count) - (step), next < (count); next += (step))
+
 /* Where a sample lies in its 16-bit word. shift + bits is at most 16. */
 typedef struct {
     bool big_endian;
@@ -35,12 +39,35 @@ typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_
 typedef uint16_t words_kernel(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
                               ptrdiff_t ahead);
 
+/* The lowest and highest of `count` native words, after each is XORed with `flip`: 0x8000 orders signed ones. */
+typedef void range_kernel(const uint8_t *words, size_t count, uint16_t flip, uint16_t range[2]);
+
+/* Native words to floats: ((word ^ flip) - zero) * gain. */
+typedef void scale_kernel(const uint8_t *words, uint8_t *floats, size_t count, uint16_t flip, float zero, float gain);
+
+/* Looks each native word up in 65,536 entries, and writes the first `size` bytes (3 or 4) of its entry. */
+typedef void look_up_kernel(const uint8_t *words, uint8_t *entries, size_t count, const uint32_t *table, int size);
+
+/* `pairs` pairs of 4:2:2 pixels in BT.601 studio range to RGB. */
+typedef void rgb_kernel(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, uint8_t *rgb, size_t pairs);
+
+/* Its arithmetic is what both instruction sets have: a rounded product of 16-bit fractions, giving 64ths of a level.
+ * Luma goes in times 128 and chroma times 256, so these are the coefficients times 16384 and 8192. */
+enum { LUMA_GAIN = 19077, RED_CR = 13075, GREEN_CB = -3209, GREEN_CR = -6660, BLUE_CB = 16525 };
+
 typedef struct {
     const char *name;
     split_kernel *split_uyvy;
     split_kernel *split_yuyv;
     words_kernel *read_words;
+    range_kernel *find_range;
+    scale_kernel *scale_words;
+    look_up_kernel *look_up_words;
+    rgb_kernel *make_rgb;
 } kernel_table;
+
+/* AVX2's gather took twice as long as this, and NEON has none, so every table shares it. */
+look_up_kernel look_up_words;
 
 extern const kernel_table scalar_kernels, avx2_kernels, neon_kernels;
 

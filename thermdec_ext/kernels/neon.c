@@ -81,5 +81,80 @@ static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count
     return four | four >> 16 | four >> 32 | four >> 48;
 }
 
-const kernel_table neon_kernels = {"neon", split_uyvy, split_yuyv, read_words};
+ALWAYS_INLINE uint16x8_t flipped(const uint8_t *words, uint16_t flip)
+{
+    return veorq_u16(vreinterpretq_u16_u8(vld1q_u8(words)), vdupq_n_u16(flip));
+}
+
+ALWAYS_INLINE uint16_t lowest(uint16x8_t words)
+{
+    uint16x4_t folded = vmin_u16(vget_low_u16(words), vget_high_u16(words));
+    folded = vpmin_u16(folded, folded);
+    return vget_lane_u16(vpmin_u16(folded, folded), 0);
+}
+
+static void find_range(const uint8_t *words, size_t count, uint16_t flip, uint16_t range[2])
+{
+    if (count < 8) return scalar_kernels.find_range(words, count, flip, range);
+    uint16x8_t low = vdupq_n_u16(0xFFFF), high = vdupq_n_u16(0);
+    EACH_STEP(i, count, 8) {
+        const uint16x8_t some = flipped(words + 2 * i, flip);
+        low = vminq_u16(low, some);
+        high = vmaxq_u16(high, some);
+    }
+    range[0] = lowest(low);
+    range[1] = ~lowest(vmvnq_u16(high));
+}
+
+ALWAYS_INLINE uint8x16_t scaled(uint16x4_t words, float zero, float gain)
+{
+    return vreinterpretq_u8_f32(vmulq_n_f32(vsubq_f32(vcvtq_f32_u32(vmovl_u16(words)), vdupq_n_f32(zero)), gain));
+}
+
+static void scale_words(const uint8_t *words, uint8_t *floats, size_t count, uint16_t flip, float zero, float gain)
+{
+    if (count < 8) return scalar_kernels.scale_words(words, floats, count, flip, zero, gain);
+    EACH_STEP(i, count, 8) {
+        const uint16x8_t some = flipped(words + 2 * i, flip);
+        vst1q_u8(floats + 4 * i, scaled(vget_low_u16(some), zero, gain));
+        vst1q_u8(floats + 4 * i + 16, scaled(vget_high_u16(some), zero, gain));
+    }
+}
+
+ALWAYS_INLINE int16x8_t scaled_luma(uint8x8_t y)
+{
+    return vqrdmulhq_n_s16(vreinterpretq_s16_u16(vshll_n_u8(vqsub_u8(y, vdup_n_u8(16)), 7)), LUMA_GAIN);
+}
+
+ALWAYS_INLINE int16x8_t centred(const uint8_t *chroma)
+{
+    return vreinterpretq_s16_u16(vshll_n_u8(veor_u8(vld1_u8(chroma), vdup_n_u8(0x80)), 8));
+}
+
+/* One colour of 16 pixels. */
+ALWAYS_INLINE uint8x16_t levels(int16x8_t even, int16x8_t odd, int16x8_t chroma)
+{
+    const uint8x8x2_t both = vzip_u8(vqrshrun_n_s16(vqaddq_s16(even, chroma), 6), vqrshrun_n_s16(vqaddq_s16(odd, chroma), 6));
+    return vcombine_u8(both.val[0], both.val[1]);
+}
+
+static void make_rgb(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, uint8_t *rgb, size_t pairs)
+{
+    if (pairs < 8) return scalar_kernels.make_rgb(y, cb, cr, rgb, pairs);
+    EACH_STEP(i, pairs, 8) {
+        const uint8x8x2_t luma = vld2_u8(y + 2 * i);
+        const int16x8_t even = scaled_luma(luma.val[0]), odd = scaled_luma(luma.val[1]);
+        const int16x8_t blue = centred(cb + i), red = centred(cr + i);
+        const uint8x16x3_t colours = {{
+            levels(even, odd, vqrdmulhq_n_s16(red, RED_CR)),
+            levels(even, odd, vaddq_s16(vqrdmulhq_n_s16(blue, GREEN_CB), vqrdmulhq_n_s16(red, GREEN_CR))),
+            levels(even, odd, vqrdmulhq_n_s16(blue, BLUE_CB)),
+        }};
+        vst3q_u8(rgb + 6 * i, colours);
+    }
+}
+
+const kernel_table neon_kernels = {
+    "neon", split_uyvy, split_yuyv, read_words, find_range, scale_words, look_up_words, make_rgb,
+};
 #endif

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import DeviceError
+from .errors import DeviceError
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

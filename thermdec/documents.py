@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import DeviceError, FormatError
-from .files import refuse_existing, replacing
+from .errors import DeviceError, FormatError
+from .safe_files import refuse_existing, replacing
 
 _LARGEST = 1 << 20
 

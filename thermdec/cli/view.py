@@ -1,0 +1,60 @@
+"""`thermdec view`."""
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..cameras import CAMERAS
+from ..capture.control import connect
+from ..errors import DeviceError, missing_extra
+from ..imaging.calibration import Calibration
+from ..ports import nodes
+from .decode import calibration_option
+from .source_flags import open_source, source_flags
+
+_MODULES_BY_FORMAT = {"ds2tm": "ds2tm06", "twin612": "twin612"}
+
+
+@click.command()
+@click.argument("source")
+@click.option(
+    "--host", default="127.0.0.1", show_default=True, help="The address to listen on. Any other needs a token."
+)
+@click.option("--port", type=click.IntRange(0, 65535), default=8612, show_default=True, help="0 takes a free one.")
+@click.option("--module", type=click.Choice(list(CAMERAS)), help="The module at --control, if the format does not say.")
+@click.option(
+    "--folder",
+    type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
+    default=".",
+    help="Where snapshots and recordings go.",
+)
+@calibration_option
+@source_flags
+def view(
+    source: str, host: str, port: int, module: str | None, folder: Path, calibration: Calibration | None, **flags: Any
+) -> None:
+    """Watch, measure and record a device or a file in a browser. --control PORT adds the module's controls."""
+    try:
+        from ..viewer.server import serve
+    except ImportError:
+        raise DeviceError(f"Cannot start the viewer. {missing_extra('aiohttp', 'view')}") from None
+    from ..viewer.session import Session
+
+    kind = nodes.kind_of(source)
+    control = flags.pop("control") if kind != "spi" else None
+    module = module or _MODULES_BY_FORMAT.get((flags["format"] or "").partition("-")[0])
+    if control and not module:
+        raise click.UsageError("Say which module is at --control, with --module.")
+    if flags["reconnect"] is None:
+        flags["reconnect"] = True
+    first = flags.pop("start") or 0
+
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        camera = stack.enter_context(connect(module, control)) if module and control else None
+        session = Session(
+            source, lambda start: open_source(source, flags, start=first + start), folder, calibration, camera
+        )
+        stack.callback(session.close)
+        serve(session, host, port, click.echo)

@@ -1,0 +1,64 @@
+"""Checks on the arrays that imaging takes, and the look-up that turns 16-bit planes into anything else."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from thermdec_ext import imaging
+
+from ..errors import FormatError
+from ..frame import Frame
+
+WORD_VALUES = 1 << 16
+
+
+def describe(value: object) -> str:
+    return f"{value.dtype} {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+
+
+def plane_of(frame_or_array: object) -> NDArray[Any]:
+    """An array of numbers, or a frame's `raw`."""
+    plane = frame_or_array.raw if isinstance(frame_or_array, Frame) else frame_or_array
+    if plane is None and isinstance(frame_or_array, Frame):
+        raise FormatError("This frame has only a picture. Set the module to an output with raw or Y16 data.")
+    if not (isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size and plane.dtype.kind in "iuf"):
+        raise FormatError(f"Expected a Frame or a 2-D array of numbers, not {describe(plane)}.")
+    return plane
+
+
+def is_words(plane: NDArray[Any]) -> bool:
+    return plane.dtype in (np.uint16, np.int16)
+
+
+def flat(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """Its bytes. Only a strided array is copied."""
+    return array.ravel().view(np.uint8)
+
+
+def output(out: object, shape: tuple[int, ...], dtype: DTypeLike, *inputs: NDArray[Any]) -> NDArray[Any]:
+    """A new array, or `out` if that fits."""
+    if out is None:
+        return np.empty(shape, dtype)
+    if isinstance(out, np.ndarray) and out.shape == shape and out.dtype == dtype:
+        if out.flags.writeable and out.flags.c_contiguous and not any(np.may_share_memory(out, one) for one in inputs):
+            return out
+        raise FormatError("out must be writable, C-contiguous and apart from the input. Make it with numpy.empty.")
+    raise FormatError(f"out must be {np.dtype(dtype)} {shape}, not {describe(out)}.")
+
+
+def value_range(words: NDArray[Any]) -> tuple[int, int]:
+    return imaging.value_range(flat(words), words.dtype == np.int16)
+
+
+def look_up(
+    words: NDArray[Any], span: tuple[int, int], entries: Callable[[NDArray[Any]], NDArray[Any]], out: NDArray[Any]
+) -> None:
+    """Work out the four-byte `entries` once for each value in `span`, not for each pixel."""
+    low, high = span
+    table, found = np.empty(WORD_VALUES, np.uint32), entries(np.arange(low, high + 1, dtype=np.float64)).view(np.uint32)
+    negatives = min(max(-low, 0), len(found))  # of a signed plane: their words are the highest
+    table[low:][:negatives] = found[:negatives]
+    table[max(low, 0) :][: len(found) - negatives] = found[negatives:]
+    imaging.look_up(flat(words), table, flat(out))

@@ -1,0 +1,127 @@
+"""Measurements on a plane of degrees or of raw values."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import FormatError
+from ..frame import Frame
+from .arrays import describe, plane_of
+
+_Image = TypeVar("_Image", Frame, NDArray[Any])
+_NEIGHBOURS = [(down, across) for down in range(3) for across in range(3) if (down, across) != (1, 1)]
+_MOST_FRAMES = 32
+
+
+class Measurement(NamedTuple):
+    minimum: float
+    maximum: float
+    mean: float
+    minimum_at: tuple[int, int]
+    """(x, y) in the whole plane; the first, if several pixels have that value."""
+    maximum_at: tuple[int, int]
+    pixels: int
+
+
+def measure(values: Frame | NDArray[Any], region: Sequence[int] | NDArray[np.bool_] | None = None) -> Measurement:
+    """Over a whole plane, a point (x, y), a rectangle (x, y, width, height) or a boolean mask. NaN is left out.
+
+    A Frame stands for its `raw`. For degrees, pass `celsius(frame)`.
+    """
+    plane, left, top = plane_of(values), 0, 0
+    if isinstance(region, np.ndarray) and region.ndim != 1:
+        chosen = _mask(region, plane)
+    else:
+        left, top, width, height = _rectangle(region, plane)
+        plane = plane[top : top + height, left : left + width]
+        chosen = np.ones(plane.shape, bool)
+    places = np.flatnonzero(chosen & ~np.isnan(plane))
+    if not len(places):
+        raise FormatError("There is no value to measure: the mask is empty, or every pixel in the region is NaN.")
+    found = plane.take(places)
+    low, high = found.argmin(), found.argmax()
+    (y0, x0), (y1, x1) = (divmod(int(places[at]), plane.shape[1]) for at in (low, high))
+    mean = float(found.mean(dtype=np.float64))
+    return Measurement(
+        found.item(low), found.item(high), mean, (left + x0, top + y0), (left + x1, top + y1), len(found)
+    )
+
+
+def _rectangle(region: Any, plane: NDArray[Any]) -> list[int]:
+    rows, columns = plane.shape
+    numbers = np.asarray((0, 0, columns, rows) if region is None else region)
+    if numbers.dtype.kind in "iu" and numbers.shape in ((2,), (4,)):
+        x, y, width, height = [*numbers.tolist(), 1, 1][:4]
+        if 0 <= x < x + width <= columns and 0 <= y < y + height <= rows:
+            return [x, y, width, height]
+    raise FormatError(
+        f"The region cannot be {region!r}. Give (x, y) or (x, y, width, height) inside {columns} x {rows}."
+    )
+
+
+def _mask(mask: object, plane: NDArray[Any]) -> NDArray[np.bool_]:
+    if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == plane.shape):
+        raise FormatError(f"A mask must be bool {plane.shape}, not {describe(mask)}.")
+    return mask
+
+
+def isotherm(values: Frame | NDArray[Any], low: float = -math.inf, high: float = math.inf) -> NDArray[np.bool_]:
+    """A mask of the pixels from `low` to `high`, both included."""
+    if not low <= high:
+        raise FormatError(f"low ({low}) must not be above high ({high}). For what lies outside a band, use ~mask.")
+    plane = plane_of(values)
+    ends = np.array([low, high], plane.dtype if plane.dtype.kind == "f" else np.float64)  # 36.6 must equal float32 36.6
+    inside: NDArray[np.bool_] = (plane >= ends[0]) & (plane <= ends[1])
+    return inside
+
+
+def _around(plane: NDArray[Any], **padding: Any) -> NDArray[Any]:
+    """Each pixel's eight neighbours, along a new first axis."""
+    padded, (rows, columns) = np.pad(plane, 1, **padding), plane.shape
+    return np.stack([padded[down : down + rows, across : across + columns] for down, across in _NEIGHBOURS])
+
+
+def find_defects(
+    frames: Frame | NDArray[Any] | Iterable[Frame | NDArray[Any]], threshold: float = 8
+) -> NDArray[np.bool_]:
+    """A mask of the pixels that, in most frames, stand out from six of their eight neighbours by `threshold` times
+    the noise. A small hot object does too, so give an even scene, or a moving one. At most 32 frames are read.
+    """
+    one = isinstance(frames, Frame) or (isinstance(frames, np.ndarray) and frames.ndim == 2)
+    scores: list[NDArray[Any]] = []
+    for frame in itertools.islice([frames] if one else frames, _MOST_FRAMES):  # type: ignore[arg-type]
+        original = plane_of(frame)
+        plane = original.astype(np.float32)
+        if scores and plane.shape != scores[0].shape:
+            raise FormatError(f"These frames differ in shape: {scores[0].shape} and {plane.shape}. Give one camera's.")
+        around = np.sort(_around(plane, mode="reflect"), axis=0)
+        least_noise = 1e-3 if original.dtype.kind == "f" else 0.5
+        noise = max(1.48 * float(np.nanmedian(abs(plane - (around[3] + around[4]) / 2))), least_noise)
+        scores.append(np.maximum(plane - around[5], around[2] - plane) / noise)
+    if not scores:
+        raise FormatError("There are no frames to find defects in. Give one or more.")
+    defective: NDArray[np.bool_] = ~(np.median(scores, axis=0) <= threshold)
+    return defective
+
+
+def replace_defects(frame_or_array: _Image, mask: NDArray[np.bool_]) -> _Image:
+    """A copy in which each masked pixel (of a frame: in `raw`) is the median of its sound neighbours."""
+    plane = plane_of(frame_or_array)
+    left = _mask(mask, plane).copy()
+    values = np.pad(np.where(left, np.nan, plane), 1, constant_values=np.nan)
+    while left.any():  # a cluster is filled from its edge inwards
+        rows, columns = np.nonzero(left)
+        around = np.array([values[rows + down, columns + across] for down, across in _NEIGHBOURS])
+        ready = ~np.isnan(around).all(axis=0)
+        if not ready.any():
+            raise FormatError("The mask leaves no sound pixel to take a value from. Check that True means defective.")
+        values[rows[ready] + 1, columns[ready] + 1] = np.nanmedian(around[:, ready], axis=0)
+        left[rows[ready], columns[ready]] = False
+    mended = plane.copy()
+    mended[mask] = values[1:-1, 1:-1][mask] if plane.dtype.kind == "f" else np.rint(values[1:-1, 1:-1][mask])
+    return replace(frame_or_array, raw=mended) if isinstance(frame_or_array, Frame) else mended

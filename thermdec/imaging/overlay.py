@@ -1,0 +1,76 @@
+"""A colour bar and spot markers, drawn onto a picture."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from ..errors import FormatError
+from ..frame import Frame
+from . import arrays
+from .calibration import Calibration
+from .gain import Curve
+from .measure import measure
+from .temperature import Unmeasurable, converter, is_estimate
+
+_WHITE, _BLACK, _HOT, _COLD = (255, 255, 255), (0, 0, 0), (255, 64, 48), (64, 200, 255)
+
+
+class Overlay:
+    """Labels are in degrees if there is a way to them, marked if they are an estimate; else in the plane's values."""
+
+    def __init__(self, rgb: NDArray[np.uint8], source: Frame | NDArray[Any], calibration: Calibration | None) -> None:
+        self._rgb, self._source, self._image = rgb, source, Image.fromarray(rgb)
+        self._draw = ImageDraw.Draw(self._image)
+        self._unit = max(min(rgb.shape[:2]) // 36, 9)  # the height of the text
+        self._font = ImageFont.load_default(self._unit)
+        self._is_calibrated, self._about = calibration is not None, " est." if is_estimate(source, calibration) else ""
+        self._convert = None
+        with suppress(Unmeasurable):
+            self._convert = converter(source, calibration)
+
+    def draw_bar(self, colours: NDArray[np.uint8], curve: Curve) -> None:
+        unit, (width, height) = self._unit, self._image.size
+        left, top, right, bottom = width - unit * 3 // 2, unit, width - unit // 2, height - unit
+        if left < 0 or bottom <= top:
+            return
+        self._image.paste(Image.fromarray(colours[::-1, None, :3]).resize((right - left, bottom - top)), (left, top))
+        self._draw.rectangle((left - 1, top - 1, right, bottom), outline=_WHITE)
+        for place in np.linspace(0, 1, 5 if height > 20 * unit else 3):
+            label = self._label(float(np.interp(place, np.linspace(0, 1, len(curve)), curve)))
+            self._text(left - 4 - self._draw.textlength(label, self._font), bottom - place * (bottom - top), label)
+
+    def draw_spots(self) -> None:
+        """The module's own, which follow its analysis region; else the extremes of the plane."""
+        telemetry = self._source.telemetry if isinstance(self._source, Frame) else None
+        if telemetry and telemetry.hot and telemetry.cold and not self._is_calibrated:
+            for (x, y, celsius), colour in ((telemetry.cold, _COLD), (telemetry.hot, _HOT)):
+                self._mark(x, y, "" if celsius is None else f"{celsius:.1f} C", colour)
+            return
+        with suppress(FormatError):  # a picture alone has no values
+            found = measure(arrays.plane_of(self._source))
+            self._mark(*found.minimum_at, self._label(found.minimum), _COLD)
+            self._mark(*found.maximum_at, self._label(found.maximum), _HOT)
+
+    def finish(self) -> None:
+        self._rgb[...] = np.asarray(self._image)
+
+    def _label(self, value: float) -> str:
+        if self._convert:
+            return f"{float(self._convert(np.array(value))):.1f} C{self._about}"
+        return f"{value:.0f}" if arrays.plane_of(self._source).dtype.kind != "f" else f"{value:.1f}"
+
+    def _mark(self, x: int, y: int, label: str, colour: tuple[int, int, int]) -> None:
+        arm = self._unit // 2
+        for fill, width in ((_BLACK, 3), (colour, 1)):
+            self._draw.line((x - arm, y, x + arm, y), fill, width)
+            self._draw.line((x, y - arm, x, y + arm), fill, width)
+        y += arm if colour == _COLD else -arm  # so that the two labels never cover each other
+        on_the_left = x > self._image.width / 2
+        self._text(x - arm - 3 - self._draw.textlength(label, self._font) if on_the_left else x + arm + 3, y, label)
+
+    def _text(self, left: float, middle: float, label: str) -> None:
+        top = min(max(middle - 0.6 * self._unit, 0), self._image.height - 1.3 * self._unit)
+        self._draw.text((left, top), label, _WHITE, self._font, stroke_width=1, stroke_fill=_BLACK)

@@ -1,0 +1,76 @@
+"""A camera's declarations as controls on the page."""
+
+from typing import Any
+
+from ..cameras import Camera
+from ..cameras.declare import actions_of, settings_of
+from ..cameras.values import Choice, Kind, Numbers, Range, Scaled, Switch
+from ..errors import SettingError, one_of
+
+# A video node would go on being decoded as before, into wrong pixels.
+_CHANGE_THE_FORMAT = ("content", "bus", "digital_port", "output")
+
+
+def _input(kind: Kind[Any]) -> dict[str, Any]:
+    if isinstance(kind, Switch):
+        return {"choices": ["on", "off"]}
+    if isinstance(kind, Choice | Numbers):
+        return {"choices": kind.allowed.split(", ")}
+    if isinstance(kind, Range | Scaled):
+        return {"min": kind.low, "max": kind.high, "step": getattr(kind, "step", 1), "allowed": kind.allowed}
+    return {"allowed": kind.allowed}
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return (
+        ", ".join(map(str, value))
+        if isinstance(value, tuple)
+        else f"{value:g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+class Controls:
+    """Values travel as the text that `ctl` takes. Nothing irreversible is offered, or accepted."""
+
+    def __init__(self, camera: Camera[Any], follows_format: bool) -> None:
+        self._camera = camera
+        self._settings = {
+            name: setting
+            for name, setting in settings_of(type(camera)).items()
+            if setting.access != "read-only" and (follows_format or name not in _CHANGE_THE_FORMAT)
+        }
+        self._actions = {name: action for name, action in actions_of(type(camera)).items() if not action.irreversible}
+
+    def describe(self) -> dict[str, Any]:
+        values = {name: _as_typed(value) for name, value in self._camera.settings().items()}
+        settings = [
+            {"name": name, "help": setting.help, "value": values.get(name, ""), **_input(setting.kind)}
+            for name, setting in self._settings.items()
+            if not setting.obstacle(self._camera)
+        ]
+        actions = [
+            {
+                "name": name,
+                "help": action.help,
+                "inputs": [{"name": key, **_input(kind)} for key, kind in action.kinds.items()],
+            }
+            for name, action in self._actions.items()
+        ]
+        return {"module": self._camera.module, "settings": settings, "actions": actions}
+
+    def set(self, name: str, text: str) -> None:
+        if name not in self._settings:
+            raise SettingError(one_of("A setting of the viewer", name, self._settings))
+        setattr(self._camera, name, self._settings[name].kind.parse(text))
+
+    def run(self, name: str, texts: dict[str, str]) -> str:
+        """Returns the action's result, if it has one, as text."""
+        if name not in self._actions:
+            raise SettingError(one_of("An action of the viewer", name, self._actions))
+        values = {key: kind.parse(str(texts.get(key, ""))) for key, kind in self._actions[name].kinds.items()}
+        result = getattr(self._camera, name)(**values)
+        return "" if result is None else str(result)

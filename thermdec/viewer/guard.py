@@ -1,0 +1,70 @@
+"""Who may use the viewer: no other web page, and beyond loopback nobody without the token."""
+
+import hmac
+import ipaddress
+import secrets
+import socket
+from collections.abc import Awaitable, Callable
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+_COOKIE = "thermdec-token"
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host == "localhost"
+
+
+class Guard:
+    def __init__(self, host: str) -> None:
+        self.token = None if _is_loopback(host) else secrets.token_urlsafe(24)
+        machine = socket.gethostname().lower()
+        self._names = {host.lower(), machine, f"{machine}.local"} if self.token else set()
+
+    @web.middleware
+    async def check(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        host = request.headers.get("Host", "")
+        if not self._is_our_name(host):
+            raise web.HTTPForbidden(text="Open the viewer by this machine's address or name.")
+        is_foreign = (
+            request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and request.path != "/"
+        )
+        if is_foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            raise web.HTTPForbidden(text="Another site may not use the viewer.")
+        if self.token:
+            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+            offered = request.query.get("token") or bearer or request.cookies.get(_COOKIE, "")
+            if not hmac.compare_digest(offered.encode(errors="replace"), self.token.encode()):
+                raise web.HTTPUnauthorized(text="Open the address that `thermdec view` printed, with its token.")
+        if request.method == "POST" and request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType(text="Send JSON.")
+        response = await handler(request)
+        if self.token and "token" in request.query:
+            response.set_cookie(_COOKIE, self.token, httponly=True, samesite="Strict")
+        return response
+
+    def _is_our_name(self, header: str) -> bool:
+        """A page that has pointed its own name at this machine still sends that name."""
+        try:
+            name = urlsplit(f"//{header}").hostname or ""
+        except ValueError:
+            return False
+        return "@" not in header and (_is_loopback(name) or name in self._names or bool(self.token and _address(name)))

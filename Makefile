@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
-COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples render)
+COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples render temperature)
 
-.PHONY: demo test lint test-arm test-kernel bench docs clean
+.PHONY: demo test lint test-arm test-browser test-kernel bench docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -23,6 +23,10 @@ lint: $(VENV)/.with-test
 test-arm: $(VENV)/.with-test
 	tests/arm/run $(BIN)/python arm64 $(COMPILED_TESTS)
 	tests/arm/run $(BIN)/python armhf $(COMPILED_TESTS)
+
+# Needs Debian's chromium.
+test-browser: $(VENV)/.with-test
+	$(BIN)/python -m pytest -W error tests/browser
 
 # Needs Debian on x86-64 and QEMU: see docs/development.md.
 test-kernel: $(VENV)/.with-test

@@ -1,4 +1,4 @@
-"""python -m benchmarks [decoding] [memory] [capture]"""
+"""python -m benchmarks [decoding] [imaging] [memory] [capture]"""
 
 import platform
 import sys
@@ -8,9 +8,9 @@ import numpy as np
 
 import thermdec
 
-from . import capture, decoding, memory
+from . import capture, decoding, imaging, memory
 
-PARTS = {"decoding": decoding.main, "memory": memory.main, "capture": capture.main}
+PARTS = {"decoding": decoding.main, "imaging": imaging.main, "memory": memory.main, "capture": capture.main}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"No benchmark is called {unknown.pop()}. Choose from {', '.join(PARTS)}.")

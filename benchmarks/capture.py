@@ -55,7 +55,7 @@ def share_of_a_core(frames: thermdec.Reader, take: Callable[[thermdec.Frame], ob
         take(frame)
         if frame.index % 25 == 1:
             memory.append(resident_bytes())
-    quarter = len(memory) // 4
+    quarter = max(len(memory) // 4, 1)
     return (time.process_time() - cpu) / (time.monotonic() - start), median(memory[-quarter:]) - median(
         memory[:quarter]
     )

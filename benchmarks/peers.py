@@ -15,12 +15,27 @@ def empty_planes(width: int, height: int) -> Planes:
     return tuple(np.zeros((height, columns), np.uint8) for columns in (width, width // 2, width // 2))
 
 
-def libyuv_uyvy_to_i422(stride: int, planes: Planes) -> Callable[[int], object]:
-    """A call that unpacks the picture at an address, with every other argument converted beforehand."""
+def libyuv() -> ctypes.CDLL:
     path = ctypes.util.find_library("yuv")
     if path is None:
         raise SystemExit("libyuv is missing. On Debian: apt-get install libyuv0")
-    convert = ctypes.CDLL(path).UYVYToI422
+    return ctypes.CDLL(path)
+
+
+LIBYUV_RGB_ERROR = 8  # levels: its coefficients have six bits
+
+
+def libyuv_i422_to_rgb(planes: Planes, rgb: Bytes) -> Callable[[], Bytes]:
+    arguments = [
+        value for array in (*planes, rgb) for value in (array.ctypes.data_as(ctypes.c_void_p), array.strides[0])
+    ]
+    convert = libyuv().I422ToRAW  # its RAW is R, G, B in memory
+    return lambda: (convert(*arguments, rgb.shape[1], rgb.shape[0]), rgb)[1]
+
+
+def libyuv_uyvy_to_i422(stride: int, planes: Planes) -> Callable[[int], object]:
+    """A call that unpacks the picture at an address, with every other argument converted beforehand."""
+    convert = libyuv().UYVYToI422
     convert.argtypes = [ctypes.c_void_p, ctypes.c_int] * 4 + [ctypes.c_int] * 2
     # Unlike a bare address, `data_as` keeps its array alive.
     targets = [value for plane in planes for value in (plane.ctypes.data_as(ctypes.c_void_p), plane.strides[0])]

@@ -83,7 +83,7 @@ def test_nothing_is_overwritten_unasked_or_by_a_failure(output, after):
 def test_a_change_of_size_keeps_the_frames_before_it():
     data = bt656(*PICTURES, picture(30, 12), picture(30, 12))
     assert "write to a folder" in run("decode - -f bt656 -o y.npy", status=1, stdin=data).output
-    assert np.load("y.npy").shape == (3, 12, 72)
+    assert (files(), np.load("y.partial.npy").shape) == (["y.partial.npy"], (3, 12, 72))
 
 
 def test_a_full_disk_keeps_the_frames_that_fitted():
@@ -92,8 +92,8 @@ def test_a_full_disk_keeps_the_frames_that_fitted():
 
     command = [*COMMAND, "decode", "pal.bin", "-f", "bt656", "-o", "y.npy"]
     result = subprocess.run(command, preexec_fn=limit, capture_output=True, text=True)
-    assert (result.returncode, result.stderr.startswith("Error: Cannot write y.npy")) == (1, True)
-    assert np.array_equal(np.load("y.npy"), [planes[0] for planes in PICTURES[:2]])
+    assert (result.returncode, "Error: Cannot write y.npy" in result.stderr) == (1, True)
+    assert np.array_equal(np.load("y.partial.npy"), [planes[0] for planes in PICTURES[:2]])
 
 
 def test_ctrl_c_keeps_the_frames_so_far():
@@ -106,7 +106,7 @@ def test_ctrl_c_keeps_the_frames_so_far():
             time.sleep(0.02)
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.stderr.read()
-    assert len(np.load("y.npy")) >= 2
+    assert len(np.load("y.partial.npy")) >= 2
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import thermdec
-from thermdec_ext import rows
+from thermdec_ext import imaging, rows
 from thermdec_ext.raster import Raster
 
 FILL = 0xA5
@@ -39,27 +39,77 @@ class Fenced:
         return (self.room[: self.start] == FILL).all() and (self.room[self.stop :] == FILL).all()
 
 
+# A case gets a count, and `room` to put bytes in fenced memory. It runs a kernel, and gives pairs that must be equal.
+
+
 def split_case(luma_first):
-    def case(source, random):
+    def case(pairs, room, random):
+        source, planes = room(random.bytes(4 * pairs)), [room(size) for size in (2 * pairs, pairs, pairs)]
+        Raster(2 * pairs, 1, 4 * pairs, picture_at=0, luma_first=luma_first).unpack(source, 0, *planes, None)
         y, cb, cr = (0, 1, 3) if luma_first else (1, 0, 2)
-        return {"picture_at": 0, "luma_first": luma_first}, [source[y::2], source[cb::4], source[cr::4], None], 0
+        return zip(planes, [source[y::2], source[cb::4], source[cr::4]], strict=True)
 
     return case
 
 
-def words_case(source, random):
-    shift = int(random.choice([0, random.integers(16)]))
+def words_case(count, room, random):
+    source, samples, shift = (
+        room(random.bytes(2 * count)),
+        room(2 * count),
+        int(random.choice([0, random.integers(16)])),
+    )
     bits, big_endian, signed = int(random.integers(1, 17 - shift)), bool(random.integers(2)), bool(random.integers(2))
     if random.integers(2):  # a lone bit shows whether every position counts towards the result
         source[:] = 0
         source[random.integers(len(source))] = 1 << random.integers(8)
+    raster = Raster(count, 1, 2 * count, raw_at=0, shift=shift, bits=bits, big_endian=big_endian, signed=signed)
+    seen = raster.unpack(source, 0, None, None, None, samples)
     values = (source.copy().view(">u2" if big_endian else "<u2").astype(int) >> shift) % (1 << bits)
-    samples = np.where(signed & (values >= 1 << bits - 1), values - (1 << bits), values).astype(np.uint16)
-    options = {"raw_at": 0, "shift": shift, "bits": bits, "big_endian": big_endian, "signed": signed}
-    return options, [None, None, None, samples.view(np.uint8)], np.bitwise_or.reduce(samples)
+    expected = np.where(signed & (values >= 1 << bits - 1), values - (1 << bits), values).astype(np.uint16)
+    return [(samples, expected.view(np.uint8)), (seen, np.bitwise_or.reduce(expected))]
 
 
-KERNELS = {"split_uyvy": split_case(False), "split_yuyv": split_case(True), "read_words": words_case}
+def range_case(count, room, random):
+    values = np.frombuffer(random.bytes(2 * count), random.choice(["u2", "i2"]))
+    return [(imaging.value_range(room(values.tobytes()), values.dtype == np.int16), (values.min(), values.max()))]
+
+
+def scale_case(count, room, random):
+    values, floats = np.frombuffer(random.bytes(2 * count), random.choice(["u2", "i2"])), room(4 * count)
+    imaging.scale(room(values.tobytes()), values.dtype == np.int16, 27315.0, 0.01, floats)
+    return [(floats, ((values.astype(np.float32) - np.float32(27315)) * np.float32(0.01)).view(np.uint8))]
+
+
+TABLE = np.random.default_rng(0).integers(0, 1 << 32, 65536, np.uint32)
+
+
+def look_up_case(count, room, random):
+    values, size = np.frombuffer(random.bytes(2 * count), np.uint16), random.choice([3, 4])
+    imaging.look_up(room(values.tobytes()), TABLE, entries := room(size * count))
+    return [(entries, TABLE[values].view(np.uint8).reshape(-1, 4)[:, :size].ravel())]
+
+
+def rgb_case(pairs, room, random):
+    y, cb, cr = (room(random.bytes(size)) for size in (2 * pairs, pairs, pairs))
+    imaging.make_rgb(y, cb, cr, rgb := room(6 * pairs))
+
+    def term(values, coefficient):  # in 64ths, with the coefficient to 13 or 14 bits
+        return np.floor(values * coefficient / 32768 + 0.5)
+
+    luma, (blue, red) = term(128 * np.maximum(y - 16.0, 0), 19077), (256 * (c - 128.0).repeat(2) for c in (cb, cr))
+    colours = [term(red, 13075), term(blue, -3209) + term(red, -6660), term(blue, 16525)]
+    return [(rgb, np.stack([(luma + colour + 32) // 64 for colour in colours], axis=1).clip(0, 255).ravel())]
+
+
+KERNELS = {
+    "split_uyvy": split_case(False),
+    "split_yuyv": split_case(True),
+    "read_words": words_case,
+    "find_range": range_case,
+    "scale_words": scale_case,
+    "look_up_words": look_up_case,
+    "make_rgb": rgb_case,
+}
 
 
 def test_every_kernel_in_the_table_has_a_case():
@@ -69,16 +119,18 @@ def test_every_kernel_in_the_table_has_a_case():
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_kernel_is_exact_and_stays_in_its_buffers(kernel, simd):
-    random, memory = np.random.default_rng(1), [Fenced() for _ in range(5)]
+    random, memory, used = np.random.default_rng(1), [Fenced() for _ in range(4)], []
+
+    def room(content):
+        used.append(memory[len(used)])
+        place = used[-1].take(len(content) if isinstance(content, bytes) else content, random)
+        place[:] = np.frombuffer(content, np.uint8) if isinstance(content, bytes) else FILL
+        return place
+
     for count in [*range(1, 140), *random.integers(140, 1000, 160).tolist()]:
-        width = count if kernel == "read_words" else 2 * count
-        source = memory[0].take(2 * width, random)
-        source[:] = random.integers(0, 256, 2 * width)
-        options, expected, seen = KERNELS[kernel](source, random)
-        outputs = [None if e is None else m.take(len(e), random) for m, e in zip(memory[1:], expected, strict=True)]
-        assert Raster(width, 1, 2 * width, **options).unpack(source, 0, *outputs) == seen
-        for fenced, output, wanted in zip(memory[1:], outputs, expected, strict=True):
-            assert wanted is None or (np.array_equal(output, wanted) and fenced.is_clean_outside()), (width, options)
+        used.clear()
+        assert all(np.array_equal(*pair) for pair in KERNELS[kernel](count, room, random)), count
+        assert all(fenced.is_clean_outside() for fenced in used), count
 
 
 def test_the_vector_kernels_are_there():

@@ -25,7 +25,10 @@ class Overlay:
         self._rgb, self._source, self._image = rgb, source, Image.fromarray(rgb)
         self._draw = ImageDraw.Draw(self._image)
         self._unit = max(min(rgb.shape[:2]) // 36, 9)  # the height of the text
-        self._font = ImageFont.load_default(self._unit)
+        try:
+            self._font = ImageFont.load_default(self._unit)
+        except TypeError:  # Debian 12's Pillow has one size only
+            self._font = ImageFont.load_default()
         self._is_calibrated, self._about = calibration is not None, " est." if is_estimate(source, calibration) else ""
         self._convert = None
         with suppress(Unmeasurable):

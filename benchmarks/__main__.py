@@ -1,4 +1,4 @@
-"""python -m benchmarks [decoding] [imaging] [memory] [capture]"""
+"""python -m benchmarks [decoding] [imaging] [memory] [files] [capture]"""
 
 import platform
 import sys
@@ -8,9 +8,15 @@ import numpy as np
 
 import thermdec
 
-from . import capture, decoding, imaging, memory
+from . import capture, decoding, files, imaging, memory
 
-PARTS = {"decoding": decoding.main, "imaging": imaging.main, "memory": memory.main, "capture": capture.main}
+PARTS = {
+    "decoding": decoding.main,
+    "imaging": imaging.main,
+    "memory": memory.main,
+    "files": files.main,
+    "capture": capture.main,
+}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"No benchmark is called {unknown.pop()}. Choose from {', '.join(PARTS)}.")

@@ -113,7 +113,7 @@ def test_ctrl_c_keeps_the_frames_so_far():
     ("arguments", "status", "cause"),
     [
         ("missing.bin -f bt656", 1, "missing.bin: No such file"),
-        (". -f bt656", 1, "Is a directory"),
+        ("sd.bin/inside -f bt656", 1, "Not a directory"),
         ("sd.bin -f bt656 -o out.npy", 1, "sd.bin: No BT.656 timing code"),
         ("pal.bin -f twin612-y16", 1, "640 x 512 frames"),
         ("pal.bin -f bt656 --plane raw -o out.npy", 1, "no raw plane"),

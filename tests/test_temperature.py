@@ -123,6 +123,12 @@ def test_a_file_that_is_no_calibration(tmp_path, old, new):
         Calibration.load(tmp_path / "bad.json")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_calibration_that_windows_has_saved(tmp_path, encoding):
+    (tmp_path / "saved.json").write_bytes(VERSION_1.read_text().replace("\n", "\r\n").encode(encoding))
+    assert Calibration.load(tmp_path / "saved.json") == Calibration.load(VERSION_1)
+
+
 PLANE = np.array([[5, 1, 7], [np.nan, 9, 2], [3, 8, 4]], np.float32)
 
 

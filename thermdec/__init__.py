@@ -4,6 +4,7 @@ from thermdec_ext.rows import simd
 
 from .capture.control import connect, simulate
 from .capture.opening import open
+from .capture.probing import probe
 from .capture.reader import Reader
 from .errors import DeviceError, DeviceTimeout, FormatError, SettingError, ThermdecError
 from .formats.base import Decoder, Stats
@@ -49,6 +50,7 @@ __all__ = [
     "measure",
     "open",
     "parse_parameter_line",
+    "probe",
     "record",
     "render",
     "replace_defects",

@@ -24,7 +24,7 @@ DIRECTIONS = Choice(up=2, down=3, left=4, right=5)
 SHUTTER_MODES = Choice("off", "timed", "temperature", "auto")
 PERCENT = Range(0, 100)
 
-_ERRORS = {wire.UNKNOWN_COMMAND: "it does not know the command", wire.OUT_OF_RANGE: "the value is out of range"}
+ERRORS = {wire.UNKNOWN_COMMAND: "it does not know the command", wire.OUT_OF_RANGE: "the value is out of range"}
 
 
 class Setting(declare.Setting[T]):
@@ -204,7 +204,7 @@ class HikvisionCamera(Camera[Packet]):
         return reply.command in (command, self._REPLIES_AS.get(command))
 
     def _refusal(self, error: Packet, what: str) -> Refusal:
-        reason = _ERRORS.get(error.data, f"error {error.data.hex()}")
+        reason = ERRORS.get(error.data, f"error {error.data.hex()}")
         return Refusal(f"The {self.module} refused {what}: {reason}. Check the module's type and firmware with info().")
 
 

@@ -8,10 +8,13 @@ from ..errors import FormatError
 from ..formats import misfit
 from ..formats.base import Stats
 from ..formats.layout import Layout
+from ..formats.options import integer
 from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
+from ..ports.containers import unwrap
 from ..ports.files import FilePort
 from ..storage.playback import Playback
+from .probing import SAMPLE, objection
 from .source import POLL, Source
 
 _CHUNK = 1 << 19  # stays in the cache between the read and the decoder
@@ -29,7 +32,7 @@ class FileSource(Source):
 
     @property
     def progress(self) -> tuple[int, int | None]:
-        return self._port.position, self._port.size
+        return self._port.progress
 
     def close(self) -> None:
         self._port.close()
@@ -38,26 +41,37 @@ class FileSource(Source):
 class Dump(FileSource):
     """The bytes that a module sent."""
 
+    format: str | Layout
+
     def __init__(
-        self, port: FilePort, format: str | Layout, options: dict[str, Any], start: int, stop: int | None
+        self, port: FilePort, format: str | Layout, options: dict[str, Any], start: int, stop: int | None, doubt: bool
     ) -> None:
+        """With `doubt`, the first frames are compared with the format, and a mismatch is warned about."""
         super().__init__(port)
+        options = dict(options)
+        self._offset = integer("offset", options.pop("offset", 0), 0, 1 << 62)
+        self.format, self._options = format, options
         self._decoder, self._layout = decoder(format, **options), layout_of(format, **options)
         self.stats, self.fps = self._decoder.stats, frame_rate(format)
         self._start, self._stop, self._is_bt656 = start, stop, format == "bt656"
         self._skipped = start if self._layout else 0  # frames of a fixed size need not be decoded to be passed
         self._buffer: memoryview | None = None
+        self._size_reported = False
+        self._first_bytes = bytearray() if doubt and not start and isinstance(format, str) else None
 
     def count(self) -> int | None:
-        return (
-            misfit.whole_frames(self._port.size, self._layout) if self._layout and self._port.size is not None else None
-        )
+        return misfit.whole_frames(self._size, self._layout) if self._layout and self._size is not None else None
 
     def poll(self) -> list[Frame]:
         if not self._port.is_ready(POLL):
             return []
-        chunk = self._port.read_some(self._buffer or self._begin())
+        buffer = self._buffer or self._begin()
+        chunk = self._port.read_some(buffer)
         frames = self._decoder.feed(chunk) if chunk else self._end()
+        if self._first_bytes is not None:
+            self._first_bytes += chunk[: SAMPLE - len(self._first_bytes)]
+            if frames:
+                self._compare(bytes(self._first_bytes))
         for frame in frames:
             frame.index += self._skipped
             self.fps = self.fps or (_TV_RATES.get(frame.shape[0]) if self._is_bt656 else None)
@@ -70,23 +84,36 @@ class Dump(FileSource):
         # Whole frames are decoded where they were read, with no copy.
         frame_bytes = self._layout.frame_bytes if self._layout else 1
         self._buffer = memoryview(bytearray(max(_CHUNK // frame_bytes, 1) * frame_bytes))
-        if self._port.size is not None:
-            self._check_size(self._port.size)
-        self._port.seek(self._skipped * frame_bytes)
+        self._port = unwrap(self._port)  # not before now, because a pipe may be silent
+        self._port.seek(self._offset + self._skipped * frame_bytes)
         return self._buffer
+
+    @property
+    def _size(self) -> int | None:
+        return None if self._port.size is None else max(self._port.size - self._offset, 0)
+
+    def _compare(self, first_bytes: bytes) -> None:
+        self._first_bytes, size = None, self._size
+        if not self._port.can_wait:
+            first_bytes += self._port.peek(SAMPLE // 2 - len(first_bytes))
+        if problem := objection(self.format, self._options, first_bytes, size):
+            warnings.warn(f"{self.name}: {problem}", stacklevel=2)
+        elif size is not None:
+            self._check_size(size)
 
     def _end(self) -> list[Frame]:
         self.ended, frames = True, self._decoder.flush()
-        passed_the_end = self._layout and self._skipped and misfit.whole_frames(self._port.position, self._layout)
+        size = max(self._port.position - self._offset, 0)
+        passed_the_end = self._layout and self._skipped and misfit.whole_frames(size, self._layout)
         if (reason := self._decoder.diagnose()) and not passed_the_end:
             raise FormatError(f"{self.name}: {reason}")
-        if self._port.size is None:
-            self._check_size(self._port.position)
+        self._check_size(size)
         return frames
 
     def _check_size(self, size: int) -> None:
         layout = self._layout
-        if layout and size > layout.frame_bytes and not misfit.is_whole(size, layout):
+        if layout and size > layout.frame_bytes and not misfit.is_whole(size, layout) and not self._size_reported:
+            self._size_reported = True
             warnings.warn(f"{self.name}: {misfit.explain(size, layout)}", stacklevel=2)
 
 

@@ -38,6 +38,11 @@ class Reader:
         return self._source.camera
 
     @property
+    def format(self) -> object:
+        """The format that was named or recognised; None for a recording, or a device that needs none."""
+        return self._source.format
+
+    @property
     def fps(self) -> float | None:
         """The usual frame rate of this format, if it has one."""
         return self._source.fps

@@ -14,6 +14,7 @@ class Source(ABC):
     name: str
     stats: Stats
     """Of these, only what the source dropped and skipped counts. The Reader counts what it hands out."""
+    format: object = None
     camera: Any = None
     fps: float | None = None
     ended = False

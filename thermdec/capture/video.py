@@ -22,11 +22,12 @@ _LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back
 
 
 class VideoDevice(Device):
+    format: str | Layout
     OPTIONS: ClassVar[dict[str, Any]] = {"input": None, "standard": None}
 
     def __init__(self, path: str, format: str | Layout, options: dict[str, Any], **own: Any) -> None:
         self.name, self.stats, self.fps = path, Stats(), frame_rate(format)
-        self._format, self._options, self._choices = format, options, own
+        self.format, self._options, self._choices = format, options, own
         self._port: VideoPort | None = None
         self._unpacker: Unpacker | None = None
         self._stream: Decoder | None = None  # for a format that marks its own frames
@@ -35,16 +36,16 @@ class VideoDevice(Device):
         port = self._port = VideoPort(self.name)
         port.choose(**self._choices)
         options, now = self._options, port.format
-        if isinstance(self._format, str) and "width" not in NAMED_LAYOUTS.get(self._format, {"width": 0}):
+        if isinstance(self.format, str) and "width" not in NAMED_LAYOUTS.get(self.format, {"width": 0}):
             options = {"width": now.row_bytes // 2, "height": now.rows} | options
-        if layout := layout_of(self._format, **options):
+        if layout := layout_of(self.format, **options):
             self._buffers = port.ask_for(_labels(layout), (row_bytes(layout), row_count(layout)), layout.stride)
             self._check_choice(layout, self._buffers)
             self._stride = layout.stride or max(self._buffers.stride, row_bytes(layout))
             self._unpacker = Unpacker(replace(layout, stride=self._stride))
             self._row_bytes = row_bytes(layout)
         else:
-            self._buffers, self._stream = port.ask_for((), None, None), decoder(self._format, **options)
+            self._buffers, self._stream = port.ask_for((), None, None), decoder(self.format, **options)
             self._row_bytes = self._buffers.row_bytes
             self._stride = max(self._buffers.stride, self._row_bytes)
         self._sequence: int | None = None
@@ -64,7 +65,7 @@ class VideoDevice(Device):
                 f"{row_bytes(layout) // 2} x {row_count(layout)} of this format. Check the format against the module's "
                 "settings, or give width, height, extra_rows or standard."
             )
-        if self._format in ("uyvy", "yuyv") and chosen.label.lower() in {"uyvy", "yuyv"} - {layout.order}:
+        if self.format in ("uyvy", "yuyv") and chosen.label.lower() in {"uyvy", "yuyv"} - {layout.order}:
             warnings.warn(
                 f"{self.name} labels its bytes {chosen.label}. If it is a grabber, use that as the format.",
                 stacklevel=2,

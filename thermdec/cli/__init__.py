@@ -17,6 +17,7 @@ from .decode import decode
 from .demo import demo
 from .devices import devices
 from .output import log_to_stderr, warn
+from .probe import probe
 from .record import record
 from .sim import sim
 from .view import view
@@ -49,7 +50,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[decode, record, view, ctl, sim, devices, demo, bench],
+    commands=[decode, probe, record, view, ctl, sim, devices, demo, bench],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="thermdec")

@@ -56,7 +56,7 @@ class _Watched:
 
 
 @click.command()
-@click.argument("source", metavar="INPUT")
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @click.option(
     "-o", "--output", metavar="OUTPUT", help="A .npy, .png, .tiff, .csv, .mp4 or .mkv file, or a folder of PNGs."
 )
@@ -78,8 +78,10 @@ class _Watched:
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @json_option
 @source_flags
-def decode(source: str, output: str | None, telemetry_file: str | None, as_json: bool, **flags: Any) -> None:
-    """Decode a capture, a recording, a device, or standard input if INPUT is -, and print a summary."""
+def decode(
+    sources: tuple[str, ...], output: str | None, telemetry_file: str | None, as_json: bool, **flags: Any
+) -> None:
+    """Decode a capture, a folder or list of them, a recording, a device, or - for standard input; print a summary."""
     own = ("plane", "calibration", "palette", "agc", "bar", "spots", "fps", "overwrite")
     options = {name: flags.pop(name) for name in own}
     try:
@@ -87,10 +89,10 @@ def decode(source: str, output: str | None, telemetry_file: str | None, as_json:
     except FormatError as error:
         raise click.UsageError(str(error)) from error
     for path in filter(None, (output, telemetry_file)):
-        if Path(path).exists() and Path(source).exists() and Path(path).samefile(source):
+        if Path(path).exists() and any(Path(source).exists() and Path(path).samefile(source) for source in sources):
             raise click.UsageError(f"{path} is the input. Choose another name.")
 
-    with open_source(source, flags) as reader:
+    with open_source(sources[0] if len(sources) == 1 else sources, flags) as reader:
         # A file soon ends, with an error that says what the decoder would log.
         if reader.progress[1] is not None:
             log = logging.getLogger("thermdec.formats")
@@ -106,8 +108,8 @@ def decode(source: str, output: str | None, telemetry_file: str | None, as_json:
     if output and reader.stats.bad_rows:
         warn(f"{reader.stats.bad_rows:,} rows arrived damaged, and were filled in from the frame before or nearby.")
     summary = {
-        "input": source,
-        "format": flags["format"],
+        "input": " ".join(sources),
+        "format": reader.format,
         **asdict(reader.stats),
         **({"frames": 1} if kind is PngWriter else {}),
         "sizes": [{"width": width, "height": height} for height, width in seen.sizes],

@@ -7,13 +7,13 @@ import click
 import numpy as np
 
 from ..capture import opening
+from ..formats.options import as_flags
 from ..frame import Frame
 from ..imaging.render import render
 from ..safe_files import writing
 from ..sim.video import VIDEOS, Video
 from ..storage.writers import write_png
 from .bench import measure, report
-from .source_flags import as_flags
 
 _FRAMES = 3
 

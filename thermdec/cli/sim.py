@@ -9,9 +9,9 @@ import click
 
 from ..cameras import CAMERAS
 from ..capture.control import simulate
+from ..formats.options import as_flags
 from ..safe_files import refuse_existing, writing
 from ..sim.simulator import Simulator
-from .source_flags import as_flags
 
 
 @click.command()

@@ -33,6 +33,7 @@ _FORMAT_FLAGS: list[tuple[str, str, Any, str]] = [
     ("protection", "--protection/--no-protection", None, "bt656: timing codes have protection bits."),
 ]
 _SOURCE_FLAGS: list[tuple[str, str, Any, str]] = [
+    ("offset", "--offset", int, "Bytes of a header before the first frame."),
     ("start", "--start", int, "The first frame of a file to read, from 0."),
     ("stop", "--stop", int, "The frame to stop before."),
     ("timeout", "--timeout", float, "Seconds without a frame before a device counts as silent. [default: 5]"),
@@ -57,7 +58,7 @@ def source_flags(command: _Command) -> _Command:
     return click.option("-f", "--format", type=click.Choice(FORMATS), metavar="FORMAT", help=formats)(command)
 
 
-def open_source(source: str, flags: dict[str, Any], **more: Any) -> Reader:
+def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: Any) -> Reader:
     """Flags that can describe no data at all are wrong usage."""
     options = {name: value for name, value in flags.items() if value is not None}
     if "planes" in options:
@@ -78,9 +79,3 @@ def _is_impossible(options: dict[str, Any]) -> bool:
     except FormatError:
         return True
     return False
-
-
-def as_flags(options: dict[str, Any]) -> list[str]:
-    """Options that take a value, as they would be typed."""
-    flags = {name: flag for name, flag, _, _ in _FORMAT_FLAGS}
-    return [word for name, value in options.items() for word in (flags[name], str(value))]

@@ -1,6 +1,6 @@
 """Checks on the options of a format."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral
 
 import numpy as np
@@ -12,10 +12,21 @@ ORDERS = ("uyvy", "yuyv")
 
 def spell(name: str, value: object) -> str:
     """An option as Python and the shell write it, since a message may be read in either."""
-    flag = name.replace("_", "-")
-    if isinstance(value, bool):
-        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    return f"{name}={value!r} (--{flag} {value})"
+    return f"{name}={value!r} ({' '.join(as_flags({name: value}))})"
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    words = []
+    for name, value in options.items():
+        flag = "extra-holds" if name == "telemetry" else name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{'' if value else 'no-'}{flag}")
+        else:
+            words += [
+                f"--{flag}",
+                ",".join(value) if isinstance(value, tuple) else "nothing" if value is None else str(value),
+            ]
+    return words
 
 
 def choice(name: str, value: object, allowed: Collection[str | None]) -> None:

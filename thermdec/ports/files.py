@@ -15,7 +15,7 @@ from ..errors import DeviceError, FormatError
 FileSource = str | os.PathLike[str] | BinaryIO
 
 _PLAIN_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom)  # a GzipFile gives the descriptor of other bytes
-_SKIP_PIECE = 1 << 20
+_SKIP_PIECE, _PIPE_READ = 1 << 20, 1 << 18
 
 
 class FilePort:
@@ -42,18 +42,43 @@ class FilePort:
         self.position = 0
         self.size: int | None = None
         """Known for a file that can be read in any order."""
-        self._origin, self._can_wait, self._unread = 0, False, b""
+        self.containers: list[str] = []
+        """What these bytes were taken out of, the outermost first."""
+        self.shape: tuple[int, ...] = ()
+        """Of the array that held them."""
+        self.is_unwrapped = False
+        self._outer: FilePort | None = None
+        self._origin, self.can_wait, self._unread = 0, False, memoryview(b"")
         with suppress(OSError, ValueError):
             if isinstance(self._file, _PLAIN_FILES) and not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
-                self._can_wait = sys.platform != "win32"
+                self.can_wait = sys.platform != "win32"
             elif isinstance(self._file, (*_PLAIN_FILES, io.BytesIO)):
                 self._origin = self._file.tell()
                 self.size = self._file.seek(0, os.SEEK_END) - self._origin
                 self._file.seek(self._origin)
 
+    def around(self, stream: Any, container: str) -> "FilePort":
+        """A port on a stream that takes its bytes out of this one. Closing it closes this."""
+        inner = FilePort(stream)
+        inner.name, inner.containers, inner.shape = self.name, [*self.containers, container], self.shape
+        inner._outer = self._outer or self
+        return inner
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        """In the file as it is stored."""
+        stored = self._outer or self
+        return stored.position, stored.size
+
+    def rewind(self) -> bool:
+        """False for a pipe."""
+        if self.size is not None:
+            self.seek(0)
+        return self.size is not None
+
     def is_ready(self, seconds: float) -> bool:
         """Whether a read would return at once. Only a pipe can say no."""
-        return bool(self._unread or not self._can_wait or select.select([self._file], [], [], seconds)[0])
+        return bool(self._unread or not self.can_wait or select.select([self._file], [], [], seconds)[0])
 
     def read_some(self, buffer: memoryview) -> memoryview:
         """As much as has come, in `buffer`; empty at the end."""
@@ -62,7 +87,7 @@ class FilePort:
             if read_into and not self._unread:
                 count = read_into(buffer) or 0
             else:
-                data = self._unread or self._file.read(len(buffer))
+                data = self._unread or memoryview(self._file.read(len(buffer)))
                 count = min(len(data), len(buffer))
                 buffer[:count], self._unread = data[:count], data[count:]
         self.position += count
@@ -76,20 +101,29 @@ class FilePort:
         return buffer[:done]
 
     def peek(self, size: int) -> bytes:
-        data = bytes(self.read(size))
-        self._unread, self.position = data + self._unread, self.position - len(data)
-        return data
+        """The next `size` bytes, or fewer at the end, which stay to be read."""
+        pieces, position = [bytes(self._unread)], self.position
+        self._unread, have = memoryview(b""), len(self._unread)
+        # A short read from a pipe would leave bytes in its buffer, where `is_ready` cannot see them.
+        buffer = memoryview(bytearray(_PIPE_READ if self.can_wait else min(max(size - have, 0), _SKIP_PIECE)))
+        while have < size and (piece := bytes(self.read_some(buffer))):
+            pieces.append(piece)
+            have += len(piece)
+        self._unread, self.position = memoryview(b"".join(pieces)), position
+        return bytes(self._unread[:size])
 
     def seek(self, position: int) -> None:
         """A pipe can only go forward."""
         if self.size is not None:
             with self._watched():
-                self.position, self._unread = min(position, self.size), b""
+                self.position, self._unread = min(position, self.size), memoryview(b"")
                 self._file.seek(self._origin + self.position)
         while self.position < position and self.read(min(position - self.position, _SKIP_PIECE)):
             pass
 
     def close(self) -> None:
+        if self._outer:
+            self._outer.close()
         if self._owned:
             self._file.close()
 

@@ -1,0 +1,78 @@
+"""A folder or a list of files as one source."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from ..errors import FormatError
+from ..formats.base import Stats
+from ..frame import Frame
+from .source import Source
+
+
+class Series(Source):
+    """Each file is decoded by itself, so one that is short or foreign is reported, and shifts no other."""
+
+    def __init__(self, name: str, paths: list[Path], open_file: Callable[[Path, bool], Source], start: int) -> None:
+        """`open_file` takes a path, and whether to compare the data with its format."""
+        self.name, self.stats, self._paths, self._open_file, self._start = name, Stats(), paths, open_file, start
+        self._sizes = [path.stat().st_size if path.is_file() else 0 for path in paths]
+        self._opened = self._index = self._bytes_done = 0
+        self._total = sum(self._sizes)
+        self._file: Source | None = None
+        self._refusal: FormatError | None = None
+        self._gave_a_frame = False
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        return self._bytes_done + (self._file.progress[0] if self._file else 0), self._total
+
+    def count(self) -> int | None:
+        total = 0
+        for path in self._paths:
+            with suppress(FormatError), closing(self._open_file(path, False)) as file:
+                if (count := file.count()) is None:
+                    return None
+                total += count
+        return total
+
+    def poll(self) -> list[Frame]:
+        try:
+            frames = (self._file or self._open_next()).poll()
+        except FormatError as refusal:
+            self._refuse(refusal)
+            frames = []
+        if self._file:
+            self.fps = self._file.fps
+            if self._file.ended:
+                self.close()
+        for frame in frames:
+            frame.index, self._index = self._index, self._index + 1
+        self._gave_a_frame = self._gave_a_frame or bool(frames)
+        self.ended = self._file is None and self._opened == len(self._paths)
+        if self._refusal and self.ended and not self._gave_a_frame:
+            raise self._refusal
+        if self._refusal and self._gave_a_frame:
+            left_out, self._refusal = self._refusal, None
+            warnings.warn(f"Left out {left_out}", stacklevel=2)
+        return [frame for frame in frames if frame.index >= self._start]
+
+    def close(self) -> None:
+        if file := self._file:
+            self._file = None
+            self.stats.dropped_frames += file.stats.dropped_frames
+            self.stats.skipped_bytes += file.stats.skipped_bytes
+            self._bytes_done += self._sizes[self._opened - 1]
+            file.close()
+
+    def _open_next(self) -> Source:
+        self._opened += 1
+        self._file = self._open_file(self._paths[self._opened - 1], not self._gave_a_frame)
+        return self._file
+
+    def _refuse(self, refusal: FormatError) -> None:
+        self.close()
+        if self._refusal:
+            refusal = FormatError(f"{self._refusal}\n{refusal}") if len(str(self._refusal)) < 1000 else self._refusal
+        self._refusal = refusal

@@ -1,0 +1,42 @@
+"""`thermdec probe`."""
+
+import shlex
+import textwrap
+from dataclasses import asdict
+
+import click
+
+from ..capture import probing
+from ..formats.recognition import Reading
+from ..formats.registry import FORMATS
+from .output import json_option, print_json
+
+
+def _command(sources: tuple[str, ...], reading: Reading) -> str | None:
+    if reading.format not in (*FORMATS, probing.RECORDING):
+        return None
+    paths = [f"./{source}" if source.startswith("-") and source != "-" else source for source in sources]
+    return shlex.join(["thermdec", "decode", *paths, *(reading.flags if reading.format in FORMATS else [])])
+
+
+@click.command()
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
+@json_option
+def probe(sources: tuple[str, ...], as_json: bool) -> None:
+    """Say what a capture is and why, and print the command that decodes it."""
+    readings = probing.probe(sources[0] if len(sources) == 1 else sources)
+    if as_json:
+        print_json([asdict(reading) | {"command": _command(sources, reading)} for reading in readings])
+        return
+    if len(readings) > 1:
+        click.echo(
+            f"The data cannot decide between {len(readings)} readings. Decode each with -o look.png, and look.\n"
+        )
+    for reading in readings:
+        click.echo(
+            f"{reading.format}\n{textwrap.fill(reading.reason, 100, initial_indent='  ', subsequent_indent='  ')}"
+        )
+        for detail in reading.details:
+            click.echo(f"    {detail}")
+        if command := _command(sources, reading):
+            click.echo(f"\n{command}\n")

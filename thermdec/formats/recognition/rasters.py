@@ -1,0 +1,266 @@
+"""Fixed-size formats: the length of a row, what it holds, and where a frame ends."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...buffers import ALREADY_BGR
+from ...errors import FormatError
+from .. import misfit
+from ..layout import NAMED_LAYOUTS, Layout, row_bytes, row_count
+from ..parameter_line import parse_parameter_line
+from . import pixels
+from .pixels import Bytes, Content
+from .reading import Reading
+
+# By width, the heights that cores and grabbers have.
+_HEIGHTS = {
+    160: [120],
+    256: [192],
+    320: [240, 256],
+    336: [256],
+    384: [288],
+    400: [300],
+    640: [512, 480],
+    720: [576, 480, 486],
+    768: [576],
+    1024: [768],
+    1280: [1024, 720],
+}
+_LONGEST_HEADER = 1 << 14  # that is guessed from the size alone
+_EXTRA_ROWS = (0, 1, 2, 3, 4)
+_HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")
+_SEAM = 2.5  # times as rough as is usual, where two rows or columns do not belong together
+_JUDGED_ROWS = slice(8, 116)  # which every frame has
+_NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
+
+
+@dataclass(frozen=True)
+class _Capture:
+    data: Bytes
+    size: int | None
+    heads: list[int]  # the offsets of parameter lines
+    shape: tuple[int, ...]
+
+
+def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[Reading]:
+    heads = [head.start() for head, _ in zip(_HEAD.finditer(sample), range(64), strict=False)]
+    heads = [at for at in heads if parse_parameter_line(sample[at : at + 128])]
+    capture = _Capture(np.frombuffer(sample, np.uint8), size, heads, shape)
+    distance = pixels.distances(capture.data)
+    if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):
+        raise FormatError(ALREADY_BGR)
+    if pitch := pixels.row_pitch(distance):
+        return _by_picture(capture, pitch)
+    if len(sample) > 1000 and pixels.is_noise(distance) and not heads:
+        raise FormatError(
+            "It looks like noise: it has no timing codes, packets or image. Check the clock or baud rate."
+        )
+    readings = list(_by_size(capture))
+    if not readings:
+        raise FormatError(f"It has no timing codes, packets or rows of an image. {_NAME_IT}")
+    return readings
+
+
+def _by_size(capture: _Capture) -> Iterator[Reading]:
+    """For frames that show no scene. Nothing can tell raw samples from a picture, so there is never just one."""
+    for (name, given), bus in product(NAMED_LAYOUTS.items(), ("cmos16", "cmos8-msb")):
+        if "width" in given and capture.size and misfit.is_whole(capture.size, Layout(**given)):
+            yield Reading(
+                name, {} if bus == "cmos16" else {"bus": bus}, "Its size fits, but it shows no scene to judge by."
+            )
+
+
+def _by_picture(capture: _Capture, pitch: int) -> list[Reading]:
+    column = _first_column(capture, pitch)
+    rows = np.lib.stride_tricks.sliding_window_view(np.append(capture.data[column:], np.zeros(pitch, np.uint8)), pitch)
+    rows = rows[: len(capture.data) - column : pitch]
+    judged = rows[_JUDGED_ROWS]
+    used = pixels.image_bytes(judged) if len(judged) > 16 else 0
+    # The edge of a picture may look like padding, so the next known width counts.
+    words = min(
+        (words for width in _HEIGHTS for words in (width, 2 * width) if used <= 2 * words <= min(used + 32, pitch)),
+        default=used // 2,
+    )
+    contents = _contents(judged[:, : 2 * words]) if words >= 8 else None
+    if not contents:
+        raise FormatError(
+            f"It has rows of {pitch:,} bytes, but too few, or they hold neither raw samples nor 4:2:2. {_NAME_IT}"
+        )
+
+    scored = list(_frames(capture, rows[:, : 2 * words], pitch, column, contents))
+    if not scored:
+        raise FormatError(
+            f"It has rows of {words} words, {pitch:,} bytes apart, but no whole frame of a size that is known. "
+            f"It may be cut off, or have a header (--offset). {_NAME_IT}"
+        )
+    best = max(score for score, *_ in scored)
+    return [
+        _reading(capture, layout, offset, found, luma_first)
+        for score, layout, offset, found in scored
+        if score == best
+        for luma_first in _orders(capture, found)
+    ]
+
+
+def _first_column(capture: _Capture, pitch: int) -> int:
+    """After a header, rows start in the middle of those counted from the start of the file."""
+    if capture.heads:
+        return capture.heads[0] % pitch
+    count = min(len(capture.data) // pitch - 1, 400)
+    rows = np.lib.stride_tricks.sliding_window_view(capture.data, pitch + 8)[: count * pitch : pitch][8:]
+    if len(rows) < 16:
+        return 0
+    jumps = pixels.roughness(rows, 4).mean(axis=0)
+    seams = np.roll(np.convolve(jumps, np.ones(4), "valid")[:pitch], 4)  # [n]: between byte n and those before it
+    after_header = (capture.size or 0) % pitch
+    if after_header and seams[after_header] > 0.5 * seams.max() > seams[0]:
+        return after_header
+    if (capture.size is None or after_header) and 2 * seams[0] < 3 * np.median(seams) < seams.max():
+        raise FormatError(
+            f"It has rows of {pitch:,} bytes, but they do not start where the file does. "
+            "Give the size of its header (--offset), or name its format (-f)."
+        )
+    return 0
+
+
+def _contents(rows: Bytes) -> list[Content] | None:
+    """Of one plane, or of two side by side."""
+    middle = rows.shape[1] // 8 * 4
+    left, right = pixels.content_of(rows[:, :middle]), pixels.content_of(rows[:, middle:])
+    if left and right and left.plane != right.plane and rows.shape[1] // 4 in _HEIGHTS:
+        return [left, right]
+    whole = pixels.content_of(rows)
+    return [whole] if whole else None
+
+
+def _frames(
+    capture: _Capture, rows: Bytes, pitch: int, column: int, contents: list[Content]
+) -> Iterator[tuple[int, Layout, int, list[Content]]]:
+    """Each height, count of extra rows and offset that the rows bear out, with how strongly."""
+    width, planes = rows.shape[1] // 2 // len(contents), [content.plane for content in contents]
+    # In a busy raw scene the low bytes are like noise, which would hide a seam.
+    values = rows.copy().view(">u2" if contents[0].high_first else "<u2") if planes == ["raw"] else rows
+    changes = np.append(0, pixels.roughness(values[:, ::3], axis=0).mean(axis=1))
+
+    def breaks_at(row: int) -> bool:
+        """Whether the picture ends above this row."""
+        nearby = changes[row - 12 : row] if row > 12 else changes[row + 1 : row + 13]
+        return row >= len(rows) or bool(changes[row] > _SEAM * np.median(nearby) + 0.5)
+
+    def is_filler(row: int) -> bool:
+        return (
+            row < len(rows)
+            and np.bincount(rows[row].view(np.uint16)).max() > 0.45 * rows.shape[1] / 2
+            and _is_blank(rows[row])
+        )
+
+    heights = {
+        *_HEIGHTS.get(width, ()),
+        *(side for side in capture.shape[-3:-1] if side >= 64 and width not in _HEIGHTS),
+    }
+    for height, extra in product(sorted(heights), _EXTRA_ROWS):
+        layout = Layout(width, height, planes, extra_rows=extra, stride=None if pitch == rows.shape[1] else pitch)
+        found = contents
+        below = pixels.content_of(rows[height + extra :][_JUDGED_ROWS]) if len(rows) >= 2 * height + extra else None
+        if below and len(contents) == 1 and below.plane != planes[0]:
+            order = [planes[0], *["extra"] * bool(extra), below.plane]
+            layout, found = replace(layout, planes=order, stacked=True), [*contents, below]
+        for offset in _offsets(capture, layout, pitch, column):
+            top = offset // pitch
+            end = top + height + extra
+            if offset + layout.frame_bytes - pitch + row_bytes(layout) > len(capture.data) or is_filler(end):
+                continue
+            if is_filler(top + height - 1) or any(not top + height <= at // pitch < end for at in capture.heads[:1]):
+                continue
+            extra_rows_stand_out = all(is_filler(row) or breaks_at(row) for row in range(top + height, end))
+            if not extra_rows_stand_out and planes != ["yuv", "raw"]:
+                continue
+            spaced = (
+                len(capture.heads) < 2
+                or (capture.heads[1] - capture.heads[0] + 4 * pitch) % layout.frame_bytes <= 8 * pitch
+            )
+            whole = capture.size is not None and misfit.is_whole(capture.size - offset, layout)
+            ends = range(end, max(len(rows), end + 1), row_count(layout))[:3]
+            ends_there = all(breaks_at(row) or (extra and is_filler(row - 1)) for row in ends)
+            if spaced and (ends_there or (whole and not offset)) and (not top or breaks_at(top) or capture.heads):
+                yield 4 * ends_there + 2 * whole + (not top), layout, offset, found
+
+
+def _is_blank(row: Bytes) -> bool:
+    return bool(np.isin(row, (0, 0xFE, 0xFF)).mean() > 0.45)
+
+
+def _offsets(capture: _Capture, layout: Layout, pitch: int, column: int) -> set[int]:
+    """Where the first frame may start."""
+    left_over = (capture.size or 0) % layout.frame_bytes
+    offsets = {column, left_over if left_over <= _LONGEST_HEADER else column}
+    for at in capture.heads[:1]:
+        offsets |= {at - (layout.height + row) * pitch for row in range(layout.extra_rows)}
+    return {offset for offset in offsets if offset >= 0 and offset % pitch == column}
+
+
+def _orders(capture: _Capture, contents: list[Content]) -> list[bool | None]:
+    """Whether luma is first. Where the picture does not tell, the bus does; without one, both fit."""
+    picture = next((content for content in contents if content.plane == "yuv"), None)
+    if picture is None or picture.high_first is not None:
+        return [picture and picture.high_first]
+    return [None] if capture.heads or len(contents) > 1 else [False, True]
+
+
+def _reading(
+    capture: _Capture, layout: Layout, offset: int, contents: list[Content], luma_first: bool | None
+) -> Reading:
+    raw = next((content for content in contents if content.plane == "raw"), None)
+    high_first = capture.data[capture.heads[0]] == 0x55 if capture.heads else raw.high_first if raw else luma_first
+    is_ds2tm = (layout.planes, layout.width, layout.extra_rows, capture.heads) == (("yuv", "raw"), 640, 4, [])
+    layout = replace(
+        layout,
+        bus="cmos8-msb" if high_first else "cmos16",
+        order=None if luma_first in (None, bool(high_first)) else "yuyv" if luma_first else "uyvy",
+        shift=raw.shift if raw else 0,
+        bits=14 if is_ds2tm else 16,
+        telemetry="attached" if is_ds2tm else "parameter-line" if capture.heads or layout.extra_rows == 3 else None,
+    )
+    reasons = [
+        f"Rows of {row_bytes(layout) // 2} words, {layout.stride or row_bytes(layout):,} bytes apart,",
+        f"make a smooth image of {' and '.join(content.plane for content in contents)},",
+        f"with the {'high' if high_first else 'low'} byte first.",
+        f"A frame ends after {row_count(layout)} rows.",
+        *[f"A parameter line starts at byte {at:,}." for at in capture.heads[:1]],
+        *[f"The low {layout.shift} bits of each word are no part of its sample."] * bool(layout.shift),
+        *[f"{offset:,} bytes come before the first frame."] * bool(offset),
+    ]
+    cut_off = capture.size is not None and not misfit.is_whole(capture.size - offset, layout)
+    name, options = _named(layout)
+    return Reading(
+        name,
+        options | ({"offset": offset} if offset else {}),
+        " ".join(reasons),
+        ["The last frame is cut off."] * cut_off,
+    )
+
+
+def _named(layout: Layout) -> tuple[str, dict[str, Any]]:
+    """The format that needs the fewest options to be this layout."""
+    if layout.planes == ("yuv",) and not layout.extra_rows and (layout.width, layout.height) != (640, 512):
+        layout = replace(layout, bus="cmos16", order=layout.order or ("yuyv" if layout.bus == "cmos8-msb" else "uyvy"))
+    defaults = {field.name: field.default for field in fields(Layout)}
+
+    def options(given: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: getattr(layout, name)
+            for name, default in defaults.items()
+            if getattr(layout, name) != given.get(name, default)
+        }
+
+    def cost(name: str) -> tuple[bool, int]:
+        given = NAMED_LAYOUTS[name]
+        return given.get("width", layout.width) != layout.width, len(options(given))
+
+    name = min(NAMED_LAYOUTS, key=cost)
+    return name, options(NAMED_LAYOUTS[name])

@@ -1,0 +1,20 @@
+"""One way to read a capture."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..options import as_flags
+
+
+@dataclass(frozen=True)
+class Reading:
+    format: str
+    options: dict[str, Any]
+    reason: str
+    details: list[str] = field(default_factory=list)
+    """What else someone who debugs the capture would want to know."""
+
+    @property
+    def flags(self) -> list[str]:
+        """The format and options as the shell takes them."""
+        return ["-f", self.format, *as_flags(self.options)]

@@ -1,0 +1,99 @@
+"""Text in any encoding and with any line end, as blocks of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from ...errors import FormatError
+
+LONGEST_LINE = 1 << 20  # a longer one is cut between two numbers
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\x7f]")
+_NOT_ASCII = re.compile("[^\0-\x7f]")
+
+
+class Block(NamedTuple):
+    text: bytes
+    first_line: int  # counted from 1
+
+    def fault(self, at: int, problem: str) -> FormatError:
+        """For the line at this offset."""
+        number = self.first_line + self.text.count(b"\n", 0, at)
+        line = self.text[self.text.rfind(b"\n", 0, at) + 1 :][:60].partition(b"\n")[0].decode(errors="replace")
+        return FormatError(f"Line {number:,} ({line!r}) {problem}. Mend or remove it.")
+
+
+class Dialect(NamedTuple):
+    name: str
+    read: Callable[[Iterable[Block]], Iterator[bytes]]
+    word_size: int = 1  # words are read low byte first
+
+
+def encoding_of(head: bytes) -> str | None:
+    """None if these first bytes of a file are binary."""
+    if head[2:] == head[:-2] or _is_faint_frame(head):
+        return None
+    marked = [encoding for mark, encoding in _MARKS.items() if head.startswith(mark)]
+    for encoding in marked[:1] or ("utf-8", "utf-16-le", "utf-16-be"):
+        text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
+        if 200 * len(_CONTROL.findall(text)) < len(text) and 4 * len(_NOT_ASCII.findall(text)) < len(text):
+            separated = re.search(r"[\s,;]", text) or re.fullmatch(r"[0-9a-fA-Fx\\:-]+", text)
+            # Faint raw frames have the bytes of UTF-16, but never so many digits between so many separators.
+            is_sure = (
+                marked or encoding == "utf-8" or 2 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) * 6 > len(text)
+            )
+            return encoding if separated and is_sure else None
+    return None
+
+
+def _is_faint_frame(head: bytes) -> bool:
+    """Its bytes may all be printable, but the high byte of its samples hardly changes."""
+    has_a_high_byte = any(lane and min(lane) > 0 and max(lane) - min(lane) <= 2 for lane in (head[0::2], head[1::2]))
+    return has_a_high_byte and not re.fullmatch(rb"[0-9a-fA-F]+\s*", head)
+
+
+def blocks_of(chunks: Iterable[bytes], encoding: str) -> Iterator[Block]:
+    decoder, pending, line = codecs.getincrementaldecoder(encoding)("replace"), b"", 1
+    for chunk in chunks:
+        text = pending + (chunk if encoding == "utf-8" else decoder.decode(chunk).encode())
+        if b"\r" in text:
+            text = _unix(text[:-1]) + b"\r" if text.endswith(b"\r") else _unix(text)  # that may be half of a CR LF
+        cut = text.rfind(b"\n") + 1
+        if not cut and len(text) > LONGEST_LINE:
+            cut = (
+                max(map(text.rfind, (b" ", b",", b";", b":", b"-", b"\t"))) + 1
+                or max(text.rfind(b"\\"), 0)
+                or LONGEST_LINE
+            )
+        block, pending = text[:cut], text[cut:]
+        if block:
+            yield Block(_plain(block), line)
+            line += block.count(b"\n")
+    if pending := pending.rstrip(b"\x1a"):
+        yield Block(_plain(_unix(pending + b"\n")), line)
+
+
+def _plain(text: bytes) -> bytes:
+    """Without a terminal's colours and padding."""
+    text = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", text) if b"\x1b" in text else text
+    return (text if text.isascii() else text.replace("\xa0".encode(), b" ")).replace(b"\0", b"")
+
+
+def _unix(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def lines_of(blocks: Iterable[Block]) -> Iterator[tuple[Block, list[bytes]]]:
+    return ((block, block.text.split(b"\n")) for block in blocks)
+
+
+def offset_of(lines: list[bytes], number: int) -> int:
+    return sum(map(len, lines[:number])) + number

@@ -1,0 +1,92 @@
+"""Numbers in text to bytes."""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memset
+
+cdef enum:
+    SEPARATOR = 16
+    OTHER = 17
+
+
+cdef class Tokenizer:
+    """Reads words of `width` bytes, low byte first. With a width of 1, a longer token is a run of bytes.
+
+    A token may start with 0x or \\x, hold underscores, and end in h, U or L. With `decimal`, as in C, only a token
+    with 0x is hex.
+    """
+
+    cdef uint8_t kinds[256]
+    cdef int width
+    cdef bint decimal
+
+    def __cinit__(self, int width, bytes separators, bint decimal=False):
+        if width not in (1, 2, 4):
+            raise ValueError("a word has 1, 2 or 4 bytes")
+        self.width, self.decimal = width, decimal
+        memset(self.kinds, OTHER, sizeof(self.kinds))
+        for character in bytearray(separators + b" \t\n"):
+            self.kinds[character] = SEPARATOR
+        for digit in "0123456789abcdefABCDEF":
+            self.kinds[ord(digit)] = int(digit, 16)
+
+    def read(self, bytes text, Py_ssize_t start, bytes prefix=b""):
+        """The bytes of the lines from `start` up to the first that is not all numbers, and where that one starts.
+
+        Each line must first have `prefix`, but may have other digits in it.
+        """
+        cdef const uint8_t* characters = <const uint8_t*>PyBytes_AS_STRING(text)  # ends in a zero, which is OTHER
+        cdef Py_ssize_t size = len(text), at = max(start, 0), line_at = at, written = 0, line_written = 0
+        cdef bytes output = PyBytes_FromStringAndSize(NULL, self.width * (max(size - at, 0) // 2 + 1))
+        cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(output)
+        cdef Py_ssize_t prefix_size = len(prefix)
+        while at < size:
+            if prefix_size and at == line_at:
+                if size - at <= prefix_size or not self.starts_like(characters + at, prefix, prefix_size):
+                    return output[:written], at
+                at += prefix_size
+            if self.kinds[characters[at]] == SEPARATOR:
+                at += 1
+                if characters[at - 1] == b"\n":
+                    line_at, line_written = at, written
+                continue
+            at = self.read_token(characters, at, out, &written)
+            if at < 0 or (at < size and self.kinds[characters[at]] != SEPARATOR and characters[at] != b"\\"):
+                return output[:line_written], line_at
+        return output[:written], size
+
+    cdef inline bint starts_like(self, const uint8_t* line, const uint8_t* prefix, Py_ssize_t size) noexcept:
+        cdef Py_ssize_t at
+        for at in range(size):
+            if line[at] != prefix[at] and max(self.kinds[line[at]], self.kinds[prefix[at]]) > 9:
+                return False
+        return True
+
+    cdef inline Py_ssize_t read_token(
+        self, const uint8_t* text, Py_ssize_t at, uint8_t* out, Py_ssize_t* written
+    ) noexcept:
+        """Where the token ends, or -1."""
+        cdef bint marked = (text[at] == b"0" or text[at] == b"\\") and text[at + 1] | 0x20 == b"x"
+        cdef int base = 10 if self.decimal and not marked else 16
+        cdef Py_ssize_t first = at + 2 * marked, digits = 0, index
+        cdef uint64_t value = 0
+        at = first
+        while self.kinds[text[at]] < base or (digits and text[at] == b"_"):
+            if text[at] != b"_":
+                value, digits = min(value * base + self.kinds[text[at]], <uint64_t>1 << 40), digits + 1
+            at += 1
+        if self.width == 1 and base == 16 and digits > 2 and not marked:
+            if digits % 2 or at - first != digits:
+                return -1
+            for index in range(first, at, 2):
+                out[written[0]] = self.kinds[text[index]] << 4 | self.kinds[text[index + 1]]
+                written[0] += 1
+            return at
+        if not digits or value >> 8 * self.width:
+            return -1
+        for index in range(self.width):
+            out[written[0] + index] = value >> 8 * index & 0xFF
+        written[0] += self.width
+        while text[at] | 0x20 in b"hul":
+            at += 1
+        return at

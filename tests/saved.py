@@ -68,6 +68,9 @@ TEXTS = {
     "two directions": lambda data: lines(
         data, 64, lambda at, piece: f"[{clock(at)}] TX: AA 55 00\n[{clock(at)}] RX: {piece.hex(' ').upper()}"
     ),
+    "wrapped lines": lambda data: lines(
+        data, 64, lambda _, piece: f"RX: {piece[:32].hex(' ')}\n    {piece[32:].hex(' ')}\nTX: AA 55\n    0D 0A"
+    ),
     "arrows": lambda data: lines(data, 64, lambda at, piece: f"{at / 1000:.3f} <- {piece.hex(' ')}\n-> 01"),
     "colours and padding": lambda data: "\0" + lines(data, 64, lambda _, piece: f"\x1b[32m{piece.hex(' ')}\xa0\x1b[0m"),
     "C in hex": c_array("static const uint8_t frame32[]", "0x{:02X}".format),

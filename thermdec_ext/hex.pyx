@@ -30,21 +30,25 @@ cdef class Tokenizer:
         for digit in "0123456789abcdefABCDEF":
             self.kinds[ord(digit)] = int(digit, 16)
 
-    def read(self, bytes text, Py_ssize_t start, bytes prefix=b""):
+    def read(self, bytes text, Py_ssize_t start, bytes prefix=b"", bytes unwanted=b""):
         """The bytes of the lines from `start` up to the first that is not all numbers, and where that one starts.
 
-        Each line must first have `prefix`, but may have other digits in it.
+        Each line must first have `prefix`, but may have other digits in it. Lines like `unwanted` are passed over.
         """
         cdef const uint8_t* characters = <const uint8_t*>PyBytes_AS_STRING(text)  # ends in a zero, which is OTHER
         cdef Py_ssize_t size = len(text), at = max(start, 0), line_at = at, written = 0, line_written = 0
         cdef bytes output = PyBytes_FromStringAndSize(NULL, self.width * (max(size - at, 0) // 2 + 1))
         cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(output)
-        cdef Py_ssize_t prefix_size = len(prefix)
+        cdef Py_ssize_t prefix_size = len(prefix), unwanted_size = len(unwanted)
         while at < size:
             if prefix_size and at == line_at:
-                if size - at <= prefix_size or not self.starts_like(characters + at, prefix, prefix_size):
+                if size - at > prefix_size and self.starts_like(characters + at, prefix, prefix_size):
+                    at += prefix_size
+                elif size - at > unwanted_size > 0 and self.starts_like(characters + at, unwanted, unwanted_size):
+                    at = line_at = text.find(b"\n", at) + 1 or size
+                    continue
+                else:
                     return output[:written], at
-                at += prefix_size
             if self.kinds[characters[at]] == SEPARATOR:
                 at += 1
                 if characters[at - 1] == b"\n":

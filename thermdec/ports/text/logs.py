@@ -24,6 +24,7 @@ _BEFORE_NUMBERS = {
 _PREFIX = re.compile(rf"(?:\s*(?:{'|'.join(_BEFORE_NUMBERS.values())})[\s:,;|]*)+".encode(), re.IGNORECASE)
 _DIRECTION = re.compile(_MARK.encode(), re.IGNORECASE)
 _COMMENT = re.compile(rb"(?://|#).*|/\*.*?\*/")
+_FIRST_RUN = 1 << 10
 _SEPARATORS = b",;:-|"
 _TOKEN = re.compile(rb"(?:0[xX]|\\x)?([0-9a-fA-F][0-9a-fA-F_]*)")
 _WORD = re.compile(rb"(?<![0-9A-Za-z])(?![0-9a-fA-FxXzZ]+\b)[A-Za-z]{3,}\b")
@@ -115,7 +116,8 @@ class _Log:
     direction: bytes | None  # the one to keep
 
     def read(self, blocks: Iterable[Block]) -> Iterator[bytes]:
-        self._direction, self._prefix, self._size = b"", b"", 0
+        self._is_wanted, self._size = self.direction in (None, b""), 0
+        self._prefixes = {True: b"", False: b""}  # the last one with a direction that is wanted, and that is not
         self._origin: int | None = None
         for block in blocks:
             text, at = block.text, 0
@@ -123,31 +125,40 @@ class _Log:
                 text = _COMMENT.sub(b"", text)
             for _ in range(self.first_line - block.first_line):
                 at = text.find(b"\n", at) + 1 or len(text)
-            parts, block = [], Block(text, block.first_line)
-            window = 1 << 10
-            while at < len(text):
-                if self._prefix or not self.has_prefixes:  # as far as lines are like the last, they are read at once
-                    run = text[at : text.find(b"\n", at + window) + 1 or None]
-                    data, stop = self.tokenizer.read(run, 0, self._prefix)
-                    parts.append(self._kept(data))
-                    at, window = at + stop, 4 * window if stop == len(run) else 1 << 10
-                    if stop == len(run):
-                        continue
-                end = text.find(b"\n", at) + 1 or len(text)
-                parts.append(self._kept(self._read_line(block, at, text[at:end])))
-                at = end
-            yield b"".join(parts)
+            yield b"".join(self._read_lines(Block(text, block.first_line), at))
 
-    def _kept(self, data: bytes) -> bytes:
-        self._size += len(data)
-        return data if self.direction in (None, self._direction) else b""
+    def _read_lines(self, block: Block, at: int) -> Iterator[bytes]:
+        """As far as lines are like those before them, they are read at once, in runs that grow."""
+        text, window = block.text, _FIRST_RUN
+        while at < len(text):
+            if self._prefixes[True] or not self.has_prefixes:
+                run = text[at : text.find(b"\n", at + window) + 1 or None]
+                data, stop = self.tokenizer.read(run, 0, self._prefixes[True], self._prefixes[False])
+                yield data
+                if stop and self.has_prefixes:
+                    self._pass_prefix(run[run.rfind(b"\n", 0, stop - 1) + 1 : stop])
+                at, self._size = at + stop, self._size + len(data)
+                window = 4 * window if stop == len(run) else _FIRST_RUN
+                if stop == len(run):
+                    continue
+            end = text.find(b"\n", at) + 1 or len(text)
+            data, at = self._read_line(block, at, text[at:end]), end
+            if self._is_wanted:
+                self._size += len(data)
+                yield data
+
+    def _pass_prefix(self, line: bytes) -> int:
+        """Where it ends. A line with no direction goes on in that of the line before."""
+        prefix, _ = _split(line)
+        if direction := _direction(prefix):
+            self._is_wanted = self.direction in (None, direction)
+        if prefix.endswith((b" ", b"\t")) and (direction or (self._is_wanted and not self.direction)):
+            self._prefixes[self._is_wanted] = prefix
+        return len(prefix)
 
     def _read_line(self, block: Block, at: int, line: bytes) -> bytes:
-        start = 0
-        if self.has_prefixes and (prefix := _PREFIX.match(line)):
-            start, self._direction = prefix.end(), _direction(prefix[0]) or self._direction
-            self._prefix = prefix[0] if prefix[0].endswith((b" ", b"\t")) else b""
-        elif address := _ADDRESS.match(line):
+        start = self._pass_prefix(line) if self.has_prefixes else 0
+        if address := _ADDRESS.match(line):
             origin = self.width * int(address[1], 16) - self._size
             if self._origin not in (None, origin):
                 raise block.fault(at, "jumps to another address, which leaves a hole in the video")

@@ -68,6 +68,8 @@ def test_the_words_of_a_real_capture(samples):
         ("readmemh", "xx", "Line 201 .* no hex number"),
         ("readmemh", "@ffff", "Line 201 .* another address"),
         ("xxd", "", "Line 202 .* lines are missing"),
+        ("sigrok-cli", "uart-2: 80", "Line 201 .* a second decoder"),
+        ("Saleae serial", "0.1,0x1G,,", "Line 201 .* no number of 8 bits"),
         ("C in hex", "0x100,", "Line 201 .* no number of the array's type"),
     ],
 )
@@ -97,6 +99,19 @@ def test_what_cannot_be_read_exactly_is_refused(content, message, path):
     path.write_bytes(content)
     with pytest.raises(thermdec.FormatError, match=f"capture.dat: .*{message}"):
         frames_of(path, "y16", **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("form", "row", "warning"),
+    [
+        ("Saleae table", '"SPI, the other","data",0.1,1e-06,0x55', "only 'Async Serial' is read"),
+        ("Saleae serial", "0.1,0x10,,Error", "flags errors"),
+    ],
+)
+def test_what_a_table_holds_besides_is_warned_about(form, row, warning, path):
+    path.write_text(saved.TEXTS[form](STREAM) + row)
+    with pytest.warns(UserWarning, match=warning):
+        assert has_the_pictures(frames_of(path, "bt656"))
 
 
 @pytest.mark.parametrize("level", [0x2020, 0x7520])

@@ -132,6 +132,18 @@ def test_a_header_is_found_from_the_parameter_line(scene):
     assert (reading.format, reading.options) == ("twin612-y16-param", {"offset": 100})
 
 
+@pytest.mark.parametrize("format", [format for format in FORMATS if format.endswith("-param")])
+@pytest.mark.parametrize("header", [bytes(4096), words(64, 32).tobytes(), words(64, 4).tobytes()], ids=len)
+def test_a_parameter_line_leaves_no_doubt_about_the_height(scene, format, header):
+    data, options = pack(scene, format, stride=lambda size: size + 512, count=1)
+    check(header + data, frames_of(data, format, **options))
+
+
+def test_a_header_as_long_as_the_padding(scene):
+    data, options = pack(scene, "twin612-y16-yuv", stride=lambda size: size + 512)
+    check(words(64, 4).tobytes() + data, frames_of(data, "twin612-y16-yuv", **options))
+
+
 @pytest.mark.parametrize("format", ["ds2tm-yuv-raw", "twin612-y16", "twin612-yuv-param"])
 def test_a_blocky_scene_behind_a_long_header(format):
     blocks = np.kron(drawn_scene()[::5, ::4], np.ones((5, 4), np.uint16))[:512]

@@ -1,8 +1,8 @@
-"""Fixed-size formats: the length of a row, what it holds, and where a frame ends."""
+"""Fixed-size formats: the length of a row, what it holds, and the name of such a layout."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from itertools import product
 from typing import Any
 
@@ -14,43 +14,18 @@ from .. import misfit
 from ..layout import NAMED_LAYOUTS, Layout, row_bytes, row_count
 from ..parameter_line import parse_parameter_line
 from . import pixels
+from .framing import HEIGHTS, JUDGED_ROWS, Capture, Rows
 from .pixels import Bytes, Content
 from .reading import Reading
 
-# By width, the heights that cores and grabbers have.
-_HEIGHTS = {
-    160: [120],
-    256: [192],
-    320: [240, 256],
-    336: [256],
-    384: [288],
-    400: [300],
-    640: [512, 480],
-    720: [576, 480, 486],
-    768: [576],
-    1024: [768],
-    1280: [1024, 720],
-}
-_LONGEST_HEADER = 1 << 14  # that is guessed from the size alone
-_EXTRA_ROWS = (0, 1, 2, 3, 4)
 _HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")
-_SEAM = 2.5  # times as rough as is usual, where two rows or columns do not belong together
-_JUDGED_ROWS = slice(8, 116)  # which every frame has
 _NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
-
-
-@dataclass(frozen=True)
-class _Capture:
-    data: Bytes
-    size: int | None
-    heads: list[int]  # the offsets of parameter lines
-    shape: tuple[int, ...]
 
 
 def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[Reading]:
     heads = [head.start() for head, _ in zip(_HEAD.finditer(sample), range(64), strict=False)]
     heads = [at for at in heads if parse_parameter_line(sample[at : at + 128])]
-    capture = _Capture(np.frombuffer(sample, np.uint8), size, heads, shape)
+    capture = Capture(np.frombuffer(sample, np.uint8), size, heads, shape)
     distance = pixels.distances(capture.data)
     if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):
         raise FormatError(ALREADY_BGR)
@@ -66,7 +41,7 @@ def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[R
     return readings
 
 
-def _by_size(capture: _Capture) -> Iterator[Reading]:
+def _by_size(capture: Capture) -> Iterator[Reading]:
     """For frames that show no scene. Nothing can tell raw samples from a picture, so there is never just one."""
     for (name, given), bus in product(NAMED_LAYOUTS.items(), ("cmos16", "cmos8-msb")):
         if "width" in given and capture.size and misfit.is_whole(capture.size, Layout(**given)):
@@ -75,15 +50,15 @@ def _by_size(capture: _Capture) -> Iterator[Reading]:
             )
 
 
-def _by_picture(capture: _Capture, pitch: int) -> list[Reading]:
+def _by_picture(capture: Capture, pitch: int) -> list[Reading]:
     column = _first_column(capture, pitch)
     rows = np.lib.stride_tricks.sliding_window_view(np.append(capture.data[column:], np.zeros(pitch, np.uint8)), pitch)
     rows = rows[: len(capture.data) - column : pitch]
-    judged = rows[_JUDGED_ROWS]
+    judged = rows[JUDGED_ROWS]
     used = pixels.image_bytes(judged) if len(judged) > 16 else 0
     # The edge of a picture may look like padding, so the next known width counts.
     words = min(
-        (words for width in _HEIGHTS for words in (width, 2 * width) if used <= 2 * words <= min(used + 32, pitch)),
+        (words for width in HEIGHTS for words in (width, 2 * width) if used <= 2 * words <= min(used + 32, pitch)),
         default=used // 2,
     )
     contents = _contents(judged[:, : 2 * words]) if words >= 8 else None
@@ -92,22 +67,22 @@ def _by_picture(capture: _Capture, pitch: int) -> list[Reading]:
             f"It has rows of {pitch:,} bytes, but too few, or they hold neither raw samples nor 4:2:2. {_NAME_IT}"
         )
 
-    scored = list(_frames(capture, rows[:, : 2 * words], pitch, column, contents))
-    if not scored:
+    framings = list(Rows(capture, rows[:, : 2 * words], pitch, column, contents).framings())
+    if not framings:
         raise FormatError(
             f"It has rows of {words} words, {pitch:,} bytes apart, but no whole frame of a size that is known. "
             f"It may be cut off, or have a header (--offset). {_NAME_IT}"
         )
-    best = max(score for score, *_ in scored)
+    best = max(framing.evidence for framing in framings)
     return [
         _reading(capture, layout, offset, found, luma_first)
-        for score, layout, offset, found in scored
-        if score == best
+        for evidence, layout, offset, found in framings
+        if evidence == best
         for luma_first in _orders(capture, found)
     ]
 
 
-def _first_column(capture: _Capture, pitch: int) -> int:
+def _first_column(capture: Capture, pitch: int) -> int:
     """After a header, rows start in the middle of those counted from the start of the file."""
     if capture.heads:
         return capture.heads[0] % pitch
@@ -118,8 +93,10 @@ def _first_column(capture: _Capture, pitch: int) -> int:
     jumps = pixels.roughness(rows, 4).mean(axis=0)
     seams = np.roll(np.convolve(jumps, np.ones(4), "valid")[:pitch], 4)  # [n]: between byte n and those before it
     after_header = (capture.size or 0) % pitch
-    if after_header and seams[after_header] > 0.5 * seams.max() > seams[0]:
-        return after_header
+    if after_header:
+        follows_padding = pixels.image_bytes(rows[:, :after_header]) == 0 < pixels.image_bytes(rows[:, :pitch])
+        if seams[after_header] > 0.5 * seams.max() and (seams[0] < 0.5 * seams.max() or follows_padding):
+            return after_header
     if (capture.size is None or after_header) and 2 * seams[0] < 3 * np.median(seams) < seams.max():
         raise FormatError(
             f"It has rows of {pitch:,} bytes, but they do not start where the file does. "
@@ -132,79 +109,13 @@ def _contents(rows: Bytes) -> list[Content] | None:
     """Of one plane, or of two side by side."""
     middle = rows.shape[1] // 8 * 4
     left, right = pixels.content_of(rows[:, :middle]), pixels.content_of(rows[:, middle:])
-    if left and right and left.plane != right.plane and rows.shape[1] // 4 in _HEIGHTS:
+    if left and right and left.plane != right.plane and rows.shape[1] // 4 in HEIGHTS:
         return [left, right]
     whole = pixels.content_of(rows)
     return [whole] if whole else None
 
 
-def _frames(
-    capture: _Capture, rows: Bytes, pitch: int, column: int, contents: list[Content]
-) -> Iterator[tuple[int, Layout, int, list[Content]]]:
-    """Each height, count of extra rows and offset that the rows bear out, with how strongly."""
-    width, planes = rows.shape[1] // 2 // len(contents), [content.plane for content in contents]
-    # In a busy raw scene the low bytes are like noise, which would hide a seam.
-    values = rows.copy().view(">u2" if contents[0].high_first else "<u2") if planes == ["raw"] else rows
-    changes = np.append(0, pixels.roughness(values[:, ::3], axis=0).mean(axis=1))
-
-    def breaks_at(row: int) -> bool:
-        """Whether the picture ends above this row."""
-        nearby = changes[row - 12 : row] if row > 12 else changes[row + 1 : row + 13]
-        return row >= len(rows) or bool(changes[row] > _SEAM * np.median(nearby) + 0.5)
-
-    def is_filler(row: int) -> bool:
-        return (
-            row < len(rows)
-            and np.bincount(rows[row].view(np.uint16)).max() > 0.45 * rows.shape[1] / 2
-            and _is_blank(rows[row])
-        )
-
-    heights = {
-        *_HEIGHTS.get(width, ()),
-        *(side for side in capture.shape[-3:-1] if side >= 64 and width not in _HEIGHTS),
-    }
-    for height, extra in product(sorted(heights), _EXTRA_ROWS):
-        layout = Layout(width, height, planes, extra_rows=extra, stride=None if pitch == rows.shape[1] else pitch)
-        found = contents
-        below = pixels.content_of(rows[height + extra :][_JUDGED_ROWS]) if len(rows) >= 2 * height + extra else None
-        if below and len(contents) == 1 and below.plane != planes[0]:
-            order = [planes[0], *["extra"] * bool(extra), below.plane]
-            layout, found = replace(layout, planes=order, stacked=True), [*contents, below]
-        for offset in _offsets(capture, layout, pitch, column):
-            top = offset // pitch
-            end = top + height + extra
-            if offset + layout.frame_bytes - pitch + row_bytes(layout) > len(capture.data) or is_filler(end):
-                continue
-            if is_filler(top + height - 1) or any(not top + height <= at // pitch < end for at in capture.heads[:1]):
-                continue
-            extra_rows_stand_out = all(is_filler(row) or breaks_at(row) for row in range(top + height, end))
-            if not extra_rows_stand_out and planes != ["yuv", "raw"]:
-                continue
-            spaced = (
-                len(capture.heads) < 2
-                or (capture.heads[1] - capture.heads[0] + 4 * pitch) % layout.frame_bytes <= 8 * pitch
-            )
-            whole = capture.size is not None and misfit.is_whole(capture.size - offset, layout)
-            ends = range(end, max(len(rows), end + 1), row_count(layout))[:3]
-            ends_there = all(breaks_at(row) or (extra and is_filler(row - 1)) for row in ends)
-            if spaced and (ends_there or (whole and not offset)) and (not top or breaks_at(top) or capture.heads):
-                yield 4 * ends_there + 2 * whole + (not top), layout, offset, found
-
-
-def _is_blank(row: Bytes) -> bool:
-    return bool(np.isin(row, (0, 0xFE, 0xFF)).mean() > 0.45)
-
-
-def _offsets(capture: _Capture, layout: Layout, pitch: int, column: int) -> set[int]:
-    """Where the first frame may start."""
-    left_over = (capture.size or 0) % layout.frame_bytes
-    offsets = {column, left_over if left_over <= _LONGEST_HEADER else column}
-    for at in capture.heads[:1]:
-        offsets |= {at - (layout.height + row) * pitch for row in range(layout.extra_rows)}
-    return {offset for offset in offsets if offset >= 0 and offset % pitch == column}
-
-
-def _orders(capture: _Capture, contents: list[Content]) -> list[bool | None]:
+def _orders(capture: Capture, contents: list[Content]) -> list[bool | None]:
     """Whether luma is first. Where the picture does not tell, the bus does; without one, both fit."""
     picture = next((content for content in contents if content.plane == "yuv"), None)
     if picture is None or picture.high_first is not None:
@@ -213,7 +124,7 @@ def _orders(capture: _Capture, contents: list[Content]) -> list[bool | None]:
 
 
 def _reading(
-    capture: _Capture, layout: Layout, offset: int, contents: list[Content], luma_first: bool | None
+    capture: Capture, layout: Layout, offset: int, contents: list[Content], luma_first: bool | None
 ) -> Reading:
     raw = next((content for content in contents if content.plane == "raw"), None)
     high_first = capture.data[capture.heads[0]] == 0x55 if capture.heads else raw.high_first if raw else luma_first

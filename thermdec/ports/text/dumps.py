@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .lines import Block, Dialect, lines_of, offset_of
+from .lines import Block, Dialect
 
 _LINE = re.compile(rb"^([0-9a-fA-F]{4,16})(:\s+|\s+)((?:[0-9a-fA-F]{2,64} {0,2})+)(.*)$")
 _PIECE = 1 << 20
@@ -65,27 +65,26 @@ def _reversed(data: bytes, group: int) -> bytes:
 
 def _read(columns: slice, digits: int, radix: int, group: int, blocks: Iterable[Block]) -> Iterator[bytes]:
     due, last, repeating = None, b"", False
-    for block, lines in lines_of(blocks):
+    for block in blocks:
         parts: list[bytes] = []
-        for number, line in enumerate(lines):
+        for number, line in enumerate(block.text.split(b"\n"), block.first_line):
             try:
-                extra = (
-                    len(line.partition(b" ")[0].rstrip(b":")) - digits if line[digits : digits + 1] not in b": " else 0
-                )
+                has_grown = line[digits : digits + 1] not in b": "  # a long file's offsets gain digits
+                extra = len(line.partition(b" ")[0].rstrip(b":")) - digits if has_grown else 0
                 offset = int(line[: digits + extra], radix)
                 data = bytes.fromhex(line[columns.start + extra : columns.stop + extra].decode())
             except ValueError:
                 repeating = repeating or line.strip() == b"*"
                 if due is None or not _LINE.match(line):  # a title or a prompt; if it was data, the next offset shows
                     continue
-                raise block.fault(offset_of(lines, number), "is not in hex") from None
+                raise block.fault(block.offset_of(number), "is not in hex") from None
             if due is not None and offset != due:
                 if repeating and last and 0 < offset - due <= _LONGEST_REPEAT:
                     yield b"".join(parts)
                     parts, piece = [], last * (_PIECE // len(last))
                     yield from (piece[: offset - at] for at in range(due, offset, len(piece)))
                 elif data or not 0 < due - offset < group:  # hexdump fills its last word up, then gives the length
-                    raise block.fault(offset_of(lines, number), f"does not follow offset {due:#x}: lines are missing")
+                    raise block.fault(block.offset_of(number), f"does not follow offset {due:#x}: lines are missing")
                 elif parts:
                     parts[-1] = parts[-1][: offset - due]
             if data or due is not None:

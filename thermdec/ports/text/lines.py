@@ -24,6 +24,13 @@ class Block(NamedTuple):
     text: bytes
     first_line: int  # counted from 1
 
+    def offset_of(self, line: int) -> int:
+        """Where the line of this number starts, or the nearer end of the block."""
+        at = 0
+        for _ in range(line - self.first_line):
+            at = self.text.find(b"\n", at) + 1 or len(self.text)
+        return at
+
     def fault(self, at: int, problem: str) -> FormatError:
         """For the line at this offset."""
         number = self.first_line + self.text.count(b"\n", 0, at)
@@ -89,11 +96,3 @@ def _plain(text: bytes) -> bytes:
 
 def _unix(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def lines_of(blocks: Iterable[Block]) -> Iterator[tuple[Block, list[bytes]]]:
-    return ((block, block.text.split(b"\n")) for block in blocks)
-
-
-def offset_of(lines: list[bytes], number: int) -> int:
-    return sum(map(len, lines[:number])) + number

@@ -28,6 +28,7 @@ _FIRST_RUN = 1 << 10
 _SEPARATORS = b",;:-|"
 _TOKEN = re.compile(rb"(?:0[xX]|\\x)?([0-9a-fA-F][0-9a-fA-F_]*)")
 _WORD = re.compile(rb"(?<![0-9A-Za-z])(?![0-9a-fA-FxXzZ]+\b)[A-Za-z]{3,}\b")
+_CHANNEL = rb"[a-z][a-z0-9_]{1,20}-\d{1,2}:"  # as sigrok-cli names a decoder
 _ADDRESS = re.compile(rb"\s*@([0-9a-fA-F]+)")
 
 
@@ -75,7 +76,8 @@ def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
     has_prefixes, direction = any(line.prefix for line in lines), None if all_directions else _busiest(lines)
     title = sample.split(b"\n", first.number)[: first.number]
     start = next((number for number, line in enumerate(title, 1) if _ADDRESS.match(line)), first.number)
-    log = _Log(Tokenizer(width, separators), width, start, has_prefixes, direction)
+    channel = None if all_directions else re.match(_CHANNEL, first.prefix)
+    log = _Log(Tokenizer(width, separators), width, start, has_prefixes, direction, channel[0] if channel else None)
     return Dialect("hex bytes" if width == 1 else f"{8 * width}-bit words in hex", log.read, width)
 
 
@@ -114,18 +116,18 @@ class _Log:
     first_line: int
     has_prefixes: bool
     direction: bytes | None  # the one to keep
+    channel: bytes | None
 
     def read(self, blocks: Iterable[Block]) -> Iterator[bytes]:
         self._is_wanted, self._size = self.direction in (None, b""), 0
         self._prefixes = {True: b"", False: b""}  # the last one with a direction that is wanted, and that is not
         self._origin: int | None = None
         for block in blocks:
-            text, at = block.text, 0
-            if b"/" in text or b"#" in text:
-                text = _COMMENT.sub(b"", text)
-            for _ in range(self.first_line - block.first_line):
-                at = text.find(b"\n", at) + 1 or len(text)
-            yield b"".join(self._read_lines(Block(text, block.first_line), at))
+            if b"/" in block.text or b"#" in block.text:
+                block = Block(_COMMENT.sub(b"", block.text), block.first_line)
+            if self.channel and (other := re.search(rb"\n(?!%b)%b" % (self.channel, _CHANNEL), b"\n" + block.text)):
+                raise block.fault(other.start(), "is from a second decoder, whose bytes would be mixed in")
+            yield b"".join(self._read_lines(block, block.offset_of(self.first_line)))
 
     def _read_lines(self, block: Block, at: int) -> Iterator[bytes]:
         """As far as lines are like those before them, they are read at once, in runs that grow."""

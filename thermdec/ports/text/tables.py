@@ -4,23 +4,24 @@ import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import product, starmap
 
 from ...errors import FormatError
-from .lines import Block, Dialect, lines_of, offset_of
+from .lines import Block, Dialect
 
 _VALUE_COLUMNS = ("miso", "value", "data", "rx", "byte", "word", "hex", "mosi", "tx")  # the likeliest first
 _TIME_COLUMNS = re.compile(r"time|sample|^id$|^index$")
-_MARKED = re.compile(r"0[xX][0-9a-fA-F]+|0[bB][01 ]{4,}")
+_MARKED = re.compile(r"(?:0[xX][0-9a-fA-F]+|0[bB] *[01][01 ]{3,})(?! *\w)")
+_LONGEST_TITLE, _MOST_COLUMNS = 50, 256
+_NO_ERROR = ("", "0", "false")
 
 
-def _cells(lines: list[bytes], delimiter: str) -> Iterator[list[str]]:
-    """One row for each line, whatever its quotes."""
-    for line in lines:
-        text = line.decode(errors="replace")
-        yield next(csv.reader([text[:65536]], delimiter=delimiter)) if '"' in text else text.split(delimiter)
+def _cells(line: bytes, delimiter: str) -> list[str]:
+    text = line.decode(errors="replace")
+    cells = next(csv.reader([text[:65536]], delimiter=delimiter)) if '"' in text else text.split(delimiter)
+    return [cell.strip() for cell in cells]
 
 
 def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
@@ -30,47 +31,40 @@ def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
             "It holds a logic analyser's raw samples, not decoded bytes. Add a UART, SPI or parallel decoder, and "
             "export its table or its annotations in hex."
         )
-    for number, line in enumerate(lines[:50]):
-        for delimiter in ",;\t":
-            names = [name.strip().lower() for name in next(_cells([line], delimiter))]
-            columns = [
-                n for wanted in _VALUE_COLUMNS for n, name in enumerate(names) if wanted in re.findall("[a-z]+", name)
-            ]
-            if len(names) > 1 and columns and any(_TIME_COLUMNS.search(name) for name in names):
-                rows = [row for row in _cells(lines[number + 1 :], delimiter) if len(row) == len(names)]
-                if filled := [n for n in columns if any(row[n].strip() for row in rows)]:
-                    return _dialect(number + 1, delimiter, names, filled[0], rows, all_directions)
+    for (number, line), delimiter in product(enumerate(lines[:_LONGEST_TITLE], 1), ",;\t"):
+        names = [name.lower() for name in _cells(line, delimiter)]
+        if len(names) > _MOST_COLUMNS or not any(_TIME_COLUMNS.search(name) for name in names):
+            continue
+        words = [re.findall("[a-z]+", name) for name in names]
+        columns = [column for wanted in _VALUE_COLUMNS for column in range(len(names)) if wanted in words[column]]
+        if len(names) > 1 and columns:
+            rows = [row for line in lines[number:] if len(row := _cells(line, delimiter)) == len(names)]
+            for column in columns:
+                if filled := [row for row in rows if row[column]]:
+                    table = _Table(number, delimiter, names, column, filled, all_directions)
+                    return Dialect(f"a logic analyser's table (its column {names[column]!r})", table.read, table.width)
     return None
 
 
-def _dialect(
-    header_lines: int, delimiter: str, names: list[str], column: int, rows: list[list[str]], all_directions: bool
-) -> Dialect:
-    rows = [row for row in rows if row[column].strip()]
-    cells = {row[column].strip() for row in rows}
+def _base_of(cells: set[str], column_name: str) -> int:
+    """0 if each cell says its own."""
     if all(_MARKED.search(cell) for cell in cells):
-        base = 0
-    elif all(re.fullmatch("[0-9a-fA-F]{2}|[0-9a-fA-F]{4}|[0-9a-fA-F]{8}", cell) for cell in cells) and (
-        re.search("[a-fA-F]|,0[0-9]", "," + ",".join(cells)) or "hex" in names[column]
+        return 0
+    if all(re.fullmatch("[0-9a-fA-F]{2}|[0-9a-fA-F]{4}|[0-9a-fA-F]{8}", cell) for cell in cells) and (
+        "hex" in column_name or any(re.search("^0|[a-fA-F]", cell) for cell in cells)
     ):
-        base = 16
-    elif all(re.fullmatch("'?[0-9]+'?", cell) for cell in cells):
-        base = 10
-    else:
-        raise FormatError("Its values are shown as characters, which loses bytes. Export the table in hexadecimal.")
-    highest = max(_number(cell, base) for cell in cells)
-    digits = max(
-        len(marked[0]) - 2 if (marked := re.search("0[xX][0-9a-fA-F]+", cell)) else len(cell) * (base == 16)
-        for cell in cells
-    )
-    highest = max(highest, 16**digits - 1 if digits <= 8 else 0)  # Logic 2 pads a parallel bus's values to 64 bits
-    width = 1 if highest < 1 << 8 else 2 if highest < 1 << 16 else 4
-    analyser = None
-    if "name" in names and not all_directions:
-        analyser = names.index("name"), Counter(row[names.index("name")] for row in rows).most_common(1)[0][0]
-    errors = [n for n, name in enumerate(names) if "error" in name]
-    table = _Table(header_lines, delimiter, column, analyser, errors, base, width)
-    return Dialect(f"a logic analyser's table (its column {names[column]!r})", table.read, width)
+        return 16
+    if all(re.fullmatch("'?[0-9]{1,20}'?", cell) for cell in cells):
+        return 10
+    raise FormatError("Its values are shown as characters, which loses bytes. Export the table in hexadecimal.")
+
+
+def _width_of(cells: set[str], base: int) -> int:
+    """In bytes. Leading zeros count, but not up to 64 bits, to which Logic 2 pads a parallel bus."""
+    digits = cells if base == 16 else re.findall("0[xX]([0-9a-fA-F]+)", " ".join(cells))
+    padded = 4 * max(map(len, digits), default=0)
+    bits = max(padded if padded <= 32 else 0, *(_number(cell, base).bit_length() for cell in cells))
+    return 1 if bits <= 8 else 2 if bits <= 16 else 4
 
 
 def _number(cell: str, base: int) -> int:
@@ -80,34 +74,70 @@ def _number(cell: str, base: int) -> int:
     return int(marked[-1].replace(" ", "") if marked else "none", 0)
 
 
-@dataclass
+def _row_pattern(delimiter: str, columns: list[int]) -> re.Pattern[bytes]:
+    """Matches each line once, however few cells it has, and captures these columns and the line's end."""
+    cell = f'(?:"[^"\\n]*")*[^{delimiter}\\n]*'
+    cells = (f"({cell})" if column in columns else cell for column in range(max(columns) + 1))
+    return re.compile(f"{f'{delimiter}?'.join(cells)}.*(\\n?)".encode())
+
+
 class _Table:
-    header_lines: int
-    delimiter: str
-    column: int
-    analyser: tuple[int, str] | None  # of several in one table, the column of their names and the busiest
-    errors: list[int]
-    base: int
-    width: int
+    """Its rows differ in little but their times, so the cells that matter are worked out once for each value."""
+
+    def __init__(
+        self,
+        header_lines: int,
+        delimiter: str,
+        names: list[str],
+        column: int,
+        rows: list[list[str]],
+        all_directions: bool,
+    ) -> None:
+        self._header_lines, self._delimiter, self._value_column = header_lines, delimiter, column
+        cells = {row[column] for row in rows}
+        self._base = _base_of(cells, names[column])
+        self.width = _width_of(cells, self._base)
+        self._error_columns = [n for n, name in enumerate(names) if "error" in name]
+        # Of several analysers in one table, the busiest is read.
+        self._wanted = {
+            n: Counter(row[n] for row in rows).most_common(1)[0][0]
+            for n, name in enumerate(names)
+            if name == "name" and not all_directions
+        }
+        self._columns = sorted({column, *self._error_columns, *self._wanted})
+        self._remarks: list[str] = []
 
     def read(self, blocks: Iterable[Block]) -> Iterator[bytes]:
-        to_bytes: Callable[[str], bytes] = lru_cache(1 << 16)(
-            lambda cell: _number(cell, self.base).to_bytes(self.width, "little")
-        )
-        for block, lines in lines_of(blocks):
-            parts, first = [], max(self.header_lines + 1 - block.first_line, 0)
-            for number, row in enumerate(_cells(lines[first:], self.delimiter), first):
-                if len(row) <= self.column or not row[self.column].strip():
-                    continue
-                if self.analyser and row[self.analyser[0] : self.analyser[0] + 1] != [self.analyser[1]]:
-                    continue
-                try:
-                    parts.append(to_bytes(row[self.column]))
-                except (ValueError, OverflowError):
-                    raise block.fault(offset_of(lines, number), f"has no number of {8 * self.width} bits") from None
-                if self.errors and any(n < len(row) and row[n].strip() not in ("", "0", "false") for n in self.errors):
-                    self.errors = []
-                    warnings.warn(
-                        f"The analyser flags errors, first on line {block.first_line + number:,}.", stacklevel=2
-                    )
-            yield b"".join(parts)
+        pattern, bytes_of = _row_pattern(self._delimiter, self._columns), lru_cache(1 << 12)(self._bytes_of)
+        for block in blocks:
+            start, said = block.offset_of(self._header_lines + 1), len(self._remarks)
+            try:
+                yield b"".join(starmap(bytes_of, pattern.findall(block.text, start)))
+            except (ValueError, OverflowError):
+                at = next(row.start() for row in pattern.finditer(block.text, start) if self._is_faulty(row.groups()))
+                raise block.fault(at, f"has no number of {8 * self.width} bits") from None
+            for remark in self._remarks[said:]:
+                warnings.warn(remark, stacklevel=2)
+
+    def _bytes_of(self, *captured: bytes) -> bytes:
+        row = {n: _cells(cell, self._delimiter)[0] for n, cell in zip(self._columns, captured, strict=False)}
+        if not row[self._value_column]:
+            return b""
+        for column, analyser in self._wanted.items():
+            if row[column] != analyser:
+                self._remark(f"The table has several analysers, and only {analyser!r} is read. Export another alone.")
+                return b""
+        if any(row[column] not in _NO_ERROR for column in self._error_columns):
+            self._remark("The analyser flags errors, so some bytes may be wrong. Check its bit rate.")
+        return _number(row[self._value_column], self._base).to_bytes(self.width, "little")
+
+    def _is_faulty(self, captured: tuple[bytes, ...]) -> bool:
+        try:
+            self._bytes_of(*captured)
+        except (ValueError, OverflowError):
+            return True
+        return False
+
+    def _remark(self, remark: str) -> None:
+        if remark not in self._remarks:
+            self._remarks.append(remark)

@@ -65,8 +65,8 @@ def reading(folder: Path) -> None:
     report.heading("Text through `open`", "Form", "Text read", "Plain reads", "Peak memory, and for 4x the text")
     frame = stream_of("ds2tm06-bt656")
     for name, (title, size, line) in TEXTS.items():
-        paths, frames = (folder / "short", folder / "long"), 1 if size == 1 else 4
-        for path, data in zip(paths, (frame * frames, frame * frames * 4), strict=True):
+        paths = folder / "short", folder / "long"
+        for path, data in zip(paths, (frame * 4, frame * 16), strict=True):
             with path.open("w") as file:
                 file.write(title)
                 file.writelines(line(at, data[at : at + size]) + "\n" for at in range(0, len(data), size))

@@ -1,5 +1,6 @@
-"""Aligned memory for the planes of one frame."""
+"""The planes of one frame, in one block of aligned memory."""
 
+cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport uintptr_t
@@ -9,7 +10,8 @@ cdef enum:
     SPARES = 8
     LARGEST_SPARE = 4 << 20
 
-ALIGNMENT = CACHE_LINE
+cdef object ndarray
+from numpy import ndarray
 
 # malloc hands freed frames back to the system, and faulting their pages in again costs more than decoding
 # into them. So the last few blocks that nothing refers to any more are kept. The GIL guards these.
@@ -58,3 +60,44 @@ cdef class Block:
     def __getbuffer__(self, Py_buffer* view, int flags):
         cdef uintptr_t start = (<uintptr_t>self.memory + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
         PyBuffer_FillInfo(view, self, <void*>start, self.size, False, flags)
+
+
+@cython.final
+cdef class Arrays:
+    """Makes and recognises four arrays. Each of the `kinds` is a shape and a dtype, or None for no array.
+
+    A frame pushes the interpreter out of the caches, so a little Python beside it costs a tenth of its time.
+    """
+
+    cdef readonly tuple kinds, offsets
+    cdef Py_ssize_t size
+
+    def __cinit__(self, first, second, third, fourth):
+        kinds, offsets = (first, second, third, fourth), []
+        for kind in kinds:
+            offsets.append(self.size)
+            if kind is not None:
+                (rows, columns), dtype = kind
+                self.size += (rows * columns * dtype.itemsize + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
+        self.kinds, self.offsets = kinds, tuple(offsets)
+
+    def new(self):
+        """With uninitialised contents. Their `base` is the block."""
+        block = Block.__new__(Block, self.size)
+        return self.make(0, block), self.make(1, block), self.make(2, block), self.make(3, block)
+
+    def are(self, first, second, third, fourth):
+        return self.fits(0, first) and self.fits(1, second) and self.fits(2, third) and self.fits(3, fourth)
+
+    cdef make(self, int number, block):
+        cdef tuple kind = self.kinds[number]
+        return None if kind is None else ndarray(kind[0], kind[1], block, self.offsets[number])
+
+    cdef bint fits(self, int number, array) except -1:
+        cdef tuple kind = self.kinds[number]
+        if kind is None:
+            return array is None
+        if not isinstance(array, ndarray) or array.shape != kind[0]:
+            return False
+        dtype = array.dtype
+        return dtype is kind[1] or dtype == kind[1]

@@ -23,7 +23,8 @@ cdef enum:
     LONGEST_SPAN = LONGEST_LINE + CODE_SIZE
     CARRY_SIZE = 2 * LONGEST_SPAN
     SMALL_CHUNK = 1 << 15  # below this many bytes, getting the GIL back can take longer than the work
-    LINES_AHEAD = 12
+    RUN = 8  # lines that are checked, and then drawn, at a time
+    LINES_AHEAD = 16
 
 
 cdef inline bint is_active(int code) noexcept nogil:
@@ -41,6 +42,18 @@ cdef inline uint32_t word_at(const uint8_t* data) noexcept nogil:
     return word
 
 
+cdef inline int count_like_lines(
+    const uint8_t* line, Py_ssize_t size, Py_ssize_t length, Py_ssize_t period, uint32_t eav, uint32_t sav
+) noexcept nogil:
+    """How many lines in a row, up to RUN, have this EAV after their pixels and this SAV at their end."""
+    cdef int count = 0
+    while count < RUN and period <= size and word_at(line + length) == eav and word_at(line + period - 4) == sav:
+        PREFETCH(line, LINES_AHEAD * period - CODE_SIZE)
+        PREFETCH(line, LINES_AHEAD * period + length)
+        line, size, count = line + period, size - period, count + 1
+    return count
+
+
 @cython.final
 cdef class Scanner:
     """One stream. When `ended` is set, `store` holds a picture; the caller takes it and calls `store.begin`."""
@@ -48,6 +61,7 @@ cdef class Scanner:
     cdef LineStore store
     cdef bint single_fields
     cdef readonly bint ended, joined, cut_off  # joined: no blanking came before the picture, so its top may be missing
+    cdef readonly bint is_routine  # the last scan drew on a canvas, skipped nothing and ended no picture
     cdef int64_t skipped
     cdef int64_t xy_seen[256]
 
@@ -75,15 +89,18 @@ cdef class Scanner:
     def scan(self, data, Py_ssize_t start):
         """Read `data[start:]` until it or a picture ends. Returns the offset reached."""
         cdef Py_buffer view
+        cdef int64_t skipped = self.count_skipped()
         PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
         try:
             if not 0 <= start <= view.len:
                 raise ValueError("start lies outside the data")
             self.ended = False
             if view.len - start < SMALL_CHUNK:
-                return start + self.consume(<const uint8_t*>view.buf + start, view.len - start)
-            with nogil:
                 start += self.consume(<const uint8_t*>view.buf + start, view.len - start)
+            else:
+                with nogil:
+                    start += self.consume(<const uint8_t*>view.buf + start, view.len - start)
+            self.is_routine = not self.ended and self.store.canvas.buf != NULL and self.count_skipped() == skipped
             return start
         finally:
             PyBuffer_Release(&view)
@@ -111,12 +128,15 @@ cdef class Scanner:
     @property
     def skipped_bytes(self):
         """Bytes that were no part of any line or its blanking."""
-        return self.skipped + (self.searched if self.opener == NO_CODE else 0)
+        return self.count_skipped()
 
     @property
     def xy_counts(self):
         """How often each XY byte was taken for a code."""
         return self.xy_seen
+
+    cdef inline int64_t count_skipped(self) noexcept:
+        return self.skipped + (self.searched if self.opener == NO_CODE else 0)
 
     cdef Py_ssize_t consume(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
         cdef Py_ssize_t used = 0, old, added, done
@@ -195,14 +215,14 @@ cdef class Scanner:
             return 0
         # The first of two fields is left undrawn, to be woven with the second.
         cdef bint draw = self.open_parity == 1 or self.single_fields or not self.store.fields[1].expected
-        while at + period <= size and word_at(data + at + length) == eav and word_at(data + at + period - 4) == sav:
-            PREFETCH(data + at, LINES_AHEAD * period - CODE_SIZE)
-            PREFETCH(data + at, LINES_AHEAD * period + length)
+        cdef int count = RUN
+        while count == RUN:
+            count = count_like_lines(data + at, size - at, length, period, eav, sav)
             if self.open_parity != UNKNOWN:
-                self.store.add(self.open_parity, self.position + at, data + at, length)
+                self.store.add_run(self.open_parity, self.position + at, data + at, length, period, count)
                 if draw:
                     self.store.draw_until(self.store.fields[self.open_parity].count)
-            at += period
+            at += count * period
         self.xy_seen[data[length + 3]] += at // period
         self.xy_seen[data[period - 1]] += at // period
         self.position += at

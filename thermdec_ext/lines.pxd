@@ -30,14 +30,16 @@ cdef class LineStore:
     cdef split_kernel* split
     cdef bint luma_first, protection
     cdef readonly bint irregular, overflowed
-    cdef Py_ssize_t width, height
+    cdef Py_ssize_t width, height, period
     cdef Py_buffer canvas
     cdef Py_ssize_t cb_at, cr_at
     cdef uint8_t* spill
     cdef Py_ssize_t spill_size, spill_capacity
 
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
+    cdef void add_run(
+        self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count
+    ) noexcept nogil
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil
     cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void draw_until(self, int stop) noexcept nogil
-    cdef inline void draw_line(self, Field* field) noexcept nogil

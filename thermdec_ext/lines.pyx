@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy
 
-from .rows cimport splitter
+from .rows cimport distances, splitter
 from .timing cimport code_table, find_code
 
 LIMITS = (LONGEST_LINE // 2, MOST_LINES, LARGEST_SPILL)
@@ -106,6 +106,22 @@ cdef class LineStore:
         else:
             self.overflowed = True
 
+    cdef void add_run(
+        self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count
+    ) noexcept nogil:
+        """Take `count` lines of one length that lie `period` bytes apart."""
+        cdef Field* field = &self.fields[parity]
+        cdef int first = field.count, line
+        self.period = period
+        if length != 2 * self.width or first + count > field.expected or self.canvas.buf == NULL:
+            for line in range(count):
+                self.add(parity, position + line * period, pixels + line * period, length)
+            return
+        for line in range(count):
+            field.lines[first + line] = Line(position + line * period, length, ON_CANVAS)
+            field.undrawn[first + line] = pixels + line * period
+        field.count += count
+
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil:
         if size <= self.spill_capacity:
             return True
@@ -126,26 +142,22 @@ cdef class LineStore:
         """Unpack each field's waiting lines before line `stop`. Both fields take turns, to write memory in order."""
         cdef Field* first = &self.fields[0]
         cdef Field* second = &self.fields[1]
-        cdef int first_stop = min(stop, first.count), second_stop = min(stop, second.count)
-        while first.drawn < first_stop or second.drawn < second_stop:
-            if first.drawn < first_stop and (first.drawn <= second.drawn or second.drawn >= second_stop):
-                self.draw_line(first)
+        cdef int first_at = first.drawn, first_stop = min(stop, first.count)
+        cdef int second_at = second.drawn, second_stop = min(stop, second.count)
+        cdef Py_ssize_t pairs = self.width // 2, done
+        cdef distances ahead = distances(LINES_AHEAD * self.period, LINES_AHEAD * self.width)
+        cdef uint8_t* y = <uint8_t*>self.canvas.buf
+        cdef Field* field
+        cdef int number
+        while first_at < first_stop or second_at < second_stop:
+            if first_at < first_stop and (first_at <= second_at or second_at >= second_stop):
+                field, number, first_at = first, first_at, first_at + 1
             else:
-                self.draw_line(second)
-
-    cdef inline void draw_line(self, Field* field) noexcept nogil:
-        cdef int number = field.drawn
-        cdef const uint8_t* pixels = field.undrawn[number]
-        field.drawn += 1
-        if pixels == NULL:
-            return
-        cdef Py_ssize_t pairs = self.width // 2, done = field.rows[number] * pairs
-        cdef Py_ssize_t period = field.lines[number].position - field.lines[max(number - 1, 0)].position
-        cdef uint8_t* canvas = <uint8_t*>self.canvas.buf
-        cdef bint saw_ff = self.split(
-            pixels, canvas + 2 * done, canvas + self.cb_at + done, canvas + self.cr_at + done,
-            pairs, LINES_AHEAD * period,
-        )
-        if saw_ff and self.hides_code(pixels, 4 * pairs):
-            field.lines[number].length = BROKEN
-            self.irregular = True
+                field, number, second_at = second, second_at, second_at + 1
+            pixels, done = field.undrawn[number], field.rows[number] * pairs
+            if pixels == NULL:
+                continue
+            if self.split(pixels, y + 2 * done, y + self.cb_at + done, y + self.cr_at + done, pairs, ahead):
+                if self.hides_code(pixels, 4 * pairs):
+                    field.lines[number].length, self.irregular = BROKEN, True
+        first.drawn, second.drawn = first_at, second_at

@@ -4,14 +4,15 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_SIMPLE, PyBUF_WRITABLE, Py
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uintptr_t
 from libc.string cimport memset
 
-from .rows cimport kernels, split_kernel, splitter, word_format, words_kernel
+from .rows cimport distances, kernels, split_kernel, splitter, word_format, words_kernel
 
 cdef enum:
     SOURCE, Y, CB, CR, RAW, BUFFERS
 
 cdef enum:
     SMALL_FRAME = 1 << 16  # below this many bytes, getting the GIL back can take longer than the work
-    LEAST_AHEAD = 2048
+    INPUT_AHEAD = 2048
+    OUTPUT_AHEAD = 1024
 
 
 # The buffer protocol is used directly: typed memoryviews cost several times as much to set up, which shows beside
@@ -81,11 +82,11 @@ cdef class Raster:
         cdef split_kernel* split = splitter(self.luma_first)
         cdef words_kernel* read_words = kernels().read_words
         cdef Py_ssize_t width = self.width, height = self.height, row, done
-        cdef Py_ssize_t ahead = (LEAST_AHEAD + self.stride - 1) // self.stride * self.stride
+        cdef distances ahead = distances((INPUT_AHEAD + self.stride - 1) // self.stride * self.stride, OUTPUT_AHEAD)
         cdef const uint8_t* source
         cdef uint16_t seen = 0
         if self.stride == 2 * width:  # no gaps, so each plane is one long row
-            width, height, ahead = width * height, 1, LEAST_AHEAD
+            width, height, ahead.input = width * height, 1, INPUT_AHEAD
         for row in range(height):
             source, done = <const uint8_t*>views[SOURCE].buf + start + row * self.stride, row * width
             if self.picture_at >= 0:

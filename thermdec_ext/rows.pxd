@@ -8,8 +8,12 @@ cdef extern from "kernels.h" nogil:
         int shift
         int bits
 
-    ctypedef bint split_kernel(const uint8_t*, uint8_t*, uint8_t*, uint8_t*, size_t, ptrdiff_t) noexcept
-    ctypedef uint16_t words_kernel(const uint8_t*, uint8_t*, size_t, word_format, ptrdiff_t) noexcept
+    ctypedef struct distances:
+        ptrdiff_t input
+        ptrdiff_t output
+
+    ctypedef bint split_kernel(const uint8_t*, uint8_t*, uint8_t*, uint8_t*, size_t, distances) noexcept
+    ctypedef uint16_t words_kernel(const uint8_t*, uint8_t*, size_t, word_format, distances) noexcept
 
     ctypedef struct kernel_table:
         const char* name

@@ -32,7 +32,7 @@ class Decoder(ABC):
 
     def feed(self, data: object) -> list[Frame]:
         """Take the next bytes of the stream, in any buffer, and return the frames that they complete."""
-        chunk = as_bytes(data)
+        chunk = data if type(data) is bytes else as_bytes(data)
         with self._lock:
             self._bytes_fed += len(chunk)
             return self._feed(chunk)

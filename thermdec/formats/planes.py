@@ -1,74 +1,71 @@
 """The arrays of a frame: making them, reusing them, and mending their bad rows."""
 
+from collections.abc import Iterable
+from dataclasses import fields
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from thermdec_ext.block import ALIGNMENT, Block
+from thermdec_ext.block import Arrays
 
 from ..errors import FormatError
 from ..frame import PLANES, Frame
 
-_Shape = tuple[int, ...]
+
+def arrays_for(width: int, height: int, *, picture: bool = True, raw: DTypeLike | None = None) -> Arrays:
+    """The maker of such a frame's arrays: `Frame(*arrays.new())` is a frame whose pixels are still to be written."""
+    byte = np.dtype(np.uint8)
+    luma, chroma = (((height, width), byte), ((height, width // 2), byte)) if picture else (None, None)
+    return Arrays(luma, chroma, chroma, None if raw is None else ((height, width), np.dtype(raw)))
 
 
-class Planes:
-    """The shapes and types of a frame's arrays. Each frame's lie in one aligned block."""
-
-    def __init__(self, width: int, height: int, *, picture: bool = True, raw: DTypeLike | None = None) -> None:
-        wanted: dict[str, tuple[_Shape, np.dtype[Any]]] = {}
-        if picture:
-            byte, chroma = np.dtype(np.uint8), (height, width // 2)
-            wanted = {"y": ((height, width), byte), "cb": (chroma, byte), "cr": (chroma, byte)}
-        if raw is not None:
-            wanted["raw"] = (height, width), np.dtype(raw)
-        self._wanted = [wanted.get(name) for name in PLANES]
-        self.offsets: dict[str, int] = {}
-        self._size = 0
-        for name, (shape, dtype) in wanted.items():
-            self.offsets[name] = self._size
-            self._size += -(-shape[0] * shape[1] * dtype.itemsize // ALIGNMENT) * ALIGNMENT
-        self._places = [(name, *wanted[name], offset) for name, offset in self.offsets.items()]
-
-    @classmethod
-    def like(cls, frame: Frame) -> "Planes":
-        height, width = frame.shape
-        return cls(width, height, picture=frame.y is not None, raw=None if frame.raw is None else frame.raw.dtype)
-
-    def new_frame(self) -> Frame:
-        """A frame whose pixels are still to be written."""
-        frame = Frame()
-        block: Any = Block(self._size)  # before Python 3.12, NumPy's stubs take only the buffers that they list
-        for name, shape, dtype, offset in self._places:
-            setattr(frame, name, np.ndarray(shape, dtype, block, offset))
-        return frame
-
-    def check(self, out: Frame) -> None:
-        """Raise unless `out` has just these arrays."""
-        if not isinstance(out, Frame):
-            raise FormatError(f"out must be an earlier Frame of the same format, not {type(out).__name__}.")
-        found = [
-            (plane.shape, plane.dtype) if isinstance(plane, np.ndarray) else None
-            for plane in (out.y, out.cb, out.cr, out.raw)
-        ]
-        if found != self._wanted:
-            raise FormatError(
-                f"out has {_describe(found)}, but this format gives {_describe(self._wanted)}. "
-                "Pass an earlier frame of the same format, or leave out `out`."
-            )
+def new_picture(width: int, height: int) -> Frame:
+    return Frame(*arrays_for(width, height).new())
 
 
-def _describe(planes: list[Any]) -> str:
+def misfit_out(out: object, wanted: Arrays) -> FormatError:
+    """For an `out` that does not have just these arrays."""
+    if not isinstance(out, Frame):
+        return FormatError(f"out must be an earlier Frame of the same format, not {type(out).__name__}.")
+    planes = (getattr(out, name) for name in PLANES)
+    found = [(plane.shape, plane.dtype) if isinstance(plane, np.ndarray) else None for plane in planes]
+    return FormatError(
+        f"out has {_describe(found)}, but this format gives {_describe(wanted.kinds)}. "
+        "Pass an earlier frame of the same format, or leave out `out`."
+    )
+
+
+def _describe(planes: Iterable[Any]) -> str:
     parts = [f"{name} {plane[1]} {plane[0]}" for name, plane in zip(PLANES, planes, strict=True) if plane]
     return ", ".join(parts) or "no arrays"
 
 
-def unwritable(cause: Exception) -> FormatError:
+def unwritable(cause: object) -> FormatError:
     return FormatError(
-        f"out cannot be written ({cause}). Its arrays must be writable, C-contiguous and apart from the data: "
-        "pass an earlier frame as it was returned."
+        f"out cannot be written ({cause}). Its arrays must be writable, C-contiguous, and apart from the data and "
+        "from each other: pass an earlier frame as it was returned."
     )
+
+
+def copy_into(out: Frame, frame: Frame, data: bytes | memoryview) -> Frame:
+    """Make `out` the same as `frame`, which was decoded from `data`."""
+    height, width = frame.shape
+    arrays = arrays_for(width, height, picture=frame.y is not None, raw=None if frame.raw is None else frame.raw.dtype)
+    if not (isinstance(out, Frame) and arrays.are(out.y, out.cb, out.cr, out.raw)):
+        raise misfit_out(out, arrays)
+    planes = out.planes.values()
+    if not all(plane.flags.writeable and plane.flags.c_contiguous for plane in planes):
+        raise unwritable("an array is read-only or strided")
+    if any(np.may_share_memory(*pair) for pair in combinations([np.frombuffer(data, np.uint8), *planes], 2)):
+        raise unwritable("an array shares memory")
+    for name, plane in frame.planes.items():
+        np.copyto(out.planes[name], plane)
+    for field in fields(Frame):
+        if field.name not in PLANES:
+            setattr(out, field.name, getattr(frame, field.name))
+    return out
 
 
 def repair(frame: Frame, good: NDArray[np.bool_], previous: Frame | None) -> None:

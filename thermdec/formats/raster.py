@@ -10,9 +10,10 @@ from . import misfit
 from .base import Decoder
 from .layout import Layout, plane_offsets, row_bytes, row_pitch
 from .parameter_line import drop_false_temperatures, parse_parameter_line
-from .planes import Planes, unwritable
+from .planes import arrays_for, misfit_out, unwritable
 
 _Bytes = bytes | memoryview
+_NATIVE_WORD = np.dtype(np.uint16)
 
 
 class Unpacker:
@@ -24,7 +25,7 @@ class Unpacker:
         self.unpadded_size = self.size - row_pitch(layout) + row_bytes(layout)  # without the last row's padding
         offsets, big_endian = plane_offsets(layout), layout.bus == "cmos8-msb"
         raw_type = (np.int16 if layout.signed else np.uint16) if "raw" in offsets else None
-        self._planes = Planes(layout.width, layout.height, picture="yuv" in offsets, raw=raw_type)
+        self._arrays = arrays_for(layout.width, layout.height, picture="yuv" in offsets, raw=raw_type)
         self._raster = Raster(
             layout.width,
             layout.height,
@@ -41,6 +42,8 @@ class Unpacker:
         self._attached_at = offsets["extra"] + (0 if layout.stacked else offsets.get("raw", 0))
         rows = (offsets["extra"] + row * row_pitch(layout) for row in range(layout.extra_rows))
         self._extra_rows = [(start, start + row_bytes(layout)) for start in rows]
+        readers = {"attached": self._attached_data, "parameter-line": self._parameter_line}
+        self._read_telemetry = readers.get(layout.telemetry or "")
 
     def whole(self, data: _Bytes, out: Frame | None) -> Frame:
         """The frame that is all of `data`."""
@@ -48,31 +51,33 @@ class Unpacker:
             raise FormatError(misfit.explain(len(data), self.layout, one_frame=True))
         if out is None:
             return self.unpack(data, 0)
-        self._planes.check(out)
+        if not (isinstance(out, Frame) and self._arrays.are(out.y, out.cb, out.cr, out.raw)):
+            raise misfit_out(out, self._arrays)
         try:
-            self._fill(out, data, 0)
+            self._raster.unpack(data, 0, out.y, out.cb, out.cr, out.raw)
         except (ValueError, BufferError) as error:
             raise unwritable(error) from None
-        out.bad_rows, out.index, out.timestamp_ns, out.field, out.raw_kind = (), 0, None, None, None
+        out.telemetry = self._read_telemetry(data, 0, out) if self._read_telemetry else None
+        out.bad_rows, out.index = (), 0
+        out.timestamp_ns = out.field = out.raw_kind = None
         return out
 
     def unpack(self, data: _Bytes, start: int) -> Frame:
-        frame = self._planes.new_frame()
-        self._fill(frame, data, start)
+        frame = Frame(*self._arrays.new())
+        self._raster.unpack(data, start, frame.y, frame.cb, frame.cr, frame.raw)
+        frame.telemetry = self._read_telemetry(data, start, frame) if self._read_telemetry else None
         return frame
 
-    def _fill(self, frame: Frame, data: _Bytes, start: int) -> None:
-        self._raster.unpack(data, start, frame.y, frame.cb, frame.cr, frame.raw)
-        frame.telemetry = None
-        if self.layout.telemetry == "attached":
-            words = np.frombuffer(data, self._word, self.layout.width, start + self._attached_at)
-            frame.telemetry = Telemetry(words=words.astype(np.uint16))
-        elif self.layout.telemetry == "parameter-line":
-            for first, stop in self._extra_rows:
-                if telemetry := parse_parameter_line(data[start + first : start + stop]):
-                    drop_false_temperatures(telemetry, frame)
-                    frame.telemetry = telemetry
-                    break
+    def _attached_data(self, data: _Bytes, start: int, _: Frame) -> Telemetry | None:
+        words = np.frombuffer(data, self._word, self.layout.width, start + self._attached_at)
+        return Telemetry(words=words.astype(_NATIVE_WORD))
+
+    def _parameter_line(self, data: _Bytes, start: int, frame: Frame) -> Telemetry | None:
+        for first, stop in self._extra_rows:
+            if telemetry := parse_parameter_line(data[start + first : start + stop]):
+                drop_false_temperatures(telemetry, frame)
+                return telemetry
+        return None
 
 
 class RasterDecoder(Decoder):

@@ -6,15 +6,13 @@ from dataclasses import asdict, fields
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from ..buffers import as_bytes
 from ..errors import FormatError, one_of
-from ..frame import PLANES, Frame
+from ..frame import Frame
 from .base import Decoder
 from .bt656.decoder import Bt656Decoder
 from .layout import NAMED_LAYOUTS, Layout
-from .planes import Planes, unwritable
+from .planes import copy_into
 from .raster import RasterDecoder, Unpacker
 from .sd16w import Sd16wDecoder
 
@@ -25,8 +23,8 @@ _FRAME_RATES: dict[str | Layout, float] = {"ds2tm-yuv-raw": 50, "sd16w": 15}
 
 def decoder(format: str | Layout, **options: Any) -> Decoder:
     """A decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end."""
-    if unpacker := _unpacker(format, options):
-        return RasterDecoder(unpacker)
+    if layout := layout_of(format, **options):
+        return RasterDecoder(Unpacker(layout))
     make = _SELF_SYNCHRONISING[str(format)]
     if options:
         _check_names(format, options, inspect.signature(make).parameters)
@@ -35,14 +33,19 @@ def decoder(format: str | Layout, **options: Any) -> Decoder:
 
 def decode(data: object, format: str | Layout, *, out: Frame | None = None, **options: Any) -> Frame:
     """The one frame in a whole buffer. With `out`, an earlier frame, that frame is overwritten and returned."""
-    if unpacker := _unpacker(format, options):
-        return unpacker.whole(as_bytes(data), out)
+    chunk = data if type(data) is bytes else as_bytes(data)
+    try:
+        unpacker = _unpacker(format, **options)
+    except TypeError:  # an option that cannot be hashed, such as a list of planes
+        unpacker = _unpacker.__wrapped__(format, **options)
+    if unpacker is not None:
+        return unpacker.whole(chunk, out)
     stream = decoder(format, **options)
-    frames = stream.feed(data) + stream.flush()
+    frames = stream.feed(chunk) + stream.flush()
     if len(frames) != 1:
         many = f"The data holds {len(frames)} frames, not one. Use thermdec.decoder or thermdec.open."
         raise FormatError(stream.diagnose() or many)
-    return frames[0] if out is None else _copy(frames[0], out)
+    return frames[0] if out is None else copy_into(out, frames[0], chunk)
 
 
 def layout_of(format: str | Layout, **options: Any) -> Layout | None:
@@ -78,26 +81,7 @@ def _check_names(format: str | Layout, options: Collection[str], known: Collecti
             raise FormatError(one_of(f"An option of {owner}", name, known) if known else nothing)
 
 
-def _unpacker(format: str | Layout, options: dict[str, Any]) -> Unpacker | None:
-    try:
-        return _remembered_unpacker(format, **options)
-    except TypeError:  # an option that cannot be hashed, such as a list of planes
-        return _remembered_unpacker.__wrapped__(format, **options)
-
-
 @lru_cache(maxsize=64, typed=True)
-def _remembered_unpacker(format: str | Layout, **options: Any) -> Unpacker | None:
+def _unpacker(format: str | Layout, **options: Any) -> Unpacker | None:
     layout = layout_of(format, **options)
     return Unpacker(layout) if layout else None
-
-
-def _copy(frame: Frame, out: Frame) -> Frame:
-    Planes.like(frame).check(out)
-    if not all(plane.flags.writeable and plane.flags.c_contiguous for plane in out.planes.values()):
-        raise unwritable(ValueError("an array is read-only or strided"))
-    for name, plane in frame.planes.items():
-        np.copyto(out.planes[name], plane)
-    for field in fields(Frame):
-        if field.name not in PLANES:
-            setattr(out, field.name, getattr(frame, field.name))
-    return out

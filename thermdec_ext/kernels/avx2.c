@@ -9,19 +9,17 @@
 #define BOTH_LANES(...) _mm256_setr_epi8(__VA_ARGS__, __VA_ARGS__)
 
 enum { PAIRS = 32, WORDS = 32 }; /* in one step */
-
-/* Output is fetched ahead too: a store that misses the cache waits for its line just as a load does. */
-enum { OUTPUT_AHEAD = 1024 };
+enum { OUTPUT_AHEAD = 1024 };    /* where a kernel is given no distances */
 
 /* Returns the highest byte in each position, so that the caller can tell whether any was FF. */
-AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, ptrdiff_t ahead,
+AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, distances ahead,
                                       __m256i sort)
 {
-    PREFETCH(source, ahead);
-    PREFETCH(source, ahead + 64);
-    PREFETCH(y, OUTPUT_AHEAD);
-    PREFETCH(cb, OUTPUT_AHEAD / 2);
-    PREFETCH(cr, OUTPUT_AHEAD / 2);
+    PREFETCH(source, ahead.input);
+    PREFETCH(source, ahead.input + 64);
+    PREFETCH(y, ahead.output);
+    PREFETCH(cb, ahead.output >> 1);
+    PREFETCH(cr, ahead.output >> 1);
 
     /* Each lane becomes 8 Y, 4 Cb, 4 Cr. */
     const __m256i a = _mm256_shuffle_epi8(LOAD(source), sort), b = _mm256_shuffle_epi8(LOAD(source + 32), sort);
@@ -37,7 +35,7 @@ AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t
 }
 
 AVX2 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs,
-                              ptrdiff_t ahead, __m256i sort)
+                              distances ahead, __m256i sort)
 {
     const size_t last = pairs - PAIRS;
     __m256i highest = _mm256_setzero_si256();
@@ -47,13 +45,13 @@ AVX2 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, ui
     return _mm256_movemask_epi8(_mm256_cmpeq_epi8(highest, _mm256_set1_epi8(-1))) != 0;
 }
 
-AVX2 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+AVX2 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
     return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(1, 3, 5, 7, 9, 11, 13, 15, 0, 4, 8, 12, 2, 6, 10, 14));
 }
 
-AVX2 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+AVX2 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
     return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(0, 2, 4, 6, 8, 10, 12, 14, 1, 5, 9, 13, 3, 7, 11, 15));
@@ -74,11 +72,11 @@ AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_wo
     return _mm256_and_si256(words, _mm256_set1_epi16((short)((1 << format.bits) - 1)));
 }
 
-AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, word_format format, ptrdiff_t ahead,
+AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, word_format format, distances ahead,
                                       word_work work)
 {
-    PREFETCH(source, ahead);
-    PREFETCH(samples, OUTPUT_AHEAD);
+    PREFETCH(source, ahead.input);
+    PREFETCH(samples, ahead.output);
     const __m256i a = to_samples(LOAD(source), format, work), b = to_samples(LOAD(source + 32), format, work);
     STORE(samples, a);
     STORE(samples + 32, b);
@@ -86,7 +84,7 @@ AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, w
 }
 
 AVX2 ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
-                                  ptrdiff_t ahead, word_work work)
+                                  distances ahead, word_work work)
 {
     const size_t last = count - WORDS;
     __m256i seen = _mm256_setzero_si256();
@@ -100,7 +98,7 @@ AVX2 ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_
     return two | two >> 16;
 }
 
-AVX2 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, ptrdiff_t ahead)
+AVX2 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
     if (format.is_signed) return words(source, samples, count, format, ahead, SHIFT_SIGNED);

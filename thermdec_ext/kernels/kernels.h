@@ -1,6 +1,6 @@
 /* Row kernels. Each does one row at any alignment and touches no byte outside it; the caller handles strides.
  * Input and output must not overlap, because a vector kernel ends a row by redoing its last full vector.
- * `ahead` is the distance from `source` to input that will be wanted soon. It is only a hint for the cache. */
+ * `ahead` is only a hint for the cache. */
 #ifndef THERMDEC_KERNELS_H
 #define THERMDEC_KERNELS_H
 
@@ -32,12 +32,19 @@ typedef struct {
     int bits;
 } word_format;
 
+/* How far on the input and the output lie that will be wanted soon: in bytes of the source, and of Y or of samples.
+ * A store that misses the cache waits for its line just as a load does. */
+typedef struct {
+    ptrdiff_t input;
+    ptrdiff_t output;
+} distances;
+
 /* Splits `pairs` pairs of 4:2:2 pixels into planes. True if any byte was FF, with which a timing code starts. */
-typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead);
+typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead);
 
 /* Turns `count` words into native samples. Returns all of them ORed together. */
 typedef uint16_t words_kernel(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
-                              ptrdiff_t ahead);
+                              distances ahead);
 
 /* The lowest and highest of `count` native words, after each is XORed with `flip`: 0x8000 orders signed ones. */
 typedef void range_kernel(const uint8_t *words, size_t count, uint16_t flip, uint16_t range[2]);

@@ -26,26 +26,26 @@ ALWAYS_INLINE uint8x16_t split_step(const uint8_t *source, uint8_t *y, uint8_t *
     return vmaxq_u8(vmaxq_u8(bytes.val[0], bytes.val[1]), vmaxq_u8(bytes.val[2], bytes.val[3]));
 }
 
-ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead,
+ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead,
                          int luma)
 {
     const size_t last = pairs - PAIRS;
     uint8x16_t highest = vdupq_n_u8(0);
     for (size_t i = 0; i < last; i += PAIRS) {
-        PREFETCH(source + 4 * i, ahead);
+        PREFETCH(source + 4 * i, ahead.input);
         highest = vmaxq_u8(highest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
     }
     highest = vmaxq_u8(highest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma));
     return or_halves(vceqq_u8(highest, vdupq_n_u8(0xFF))) != 0;
 }
 
-static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
     return split(source, y, cb, cr, pairs, ahead, 1);
 }
 
-static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
     return split(source, y, cb, cr, pairs, ahead, 0);
@@ -68,13 +68,13 @@ ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, wor
     return vorrq_u8(a, b);
 }
 
-static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, ptrdiff_t ahead)
+static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
     const size_t last = count - WORDS;
     uint8x16_t seen = vdupq_n_u8(0);
     for (size_t i = 0; i < last; i += WORDS) {
-        PREFETCH(source + 2 * i, ahead);
+        PREFETCH(source + 2 * i, ahead.input);
         seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format));
     }
     const uint64_t four = or_halves(vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format)));

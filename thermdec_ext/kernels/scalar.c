@@ -15,18 +15,18 @@ ALWAYS_INLINE bool split(const uint8_t *restrict source, uint8_t *restrict y, ui
     return memchr(source, 0xFF, 4 * pairs) != NULL;
 }
 
-static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     return split(source, y, cb, cr, pairs, 1);
 }
 
-static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, ptrdiff_t ahead)
+static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     return split(source, y, cb, cr, pairs, 0);
 }
 
 static uint16_t read_words(const uint8_t *restrict source, uint8_t *restrict samples, size_t count, word_format format,
-                           ptrdiff_t ahead)
+                           distances ahead)
 {
     const uint16_t mask = (1u << format.bits) - 1, sign = format.is_signed ? 1u << (format.bits - 1) : 0;
     uint16_t seen = 0;

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from thermdec_ext.block import Arrays
 from thermdec_ext.bt656 import Scanner
 from thermdec_ext.lines import LIMITS, LineStore
 
 from ...frame import Frame
 from .. import options
 from ..base import Decoder
-from ..planes import Planes, can_repair_from, repair
+from ..planes import arrays_for, can_repair_from, new_picture, repair
 from .codes import lacks_protection
 from .picture import Picture, Rows, Size
 from .sizes import Belief, Verdict
@@ -58,29 +59,32 @@ class Bt656Decoder(Decoder):
         self._frames_before, self._skipped_before = self.stats.frames, self.stats.skipped_bytes
         self._beliefs = Belief(), Belief()  # the second serves single fields with F = 1
         self._waiting: deque[Picture] = deque()
-        self._planes: Planes | None = None
+        self._arrays: Arrays | None = None
         self._expected: tuple[tuple[int, int] | None, ...] = (None, None)
         self._rows: Rows = _NO_ROWS, _NO_ROWS
         self._store.expect(0, 0, *self._rows)
         self._begin_picture()
 
     def _begin_picture(self) -> None:
-        planes = self._planes
-        canvas = self._canvas = planes.new_frame() if planes else Frame()
-        if planes and canvas.y is not None:
-            self._store.begin(canvas.y.base, planes.offsets["cb"], planes.offsets["cr"])
-        else:
+        if (arrays := self._arrays) is None:
+            self._canvas = Frame()
             self._store.begin(None)
+        else:
+            y, cb, cr, _ = arrays.new()
+            self._canvas = Frame(y, cb, cr)
+            self._store.begin(y.base, arrays.offsets[1], arrays.offsets[2])
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
         scanner = self._scanner
-        frames: list[Frame] = []
         at = scanner.scan(chunk, 0)
+        if scanner.is_routine:
+            return []
+        frames: list[Frame] = []
         while scanner.ended:
             self._take_picture(frames)
             at = scanner.scan(chunk, at)
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
-        if not self._planes:
+        if not self._arrays:
             self._check_protection()
         return frames
 
@@ -106,7 +110,7 @@ class Bt656Decoder(Decoder):
 
     def _check_protection(self) -> bool:
         """Until a stream has given a frame: false, and said once, if its codes lack the protection they should have."""
-        if self._planes or not self._protection or not lacks_protection(self._scanner.xy_counts):
+        if self._arrays or not self._protection or not lacks_protection(self._scanner.xy_counts):
             return True
         if self._trouble != _UNPROTECTED:
             self._trouble = _UNPROTECTED
@@ -193,11 +197,11 @@ class Bt656Decoder(Decoder):
         height = max(size.height for size in sizes if size)
         self._rows = rows[0][0], rows[self._single_fields][1]
         self._expected = tuple(size.lines if size else None for size in sizes)
-        self._planes = Planes(width, height)
+        self._arrays = arrays_for(width, height)
         self._store.expect(width, height, *self._rows)
 
     def _return_repaired(self, frames: list[Frame], picture: Picture, size: Size) -> None:
-        frame = Planes(size.width, size.height).new_frame()
+        frame = new_picture(size.width, size.height)
         frame.field = self._slot(size.lines) if self._single_fields else None
         good = picture.paint(frame, size, self._swap_fields)
         if not good.any() and not (self._previous and can_repair_from(self._previous, frame)):

@@ -9,7 +9,7 @@ from thermdec_ext.lines import LIMITS, LineStore
 from thermdec_ext.raster import Raster
 
 from ...frame import Frame
-from ..planes import Planes
+from ..planes import new_picture
 
 _LINE = np.dtype([("position", np.int64), ("length", np.int32), ("spilt_at", np.int32)])
 _Indices = NDArray[np.int64]
@@ -143,7 +143,7 @@ class Picture:
         width = frame.shape[1]
         breaks = np.flatnonzero(np.diff(offsets) != 2 * width) + 1
         for run, run_rows in zip(np.split(offsets, breaks), np.split(rows, breaks), strict=True):
-            lines = Planes(width, len(run)).new_frame()
+            lines = new_picture(width, len(run))
             raster = Raster(width, len(run), 2 * width, picture_at=0, luma_first=self._luma_first)
             raster.unpack(self._spill, int(run[0]), lines.y, lines.cb, lines.cr, None)
             for name, plane in frame.planes.items():

@@ -48,7 +48,7 @@ def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
 
 def _base_of(cells: set[str], column_name: str) -> int:
     """0 if each cell says its own."""
-    if all(_MARKED.search(cell) for cell in cells):
+    if 2 * sum(bool(_MARKED.search(cell)) for cell in cells) > len(cells):
         return 0
     if all(re.fullmatch("[0-9a-fA-F]{2}|[0-9a-fA-F]{4}|[0-9a-fA-F]{8}", cell) for cell in cells) and (
         "hex" in column_name or any(re.search("^0|[a-fA-F]", cell) for cell in cells)
@@ -76,7 +76,7 @@ def _number(cell: str, base: int) -> int:
 
 def _row_pattern(delimiter: str, columns: list[int]) -> re.Pattern[bytes]:
     """Matches each line once, however few cells it has, and captures these columns and the line's end."""
-    cell = f'(?:"[^"\\n]*")*[^{delimiter}\\n]*'
+    cell = f'(?:"[^"\\n]*"|)[^{delimiter}\\n]*'
     cells = (f"({cell})" if column in columns else cell for column in range(max(columns) + 1))
     return re.compile(f"{f'{delimiter}?'.join(cells)}.*(\\n?)".encode())
 
@@ -96,7 +96,7 @@ class _Table:
         self._header_lines, self._delimiter, self._value_column = header_lines, delimiter, column
         cells = {row[column] for row in rows}
         self._base = _base_of(cells, names[column])
-        self.width = _width_of(cells, self._base)
+        self.width = _width_of({cell for cell in cells if self._base or _MARKED.search(cell)}, self._base)
         self._error_columns = [n for n, name in enumerate(names) if "error" in name]
         # Of several analysers in one table, the busiest is read.
         self._wanted = {

@@ -1,4 +1,4 @@
-"""python -m benchmarks [decoding] [imaging] [memory] [files] [capture]"""
+"""python -m benchmarks [decoding] [imaging] [memory] [noise] [files] [capture]"""
 
 import platform
 import sys
@@ -8,12 +8,13 @@ import numpy as np
 
 import thermdec
 
-from . import capture, decoding, files, imaging, memory
+from . import capture, decoding, files, imaging, memory, noise
 
 PARTS = {
     "decoding": decoding.main,
     "imaging": imaging.main,
     "memory": memory.main,
+    "noise": noise.main,
     "files": files.main,
     "capture": capture.main,
 }

@@ -20,6 +20,11 @@ runpy.run_module("thermdec", run_name="__main__")
 """
 
 
+def status_bytes(name: str) -> int:
+    """One of this process's memory figures, such as VmRSS."""
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
+
+
 def peak_bytes(*arguments: object) -> int:
     command = [sys.executable, "-c", DECODE, *map(str, arguments)]
     return 1024 * int(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])

@@ -62,6 +62,7 @@ cdef class Scanner:
     cdef bint single_fields
     cdef readonly bint ended, joined, cut_off  # joined: no blanking came before the picture, so its top may be missing
     cdef readonly bint is_routine  # the last scan drew on a canvas, skipped nothing and ended no picture
+    cdef public int64_t empty_pictures  # dropped here, for the caller to count
     cdef int64_t skipped
     cdef int64_t xy_seen[256]
 
@@ -96,11 +97,13 @@ cdef class Scanner:
                 raise ValueError("start lies outside the data")
             self.ended = False
             if view.len - start < SMALL_CHUNK:
-                start += self.consume(<const uint8_t*>view.buf + start, view.len - start)
+                start += self.read(<const uint8_t*>view.buf + start, view.len - start)
             else:
                 with nogil:
-                    start += self.consume(<const uint8_t*>view.buf + start, view.len - start)
-            self.is_routine = not self.ended and self.store.canvas.buf != NULL and self.count_skipped() == skipped
+                    start += self.read(<const uint8_t*>view.buf + start, view.len - start)
+            self.is_routine = self.store.canvas.buf != NULL and not (
+                self.ended or self.empty_pictures or self.count_skipped() != skipped
+            )
             return start
         finally:
             PyBuffer_Release(&view)
@@ -137,6 +140,15 @@ cdef class Scanner:
 
     cdef inline int64_t count_skipped(self) noexcept:
         return self.skipped + (self.searched if self.opener == NO_CODE else 0)
+
+    cdef Py_ssize_t read(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+        """Up to the end of a picture that has pixels. Bare codes can end one without every few bytes."""
+        cdef Py_ssize_t used = self.consume(data, size)
+        while self.ended and not (self.store.has_pixels or self.store.overflowed):
+            self.store.clear()
+            self.ended, self.empty_pictures = False, self.empty_pictures + 1
+            used += self.consume(data + used, size - used)
+        return used
 
     cdef Py_ssize_t consume(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
         cdef Py_ssize_t used = 0, old, added, done

@@ -29,6 +29,7 @@ cdef class LineStore:
     cdef const uint8_t* table
     cdef split_kernel* split
     cdef bint luma_first, protection
+    cdef bint has_pixels
     cdef readonly bint irregular, overflowed
     cdef Py_ssize_t width, height, period
     cdef Py_buffer canvas
@@ -36,6 +37,7 @@ cdef class LineStore:
     cdef uint8_t* spill
     cdef Py_ssize_t spill_size, spill_capacity
 
+    cdef void clear(self) noexcept nogil
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void add_run(
         self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count

@@ -53,14 +53,11 @@ cdef class LineStore:
         """Forget the last picture, and draw the next into a buffer that starts with Y. With None, all is spilt."""
         PyBuffer_Release(&self.canvas)
         self.canvas.buf = NULL
-        for parity in range(2):
-            self.fields[parity].count = self.fields[parity].drawn = 0
         if not self.spill_size:  # the stream has settled, so the spill is no longer needed
             free(self.spill)
             self.spill, self.spill_capacity = NULL, 0
         self.split = splitter(self.luma_first)
-        self.irregular = self.overflowed = False
-        self.spill_size = 0
+        self.clear()
         if canvas is None:
             return
         cdef Py_ssize_t chroma = self.width * self.height // 2
@@ -82,6 +79,11 @@ cdef class LineStore:
     def spilt(self):
         return (<char*>self.spill)[:self.spill_size] if self.spill_size else b""
 
+    cdef void clear(self) noexcept nogil:
+        self.fields[0].count = self.fields[0].drawn = self.fields[1].count = self.fields[1].drawn = 0
+        self.irregular = self.overflowed = self.has_pixels = False
+        self.spill_size = 0
+
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
         """Take one line. `pixels` must stay where they are until they are drawn."""
         cdef Field* field = &self.fields[parity]
@@ -94,12 +96,14 @@ cdef class LineStore:
         field.undrawn[number] = NULL
         line[0] = Line(position, length, ON_CANVAS)
         if length == 2 * self.width and number < field.expected and self.canvas.buf != NULL:
-            field.undrawn[number] = pixels
+            field.undrawn[number], self.has_pixels = pixels, True
             return
         self.irregular = True
         if length <= 0 or length % 4 or self.hides_code(pixels, length):
             line.length = BROKEN
-        elif self.reserve(self.spill_size + length):
+            return
+        self.has_pixels = True
+        if self.reserve(self.spill_size + length):
             line.spilt_at = self.spill_size
             memcpy(self.spill + self.spill_size, pixels, length)
             self.spill_size += length
@@ -121,6 +125,7 @@ cdef class LineStore:
             field.lines[first + line] = Line(position + line * period, length, ON_CANVAS)
             field.undrawn[first + line] = pixels + line * period
         field.count += count
+        self.has_pixels |= count > 0
 
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil:
         if size <= self.spill_capacity:

@@ -55,6 +55,7 @@ class Dump(FileSource):
         self.stats, self.fps = self._decoder.stats, frame_rate(format)
         self._start, self._stop, self._is_bt656 = start, stop, format == "bt656"
         self._skipped = start if self._layout else 0  # frames of a fixed size need not be decoded to be passed
+        self._frame_bytes = self._layout.frame_bytes if self._layout else 1
         self._buffer: memoryview | None = None
         self._size_reported = False
         self._first_bytes = bytearray() if doubt and not start and isinstance(format, str) else None
@@ -66,7 +67,8 @@ class Dump(FileSource):
         if not self._port.is_ready(POLL):
             return []
         buffer = self._buffer or self._begin()
-        chunk = self._port.read_some(buffer)
+        into_a_frame = max(self._port.position - self._offset, 0) % self._frame_bytes
+        chunk = self._port.read_some(buffer[into_a_frame:])  # whole frames are decoded where they were read
         frames = self._decoder.feed(chunk) if chunk else self._end()
         if self._first_bytes is not None:
             self._first_bytes += chunk[: SAMPLE - len(self._first_bytes)]
@@ -81,8 +83,7 @@ class Dump(FileSource):
         ]
 
     def _begin(self) -> memoryview:
-        # Whole frames are decoded where they were read, with no copy.
-        frame_bytes = self._layout.frame_bytes if self._layout else 1
+        frame_bytes = self._frame_bytes
         self._buffer = memoryview(bytearray(max(_CHUNK // frame_bytes, 1) * frame_bytes))
         self._port = unwrap(self._port)  # not before now, because a pipe may be silent
         self._port.seek(self._offset + self._skipped * frame_bytes)

@@ -64,7 +64,7 @@ class UartDevice(_Sd16wDevice):
         self._last_heard = 0.0
 
     def poll(self) -> list[Frame]:
-        """Gathers up to the end of a frame, because the decoder takes a whole one for a fiftieth of the work."""
+        """Gathers up to the end of a frame, because handing on each piece would cost more than decoding them all."""
         port, data, deadline = self._port.serial, b"", time.monotonic() + _LONGEST_GATHER
         while time.monotonic() < deadline and (piece := port.read()):
             data += piece

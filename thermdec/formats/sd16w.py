@@ -1,5 +1,6 @@
 """The SD16W's video: 120 row packets a frame, then trailer packets."""
 
+import re
 import struct
 from collections import Counter
 from typing import Literal, NamedTuple
@@ -24,6 +25,8 @@ _PIXELS_AT = DATA_AT + 1
 _TOP_BITS = 0xC000  # clear in every pixel
 _HIGH_BYTES = bytes(byte for byte in range(256) if not byte << 8 & _TOP_BITS)
 _SLICE = 1 << 20  # of a buffer that is not `bytes`, copied at a time
+# A head with a length that a packet can have, or as much of one as has come.
+_LIKELY_HEAD = re.compile(rb"\xaa(?:\x55(?:..[\0\1]|.{0,2}\Z)|\Z)", re.DOTALL)
 _SPOTS = struct.Struct(">" + "BBH" * 4)
 
 # A clean frame is a block of 120 x 333 bytes, and all its framing lies in a few of the columns.
@@ -91,7 +94,7 @@ class Sd16wDecoder(Decoder):
         return done
 
     def _diagnose(self) -> str:
-        if self._last_row >= 0 or self._doubtful or self._part:
+        if self._last_row >= 0 or self._doubtful or self._part or len(self._pending) >= ROW_PACKET:
             return "No frame has ended yet. Feed more data, or call flush() at the end of the stream."
         if self._other_packets:
             return "There are SD16W packets, but no image rows. Send the module its start command."
@@ -102,46 +105,49 @@ class Sd16wDecoder(Decoder):
         )
 
     def _read(self, stream: bytes, final: bool = False) -> None:
-        at, skipped = 0, 0
-        while at < len(stream):
-            head = stream.find(wire.HEAD, at)
-            if head < 0:  # keep only what may be half a head
-                head = len(stream) - (not final and stream[-1] == wire.HEAD[0])
-                skipped += head - at
-                at = head
-                break
-            skipped += head - at
-            at = head
-            if at + _BLOCK <= len(stream) and self._take_block(stream, at):
-                at += _BLOCK
-                continue
+        at = used = 0
+        while head := _LIKELY_HEAD.search(stream, at):
+            at = head.start()
+            if self._starts_a_block(stream, at):
+                if at + _BLOCK > len(stream) and self._last_row < 0 and not final:
+                    break  # no frame can end before the block does
+                if at + _BLOCK <= len(stream) and self._take_block(stream, at):
+                    at, used = at + _BLOCK, used + _BLOCK
+                    continue
             length = wire.data_length(stream, at)
             if length == INCOMPLETE and not final:
                 break
-            size = DATA_AT + length + wire.TAIL_SIZE
             if length >= 0 and self._take_packet(stream, at, length):
-                at += size
+                size = DATA_AT + length + wire.TAIL_SIZE
+                at, used = at + size, used + size
             else:
-                skipped += len(wire.HEAD)
-                at += len(wire.HEAD)
-        self.stats.skipped_bytes += skipped
+                at += 1
+        else:
+            at = len(stream)
+        self.stats.skipped_bytes += at - used
         self._position += at
         self._pending = stream[at:]
 
-    def _take_block(self, stream: bytes, at: int) -> bool:
-        """Take 120 clean rows at once, with the same result as packet by packet."""
-        kind, stop = stream[at + wire.COMMAND_AT], at + _BLOCK
-        if self._last_row not in (-1, _LAST_ROW) or self._doubtful or kind not in _CLEAN:
+    def _starts_a_block(self, stream: bytes, at: int) -> bool:
+        """Whether a frame is due, and its rows are framed cleanly as far as they have come."""
+        if self._last_row not in (-1, _LAST_ROW) or self._doubtful:
             return False
-        for column, expected in _CLEAN[kind]:
-            if stream[at + column : stop : ROW_PACKET] != expected:
+        if not stream.startswith(wire.END, at + ROW_PACKET - 2) or stream[at + wire.COMMAND_AT] not in _CLEAN:
+            return False
+        stop = at + _BLOCK
+        for column, expected in _CLEAN[stream[at + wire.COMMAND_AT]]:
+            if not expected.startswith(stream[at + column : stop : ROW_PACKET]):
                 return False
+        return True
+
+    def _take_block(self, stream: bytes, at: int) -> bool:
+        """Take 120 such rows at once, with the same result as packet by packet."""
         raw = np.empty((HEIGHT, WIDTH), np.uint16)
         if _PIXELS.unpack(stream, at, None, None, None, raw) & _TOP_BITS:
             return False
         if self._last_row == _LAST_ROW:
             self._end_frame()
-        self._clean, self._last_row = Frame(raw=raw, raw_kind=_KINDS[kind]), _LAST_ROW
+        self._clean, self._last_row = Frame(raw=raw, raw_kind=_KINDS[stream[at + wire.COMMAND_AT]]), _LAST_ROW
         return True
 
     def _take_packet(self, stream: bytes, at: int, length: int) -> bool:

@@ -28,6 +28,10 @@ _TOO_LARGE = (
     "The BT.656 pictures never end, or exceed the limits of {:,} pixels a line, {:,} lines a field and {:,} bytes. "
     "Check that the source sends vertical blanking."
 ).format(*LIMITS)
+_NO_LINES = (
+    "No BT.656 line runs from SAV to EAV with a whole number of 4:2:2 pixel pairs. "
+    "Check that the capture takes one byte on each clock."
+)
 _NO_ROWS = np.empty(0, np.int32)
 _LONGEST_WAIT = 3  # pictures: with single fields, the next of the same parity is the third
 
@@ -84,6 +88,9 @@ class Bt656Decoder(Decoder):
             self._take_picture(frames)
             at = scanner.scan(chunk, at)
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
+        if scanner.empty_pictures:
+            self.stats.dropped_frames += scanner.empty_pictures
+            self._trouble, scanner.empty_pictures = self._trouble or _NO_LINES, 0
         if not self._arrays:
             self._check_protection()
         return frames
@@ -159,10 +166,7 @@ class Bt656Decoder(Decoder):
         elif self._store.overflowed or picture.size.exceeds_limits:
             self._trouble = _TOO_LARGE
         elif not picture.size.width:
-            self._trouble = (
-                "No BT.656 line runs from SAV to EAV with a whole number of 4:2:2 pixel pairs. "
-                "Check that the capture takes one byte on each clock."
-            )
+            self._trouble = _NO_LINES
         else:
             self._waiting.append(picture)
             return

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -80,14 +79,16 @@ class Rows:
         rows, planes = self._rows, self._planes
         width, stride = rows.shape[1] // 2 // len(planes), None if self._pitch == rows.shape[1] else self._pitch
         heights = HEIGHTS.get(width) or {side for side in self._capture.shape[-3:-1] if 64 <= side <= len(rows)}
-        for height, extra in product(sorted(heights), _EXTRA_ROWS):
-            layout = Layout(width, height, planes, extra_rows=extra, stride=stride)
-            below = pixels.content_of(rows[height + extra :][JUDGED_ROWS]) if len(rows) >= 2 * height + extra else None
-            if below and len(planes) == 1 and below.plane != planes[0]:
-                order = [planes[0], *["extra"] * bool(extra), below.plane]
-                yield replace(layout, planes=order, stacked=True), [*self._contents, below]
-            else:
-                yield layout, self._contents
+        for height in sorted(heights):
+            may_be_stacked = len(planes) == 1 and len(rows) >= 2 * height
+            below = pixels.content_of(rows[height:][JUDGED_ROWS]) if may_be_stacked else None
+            for extra in _EXTRA_ROWS:
+                layout = Layout(width, height, planes, extra_rows=extra, stride=stride)
+                if below and below.plane != planes[0]:
+                    order = [planes[0], *["extra"] * bool(extra), below.plane]
+                    yield replace(layout, planes=order, stacked=True), [*self._contents, below]
+                else:
+                    yield layout, self._contents
 
     def _offsets(self, layout: Layout) -> set[int]:
         """Where the first frame may start."""

@@ -19,7 +19,7 @@ def distances(data: Bytes) -> NDArray[np.float64]:
     lags = np.arange(min(len(total), size))
     for start in starts:
         window = data[start : start + size] - data[start : start + size].mean()
-        products = np.fft.irfft(np.abs(np.fft.rfft(window, 2 * _WINDOW)) ** 2)[lags]
+        products = np.fft.irfft(np.abs(np.fft.rfft(window, _WINDOW + _WINDOW // 4)) ** 2)[lags]
         energy = np.concatenate([[0], np.cumsum(window**2)])
         total[lags] += (energy[size - lags] + energy[size] - energy[lags] - 2 * products) / (size - lags)
     return total[: max(size // 3, 8)] / len(starts)

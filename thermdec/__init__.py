@@ -1,60 +1,43 @@
 """Decode the video of DS-2TM06, HM-TM5X, TWIN612 and SD16W thermal camera modules, and control them."""
 
-from thermdec_ext.rows import simd
-
-from .capture.control import connect, simulate
-from .capture.opening import open
-from .capture.probing import probe
-from .capture.reader import Reader
-from .errors import DeviceError, DeviceTimeout, FormatError, SettingError, ThermdecError
-from .formats.base import Decoder, Stats
-from .formats.bt656.codes import scan_bt656
-from .formats.layout import Layout
-from .formats.parameter_line import parse_parameter_line
-from .formats.registry import decode, decoder
-from .frame import Frame, Spot, Telemetry
-from .imaging.calibration import Calibration
-from .imaging.measure import find_defects, isotherm, measure, replace_defects
-from .imaging.render import Renderer, render
-from .imaging.temperature import celsius
-from .protocols.crc import crc16
-from .storage.exports import export
-from .storage.recorder import Recorder, record
+from importlib import import_module as _import_module
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Calibration",
-    "Decoder",
-    "DeviceError",
-    "DeviceTimeout",
-    "FormatError",
-    "Frame",
-    "Layout",
-    "Reader",
-    "Recorder",
-    "Renderer",
-    "SettingError",
-    "Spot",
-    "Stats",
-    "Telemetry",
-    "ThermdecError",
-    "celsius",
-    "connect",
-    "crc16",
-    "decode",
-    "decoder",
-    "export",
-    "find_defects",
-    "isotherm",
-    "measure",
-    "open",
-    "parse_parameter_line",
-    "probe",
-    "record",
-    "render",
-    "replace_defects",
-    "scan_bt656",
-    "simd",
-    "simulate",
-]
+# A module is loaded when one of its names is first used, so a pipeline that only decodes loads no port or file format.
+# __init__.pyi lists the same names for editors.
+_PUBLIC = {
+    "thermdec_ext.rows": ("simd",),
+    ".capture.control": ("connect", "simulate"),
+    ".capture.opening": ("open",),
+    ".capture.probing": ("probe",),
+    ".capture.reader": ("Reader",),
+    ".errors": ("DeviceError", "DeviceTimeout", "FormatError", "SettingError", "ThermdecError"),
+    ".formats.base": ("Decoder", "Stats"),
+    ".formats.bt656.codes": ("scan_bt656",),
+    ".formats.layout": ("Layout",),
+    ".formats.parameter_line": ("parse_parameter_line",),
+    ".formats.registry": ("decode", "decoder"),
+    ".frame": ("Frame", "Spot", "Telemetry"),
+    ".imaging.calibration": ("Calibration",),
+    ".imaging.measure": ("find_defects", "isotherm", "measure", "replace_defects"),
+    ".imaging.render": ("Renderer", "render"),
+    ".imaging.temperature": ("celsius",),
+    ".protocols.crc": ("crc16",),
+    ".storage.exports": ("export",),
+    ".storage.recorder": ("Recorder", "record"),
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'thermdec' has no attribute {name!r}")
+    globals()[name] = value = getattr(_import_module(_HOMES[name], __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -61,7 +61,7 @@ cdef class Scanner:
     cdef LineStore store
     cdef bint single_fields
     cdef readonly bint ended, joined, cut_off  # joined: no blanking came before the picture, so its top may be missing
-    cdef readonly bint is_routine  # the last scan drew on a canvas, skipped nothing and ended no picture
+    cdef Py_ssize_t reached  # in the current chunk
     cdef public int64_t empty_pictures  # dropped here, for the caller to count
     cdef int64_t skipped
     cdef int64_t xy_seen[256]
@@ -87,26 +87,28 @@ cdef class Scanner:
         self.due[0] = self.due[1] = self.rival[0] = self.rival[1] = UNKNOWN
         self.open_parity = self.last_parity = self.last_blank_line = UNKNOWN
 
-    def scan(self, data, Py_ssize_t start):
-        """Read `data[start:]` until it or a picture ends. Returns the offset reached."""
-        cdef Py_buffer view
+    def start(self, chunk):
+        """Read a chunk until it or a picture ends. True if that drew on a canvas and there is nothing to report."""
         cdef int64_t skipped = self.count_skipped()
-        PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
-        try:
-            if not 0 <= start <= view.len:
-                raise ValueError("start lies outside the data")
-            self.ended = False
-            if view.len - start < SMALL_CHUNK:
-                start += self.read(<const uint8_t*>view.buf + start, view.len - start)
-            else:
-                with nogil:
-                    start += self.read(<const uint8_t*>view.buf + start, view.len - start)
-            self.is_routine = self.store.canvas.buf != NULL and not (
-                self.ended or self.empty_pictures or self.count_skipped() != skipped
-            )
-            return start
-        finally:
-            PyBuffer_Release(&view)
+        self.reached = 0
+        self.resume(chunk)
+        return self.store.canvas.buf != NULL and not (
+            self.ended or self.empty_pictures or self.count_skipped() != skipped
+        )
+
+    cpdef resume(self, chunk):
+        """Go on in the same chunk, after the picture that ended."""
+        cdef Py_buffer view
+        PyObject_GetBuffer(chunk, &view, PyBUF_SIMPLE)
+        cdef Py_ssize_t at = min(self.reached, view.len), left = view.len - at
+        self.ended = False
+        if left < SMALL_CHUNK:
+            at += self.read(<const uint8_t*>view.buf + at, left)
+        else:
+            with nogil:
+                at += self.read(<const uint8_t*>view.buf + at, left)
+        self.reached = at
+        PyBuffer_Release(&view)
 
     def finish(self):
         """The stream is over. Call this until it no longer sets `ended`."""

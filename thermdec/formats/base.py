@@ -1,8 +1,10 @@
 """What every decoder shares."""
 
-import threading
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from thermdec_ext.intake import Intake
 
 from ..buffers import as_bytes
 from ..frame import Frame
@@ -22,32 +24,28 @@ class Stats:
     """Bytes that belonged to no line, packet or frame."""
 
 
-class Decoder(ABC):
+class Decoder(Intake, ABC):
     """Turns a stream of bytes into frames, however it is cut into chunks. Made by `thermdec.decoder`."""
+
+    _as_bytes = staticmethod(as_bytes)
 
     def __init__(self) -> None:
         self.stats = Stats()
-        self._bytes_fed = 0
-        self._lock = threading.Lock()  # the compiled code runs without the GIL
 
-    def feed(self, data: object) -> list[Frame]:
-        """Take the next bytes of the stream, in any buffer, and return the frames that they complete."""
-        chunk = data if type(data) is bytes else as_bytes(data)
-        with self._lock:
-            self._bytes_fed += len(chunk)
-            return self._feed(chunk)
+    if TYPE_CHECKING:  # it is compiled, in a layer that knows no Frame
+
+        def feed(self, data: object) -> list[Frame]:
+            """Take the next bytes of the stream, in any buffer, and return the frames that they complete."""
 
     def flush(self) -> list[Frame]:
         """End the stream and return its last frames. What is fed afterwards is a new stream."""
-        with self._lock:
-            return self._flush()
+        return self._in_turn(self._flush)
 
     def diagnose(self) -> str | None:
         """Why no frame has been found and what to try, or None once there has been one."""
-        with self._lock:
-            if self.stats.frames:
-                return None
-            return self._diagnose() if self._bytes_fed else "There is no data. Check that the capture worked."
+        if self.stats.frames:
+            return None
+        return self._in_turn(self._diagnose) if self._bytes_fed else "There is no data. Check that the capture worked."
 
     @abstractmethod
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]: ...

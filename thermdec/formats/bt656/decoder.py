@@ -60,6 +60,7 @@ class Bt656Decoder(Decoder):
 
     def _begin_stream(self) -> None:
         self._scanner = Scanner(self._store, self._single_fields)
+        self._first_look = self._scanner.start
         self._frames_before, self._skipped_before = self.stats.frames, self.stats.skipped_bytes
         self._beliefs = Belief(), Belief()  # the second serves single fields with F = 1
         self._waiting: deque[Picture] = deque()
@@ -80,13 +81,10 @@ class Bt656Decoder(Decoder):
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
         scanner = self._scanner
-        at = scanner.scan(chunk, 0)
-        if scanner.is_routine:
-            return []
         frames: list[Frame] = []
         while scanner.ended:
             self._take_picture(frames)
-            at = scanner.scan(chunk, at)
+            scanner.resume(chunk)
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
         if scanner.empty_pictures:
             self.stats.dropped_frames += scanner.empty_pictures

@@ -3,9 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
-COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples render temperature)
+COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
+  render temperature containers misuse parsers)
+FUZZ_SECONDS ?= 240
 
-.PHONY: demo test lint test-arm test-browser test-kernel bench docs clean
+.PHONY: demo test lint test-sanitized test-install test-arm test-browser test-kernel fuzz bench soak docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -18,6 +20,13 @@ lint: $(VENV)/.with-test
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint thermdec_ext/*.pyx thermdec_ext/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+test-sanitized: $(VENV)/.with-test
+	tests/sanitized/run $(BIN)/python $(COMPILED_TESTS)
+
+test-install:
+	tests/install/run $(PYTHON)
 
 # Needs Debian, qemu-user and the cross compilers: see docs/development.md.
 test-arm: $(VENV)/.with-test
@@ -31,6 +40,13 @@ test-browser: $(VENV)/.with-test
 # Needs Debian on x86-64 and QEMU: see docs/development.md.
 test-kernel: $(VENV)/.with-test
 	tests/kernel/run $(BIN)/python
+
+# Needs Debian's clang and libclang-rt-dev. PARSERS="texts recordings" chooses among those in tests/parsers.py.
+fuzz: $(VENV)/.with-fuzz
+	tests/fuzz/run $(BIN)/python $(FUZZ_SECONDS) $(PARSERS)
+
+soak: $(VENV)/.built
+	$(BIN)/python -m benchmarks.soak
 
 # Needs Debian's libyuv0.
 bench: $(VENV)/.with-bench

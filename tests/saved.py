@@ -97,6 +97,12 @@ def npy(array):
     return file.getvalue()
 
 
+def npy_header(shape, descr="'<u2'"):
+    """Of an array in Fortran order."""
+    header = f"{{'descr': {descr}, 'fortran_order': True, 'shape': {shape}}}".encode()
+    return b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header
+
+
 BINARIES = {
     "UTF-8 with a mark": lambda data: plain(data).encode("utf-8-sig"),
     "UTF-16 with CR LF": lambda data: hexdump_c(data).replace("\n", "\r\n").encode("utf-16"),

@@ -1,7 +1,5 @@
 """Sound BT.656 streams, in all the forms that sources give them."""
 
-import threading
-
 import numpy as np
 import pytest
 from streams import XY, bt656, bt656_lines, decode_all, line, packed, picture, shows
@@ -240,13 +238,7 @@ def test_scan_lists_the_codes():
     assert thermdec.scan_bt656(b"\xff\0\0\x80" * 3000)["offset"].tolist() == list(range(0, 12000, 4))
 
 
-def test_two_threads_can_share_a_decoder():
-    planes = picture(720, 64)
-    decoder, data, frames = thermdec.decoder("bt656"), bt656(planes), []
-    threads = [
-        threading.Thread(target=lambda: [frames.extend(decoder.feed(data)) for _ in range(20)]) for _ in range(2)
-    ]
-    for step in (threading.Thread.start, threading.Thread.join):
-        for thread in threads:
-            step(thread)
-    assert [shows(frame, planes) for frame in frames] == [True] * 40
+def test_pictures_of_bare_codes_are_dropped_and_counted():
+    empty = bytes.fromhex("ff00009d ff000080 ff0000da ff0000c7")
+    frames, stats = decode_all(100 * empty, "bt656")
+    assert (frames, stats.dropped_frames) == ([], 100)

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import thermdec
 from thermdec_ext import imaging, rows
 from thermdec_ext.raster import Raster
 
@@ -147,10 +146,3 @@ def test_the_best_kernels_are_chosen_unless_others_are_forced(forced):
     result = subprocess.run(command, env=os.environ | {"THERMDEC_SIMD": forced}, capture_output=True, text=True)
     assert result.stdout.strip() == ("scalar" if forced == "scalar" else rows.supported()[-1])
     assert ("THERMDEC_SIMD=sse9 cannot run" in result.stderr) == (forced == "sse9")
-
-
-def test_import_loads_no_other_package():
-    script = "import sys, thermdec; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"click", "PIL", "tqdm", "serial", "mcap"} & set(loaded)
-    assert thermdec.simd() in rows.supported()

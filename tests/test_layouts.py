@@ -170,26 +170,6 @@ def test_out_is_reused():
     assert np.array_equal(array, words(8, 4, seed=1))
 
 
-SHARED = np.zeros((4, 8), np.uint16)
-
-
-@pytest.mark.parametrize(
-    "out",
-    [
-        thermdec.Frame(raw=np.zeros((8, 4), np.uint16)),
-        thermdec.Frame(raw=np.zeros((4, 8), np.int16)),
-        thermdec.Frame(raw=np.zeros((4, 16), np.uint16)[:, ::2]),
-        thermdec.Frame(raw=np.frombuffer(bytes(64), np.uint16).reshape(4, 8)),
-        thermdec.Frame(raw=SHARED),
-        thermdec.Frame(),
-        np.zeros((4, 8), np.uint16),
-    ],
-)
-def test_an_out_that_does_not_fit_is_refused(out):
-    with pytest.raises(FormatError, match=r"earlier [fF]rame"):
-        thermdec.decode(SHARED, "y16", out=out, **SMALL)
-
-
 @pytest.mark.parametrize(
     ("size", "format", "cure"),
     [

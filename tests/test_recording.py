@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import parsers
 import pytest
 from commands import COMMAND, run
 from hypothesis import given
@@ -251,7 +252,30 @@ def test_splitting_and_limits():
 
 
 @pytest.mark.parametrize(
-    "frame", [Frame(), Frame(raw=np.zeros((2, 2))), Frame(y=np.zeros((2, 2), np.uint8)), np.zeros((2, 2), np.uint16)]
+    ("sound", "forged"),
+    [(b"[0,3]", b"[0,4]"), (b"[0,3]", b'["0"]'), (b'"index":7', b'"index":{}'), (b"[1,2,33.1]", b'[1,2,"hot"]')],
+)
+def test_a_frame_with_a_right_checksum_and_impossible_values_is_left_out(sound, forged):
+    records = parsers.first_records()
+    start = records.index(b'{"index":7') - 39  # the message's record
+    [size] = struct.unpack_from("<Q", records, start + 1)
+    changed = bytearray(records.replace(sound, forged, 1))
+    struct.pack_into("<Q", changed, start + 1, size + len(forged) - len(sound))
+    with pytest.warns(UserWarning, match="cut off"):
+        kept = read(io.BytesIO(parsers.RECORDING[: parsers.FIRST_CHUNK] + parsers.chunk_of(changed)))
+    assert kept == frames_of_every_kind()[1:]
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        Frame(),
+        Frame(raw=np.zeros((2, 2))),
+        Frame(raw=np.zeros((0, 2), np.uint16)),
+        Frame(raw=np.zeros((2, 2), np.uint16), bad_rows=(2,)),
+        Frame(y=np.zeros((2, 2), np.uint8)),
+        np.zeros((2, 2), np.uint16),
+    ],
 )
 def test_what_is_no_frame_is_refused_and_does_no_harm(frame):
     with thermdec.Recorder("run.mcap") as recorder:

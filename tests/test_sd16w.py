@@ -64,6 +64,13 @@ def test_trailers_whose_length_is_stated_as_in_the_manuals_other_table():
     assert expect(stream(A, B, trailer=trailer), [A, B])[0] == expect(stream(A, B), [A, B])[0]
 
 
+def test_a_frame_that_is_torn_after_clean_rows_still_comes_with_its_trailer():
+    decoder, rows = thermdec.decoder("sd16w"), sd16w_rows(A)
+    assert not any(decoder.feed(row) for row in rows[:60])
+    [frame] = decoder.feed(rows[119] + SENSOR + SPOTS)
+    assert frame.bad_rows == tuple(range(60, 119))
+
+
 def test_half_a_trailer_gives_half_the_telemetry():
     frames, _ = expect(stream(A, trailer=SENSOR) + stream(B, trailer=SPOTS), [A, B])
     assert [(frame.telemetry.hot is None, frame.telemetry.sensor_celsius is None) for frame in frames] == [

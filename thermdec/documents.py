@@ -23,9 +23,11 @@ def read(path: str | os.PathLike[str], format: str, newest: int) -> dict[str, An
     """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
         with Path(path).open("rb") as file:
-            text = file.read(_LARGEST)
+            text = file.read(_LARGEST + 1)
     except OSError as error:
         raise DeviceError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(text) > _LARGEST:
+        raise FormatError(f"{path} is over the limit of {_LARGEST:,} bytes for such a file. Check the path.")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:

@@ -1,8 +1,10 @@
 """Every error is a ThermdecError, and also the built-in that fits."""
 
 import difflib
+import sys
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 
 class ThermdecError(Exception):
@@ -30,8 +32,12 @@ def missing_extra(package: str, extra: str) -> str:
 
 
 def check_number(name: str, value: object, low: float, high: float) -> None:
-    if not (isinstance(value, float | Real) and low <= float(value) <= high):
+    if not (isinstance(value, float | Real) and _is_within(value, low, high)):
         raise SettingError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")
+
+
+def _is_within(number: Any, low: float, high: float) -> bool:
+    return bool(low <= number <= min(high, sys.float_info.max) or number == high)
 
 
 def one_of(what: str, value: object, allowed: Iterable[object]) -> str:

@@ -8,7 +8,14 @@ from libc.stdint cimport uintptr_t
 cdef enum:
     CACHE_LINE = 64
     SPARES = 8
-    LARGEST_SPARE = 4 << 20
+
+cdef extern from *:
+    """
+    #ifndef LARGEST_SPARE /* a build for a sanitizer keeps none */
+    #define LARGEST_SPARE (4 << 20)
+    #endif
+    """
+    const Py_ssize_t LARGEST_SPARE
 
 cdef object ndarray
 from numpy import ndarray

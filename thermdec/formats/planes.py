@@ -88,12 +88,13 @@ def repair(frame: Frame, good: NDArray[np.bool_], previous: Frame | None) -> Non
 
 
 def can_repair_from(previous: Frame, frame: Frame) -> bool:
-    """Whether both show the same kind of picture. The two fields of NTSC differ by a row."""
-    spare_rows = 0 if frame.field is None else 1
-    earlier = previous.planes
-    return previous.raw_kind == frame.raw_kind and all(
-        name in earlier
-        and earlier[name].shape[1:] == plane.shape[1:]
-        and abs(len(earlier[name]) - len(plane)) <= spare_rows
-        for name, plane in frame.planes.items()
-    )
+    """Whether both show the same kind of picture. The caller may have put anything in place of `previous`'s planes."""
+    spare_rows = 0 if frame.field is None else 1  # the two fields of NTSC differ by a row
+
+    def is_like(earlier: object, plane: NDArray[Any]) -> bool:
+        if not isinstance(earlier, np.ndarray) or (earlier.dtype, earlier.shape[1:]) != (plane.dtype, plane.shape[1:]):
+            return False
+        return bool(earlier.size) and abs(len(earlier) - len(plane)) <= spare_rows
+
+    alike = (is_like(getattr(previous, name), plane) for name, plane in frame.planes.items())
+    return previous.raw_kind == frame.raw_kind and all(alike)

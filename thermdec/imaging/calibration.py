@@ -59,13 +59,13 @@ class Calibration:
         """By least squares through two or more pairs of a raw value and its known degrees Celsius."""
         try:  # in plain floats, which for three points is ten times as fast as NumPy
             raws, degrees = zip(*((float(raw), float(celsius)) for raw, celsius in points), strict=True)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise FormatError(
                 "Give the points as pairs of raw value and degrees: [(3100, 20.0), (4200, 50.0)]."
             ) from None
         if not (all(map(_is_moderate, raws)) and all(-250 < celsius < 1e30 for celsius in degrees)):
             raise FormatError("Each point needs a finite raw value, and a temperature above -250 C.")
-        if len(set(raws)) < 2 or len(set(degrees)) < 2:
+        if max(raws) - min(raws) < 1e-30 or len(set(degrees)) < 2:
             raise FormatError("A calibration needs two points that differ in raw value and in temperature. Add one.")
         gain, offset = _fit_line(raws, list(map(_radiance, degrees)) if model == "radiance" else degrees)
         if gain <= 0:

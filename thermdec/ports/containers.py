@@ -4,7 +4,6 @@ import io
 import itertools
 import math
 import re
-import tokenize
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
@@ -20,7 +19,7 @@ from .files import FilePort
 
 _CHUNK = 1 << 18
 _TEXT_SAMPLE = 1 << 16
-_MOST_LAYERS = 4
+_MOST_LAYERS, _MOST_AXES = 4, 32
 _LARGEST_TRANSPOSE = 256 << 20
 
 _OTHER_FILES = {
@@ -144,7 +143,9 @@ def _array(port: FilePort) -> Iterator[bytes]:
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(header)
-    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        if len(shape) > _MOST_AXES or not all(type(length) is int and length >= 0 for length in shape):
+            raise ValueError(f"no array has the shape {shape}")
+    except Exception as error:  # NumPy lets through whatever Python's own parser raises
         raise FormatError(f"Its .npy header is damaged ({error}). Save the array again.") from None
     if dtype.kind not in "iu":
         raise FormatError(f"Its array holds {dtype}, not a module's data. Save the capture as uint8 or uint16.")

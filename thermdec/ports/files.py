@@ -15,7 +15,7 @@ from ..errors import DeviceError, FormatError
 FileSource = str | os.PathLike[str] | BinaryIO
 
 _PLAIN_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom)  # a GzipFile gives the descriptor of other bytes
-_SKIP_PIECE, _PIPE_READ = 1 << 20, 1 << 18
+_SKIP_PIECE, _PIPE_READ, _LARGEST_GUESS = 1 << 20, 1 << 18, 8 << 20
 
 
 class FilePort:
@@ -95,7 +95,12 @@ class FilePort:
 
     def read(self, size: int) -> memoryview:
         """`size` bytes, or fewer at the end."""
-        buffer, done = memoryview(bytearray(size)), 0
+        if size > _LARGEST_GUESS and self.size is None:  # a damaged length must not cost memory that no data fills
+            whole = bytearray()
+            while piece := self.read(min(size - len(whole), _LARGEST_GUESS)):
+                whole += piece
+            return memoryview(whole)
+        buffer, done = memoryview(bytearray(size if self.size is None else min(size, self.size))), 0
         while done < size and (count := len(self.read_some(buffer[done:]))):
             done += count
         return buffer[:done]

@@ -127,8 +127,9 @@ class Playback:
                 return
             try:
                 yield from _frames_in(_open_chunk(chunk))
-            except (ValueError, struct.error) as error:
-                message = f"{self._port.name} is damaged at byte {at:,} ({error}). The frames there are left out."
+            except (ValueError, struct.error, MemoryError) as error:
+                cause = str(error) or "a chunk claims more memory than there is"
+                message = f"{self._port.name} is damaged at byte {at:,} ({cause}). The frames there are left out."
                 warnings.warn(message, stacklevel=2)
 
 

@@ -1,7 +1,9 @@
 """A frame as ROS 2 messages in CDR, and back. This is version 1 of the recording format: see docs/recording.md."""
 
 import json
+import math
 import struct
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from thermdec_ext.raster import pack_uyvy
 
 from ..errors import FormatError
+from ..formats.layout import LARGEST_FRAME, LONGEST_SIDE
 from ..formats.registry import decode
 from ..frame import Frame, Spot, Telemetry
 
@@ -48,10 +51,11 @@ _ATTRIBUTES = ("index", "timestamp_ns", "field", "raw_kind")
 
 def to_messages(frame: Frame, time_ns: int) -> dict[str, bytes | bytearray]:
     """By topic. The frame's own message is last, so a reader that has it has its planes."""
+    _check(frame)
     messages: dict[str, bytes | bytearray] = {}
     if frame.raw is not None:
-        if frame.raw.ndim != 2 or frame.raw.dtype not in (np.uint16, np.int16):
-            raise FormatError(f"raw must be uint16 or int16 (H, W), not {frame.raw.dtype} {frame.raw.shape}.")
+        if frame.raw.dtype not in (np.uint16, np.int16):
+            raise FormatError(f"raw must be uint16 or int16, not {frame.raw.dtype}.")
         signed = frame.raw.dtype == np.int16
         messages[RAW], pixels = _image(frame.raw.shape, "16SC1" if signed else "mono16", time_ns)
         np.ndarray(frame.raw.shape, "<i2" if signed else "<u2", pixels)[...] = frame.raw
@@ -69,6 +73,39 @@ def to_messages(frame: Frame, time_ns: int) -> dict[str, bytes | bytearray]:
     text = json.dumps(about, separators=(",", ":"), default=lambda number: number.tolist()).encode() + b"\0"
     messages[FRAME] = _LITTLE_ENDIAN_CDR + struct.pack("<I", len(text)) + text
     return messages
+
+
+def _check(frame: Frame) -> None:
+    """Both ways, so that nothing is recorded that could not be read again."""
+    planes = frame.planes.values()
+    if not all(isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size for plane in planes):
+        raise FormatError("A frame's planes must be 2-D arrays with pixels. Pass a frame from a decoder.")
+    if any(max(plane.shape) > LONGEST_SIDE for plane in planes) or sum(p.nbytes for p in planes) > LARGEST_FRAME:
+        raise FormatError(f"A frame is limited to {LONGEST_SIDE:,} pixels a side and {LARGEST_FRAME:,} bytes. Crop it.")
+    readings = frame.telemetry.readings.values() if frame.telemetry else ()
+    holds = {
+        "index": _is_number(frame.index, Integral),
+        "timestamp_ns": frame.timestamp_ns is None or _is_number(frame.timestamp_ns, Integral),
+        "field": frame.field in (None, 0, 1),
+        "raw_kind": isinstance(frame.raw_kind, str | None),
+        "bad_rows": all(_is_number(row, Integral) and 0 <= row < frame.shape[0] for row in frame.bad_rows),
+        "telemetry": all(map(_is_reading, readings)),
+    }
+    for name, is_sound in holds.items():
+        if not is_sound:
+            raise FormatError(f"A frame's {name} cannot be {getattr(frame, name)!r:.200}. See help(thermdec.Frame).")
+
+
+def _is_number(value: Any, kind: type = Real) -> bool:
+    """That fits 64 bits, or is no finite number at all."""
+    return issubclass(type(value), (kind, np.bool_)) and not 1 << 63 <= abs(value) < math.inf
+
+
+def _is_reading(value: Any) -> bool:
+    if not isinstance(value, tuple):
+        return _is_number(value)
+    *place, celsius = value
+    return len(place) == 2 and all(_is_number(n, Integral) for n in place) and (celsius is None or _is_number(celsius))
 
 
 def _image(shape: tuple[int, ...], encoding: str, time_ns: int) -> tuple[bytearray, memoryview]:
@@ -107,6 +144,7 @@ def from_messages(frame_message: memoryview, images: list[memoryview]) -> Frame:
             if "words" in values:
                 values["words"] = np.frombuffer(bytes.fromhex(values["words"]), ">u2").astype(np.uint16)
             frame.telemetry = Telemetry(**values)
+        _check(frame)
     except (KeyError, TypeError, AttributeError, RecursionError, struct.error) as error:
         raise ValueError(f"a message is malformed: {error!r}") from error
     return frame

@@ -65,9 +65,9 @@ def _reversed(data: bytes, group: int) -> bytes:
 
 def _read(columns: slice, digits: int, radix: int, group: int, blocks: Iterable[Block]) -> Iterator[bytes]:
     due, last, repeating = None, b"", False
+    parts: list[bytes] = []
     for block in blocks:
-        parts: list[bytes] = []
-        for number, line in enumerate(block.text.split(b"\n"), block.first_line):
+        for number, line in enumerate(block.whole_lines().split(b"\n"), block.first_line):
             try:
                 has_grown = line[digits : digits + 1] not in b": "  # a long file's offsets gain digits
                 extra = len(line.partition(b" ")[0].rstrip(b":")) - digits if has_grown else 0
@@ -91,4 +91,6 @@ def _read(columns: slice, digits: int, radix: int, group: int, blocks: Iterable[
                 last = data if group == 1 else _reversed(data, group)
                 parts.append(last)
                 due, repeating = offset + len(data), False
-        yield b"".join(parts)
+        yield b"".join(parts[:-1])
+        del parts[:-1]  # the next line may give a length that shortens the last
+    yield b"".join(parts)

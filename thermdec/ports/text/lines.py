@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...errors import FormatError
 
-LONGEST_LINE = 1 << 20  # a longer one is cut between two numbers
+LONGEST_LINE = 1 << 20  # a longer one is cut between two numbers, if numbers are all that it holds
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,6 +30,11 @@ class Block(NamedTuple):
         for _ in range(line - self.first_line):
             at = self.text.find(b"\n", at) + 1 or len(self.text)
         return at
+
+    def whole_lines(self) -> bytes:
+        if not self.text.endswith(b"\n"):
+            raise self.fault(len(self.text), f"is over the limit of {LONGEST_LINE:,} characters")
+        return self.text
 
     def fault(self, at: int, problem: str) -> FormatError:
         """For the line at this offset."""
@@ -54,9 +59,8 @@ def encoding_of(head: bytes) -> str | None:
         if 200 * len(_CONTROL.findall(text)) < len(text) and 4 * len(_NOT_ASCII.findall(text)) < len(text):
             separated = re.search(r"[\s,;]", text) or re.fullmatch(r"[0-9a-fA-Fx\\:-]+", text)
             # Faint raw frames have the bytes of UTF-16, but never so many digits between so many separators.
-            is_sure = (
-                marked or encoding == "utf-8" or 2 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) * 6 > len(text)
-            )
+            is_dense = 12 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) > len(text)
+            is_sure = marked or encoding == "utf-8" or is_dense
             return encoding if separated and is_sure else None
     return None
 
@@ -75,17 +79,20 @@ def blocks_of(chunks: Iterable[bytes], encoding: str) -> Iterator[Block]:
             text = _unix(text[:-1]) + b"\r" if text.endswith(b"\r") else _unix(text)  # that may be half of a CR LF
         cut = text.rfind(b"\n") + 1
         if not cut and len(text) > LONGEST_LINE:
-            cut = (
-                max(map(text.rfind, (b" ", b",", b";", b":", b"-", b"\t"))) + 1
-                or max(text.rfind(b"\\"), 0)
-                or LONGEST_LINE
-            )
+            if b"//" in text or b"#" in text:  # the rest of the comment would pass for data
+                Block(text, line).whole_lines()
+            cut = _between_numbers(text)
         block, pending = text[:cut], text[cut:]
         if block:
             yield Block(_plain(block), line)
             line += block.count(b"\n")
     if pending := pending.rstrip(b"\x1a"):
         yield Block(_plain(_unix(pending + b"\n")), line)
+
+
+def _between_numbers(text: bytes) -> int:
+    after_a_separator = max(map(text.rfind, (b" ", b",", b";", b":", b"-", b"\t"))) + 1
+    return after_a_separator or max(text.rfind(b"\\"), 0) or LONGEST_LINE
 
 
 def _plain(text: bytes) -> bytes:

@@ -23,7 +23,7 @@ _BEFORE_NUMBERS = {
 }
 _PREFIX = re.compile(rf"(?:\s*(?:{'|'.join(_BEFORE_NUMBERS.values())})[\s:,;|]*)+".encode(), re.IGNORECASE)
 _DIRECTION = re.compile(_MARK.encode(), re.IGNORECASE)
-_COMMENT = re.compile(rb"(?://|#).*|/\*.*?\*/")
+_COMMENT = re.compile(rb"(?://|#).*|/\*(?:(?!/\*).)*?\*/")
 _FIRST_RUN = 1 << 10
 _SEPARATORS = b",;:-|"
 _TOKEN = re.compile(rb"(?:0[xX]|\\x)?([0-9a-fA-F][0-9a-fA-F_]*)")

@@ -74,9 +74,9 @@ def _number(cell: str, base: int) -> int:
     return int(marked[-1].replace(" ", "") if marked else "none", 0)
 
 
-def _row_pattern(delimiter: str, columns: list[int]) -> re.Pattern[bytes]:
+def _row_pattern(delimiter: str, columns: list[int], quoted: bool) -> re.Pattern[bytes]:
     """Matches each line once, however few cells it has, and captures these columns and the line's end."""
-    cell = f'(?:"[^"\\n]*"|)[^{delimiter}\\n]*'
+    cell = quoted * '(?:"[^"\\n]*"|)' + f"[^{delimiter}\\n]*"
     cells = (f"({cell})" if column in columns else cell for column in range(max(columns) + 1))
     return re.compile(f"{f'{delimiter}?'.join(cells)}.*(\\n?)".encode())
 
@@ -108,13 +108,14 @@ class _Table:
         self._remarks: list[str] = []
 
     def read(self, blocks: Iterable[Block]) -> Iterator[bytes]:
-        pattern, bytes_of = _row_pattern(self._delimiter, self._columns), lru_cache(1 << 12)(self._bytes_of)
+        bytes_of = lru_cache(1 << 12)(self._bytes_of)
         for block in blocks:
-            start, said = block.offset_of(self._header_lines + 1), len(self._remarks)
+            text, start, said = block.whole_lines(), block.offset_of(self._header_lines + 1), len(self._remarks)
+            pattern = _row_pattern(self._delimiter, self._columns, quoted=b'"' in text)
             try:
-                yield b"".join(starmap(bytes_of, pattern.findall(block.text, start)))
+                yield b"".join(starmap(bytes_of, pattern.findall(text, start)))
             except (ValueError, OverflowError):
-                at = next(row.start() for row in pattern.finditer(block.text, start) if self._is_faulty(row.groups()))
+                at = next(row.start() for row in pattern.finditer(text, start) if self._is_faulty(row.groups()))
                 raise block.fault(at, f"has no number of {8 * self.width} bits") from None
             for remark in self._remarks[said:]:
                 warnings.warn(remark, stacklevel=2)

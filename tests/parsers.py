@@ -1,0 +1,313 @@
+"""Every parser, as a function that takes any bytes and checks what must hold, with sound inputs to start from.
+
+`test_parsers.py` gives each a hundred damaged inputs, and `make fuzz` as many as it has time for.
+A function's first bytes choose its options. It may raise ThermdecError, and nothing else.
+"""
+
+import io
+import itertools
+import struct
+import tempfile
+import zlib
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import line
+import numpy as np
+import saved
+import streams
+from streams import decode_all, shows
+
+import thermdec
+from thermdec import FormatError, ThermdecError
+from thermdec.cameras import CAMERAS
+from thermdec.cameras.declare import settings_of
+from thermdec.capture.traffic import recognise as recognise_traffic
+from thermdec.ports import text
+from thermdec.ports.containers import unwrap
+from thermdec.ports.files import FilePort
+from thermdec.protocols import hikvision, sd16w, twin612
+from thermdec.protocols.framing import Framer
+from thermdec_ext.bt656 import Scanner
+from thermdec_ext.lines import LineStore
+
+DATA = Path(__file__).parent / "data"
+MOST_OUTPUT = 1 << 20  # a few bytes of gzip or of a hex dump can stand for gigabytes
+
+PARSERS = {}
+
+
+def parser(options, *seeds):
+    def register(check):
+        PARSERS[check.__name__] = lambda data: check(*data[:options].ljust(options, b"\0"), data[options:]), seeds
+        return check
+
+    return register
+
+
+def survives(name, data):
+    with suppress(ThermdecError):
+        PARSERS[name][0](data)
+
+
+@contextmanager
+def never_fails():
+    try:
+        yield
+    except ThermdecError as error:
+        raise AssertionError("what a stream contains is no reason to raise") from error
+
+
+PICTURES = [streams.picture(40, 6, seed) for seed in range(5)]
+CLEAN_BT656 = streams.bt656(*PICTURES)
+RAW = streams.words(160, 120, bits=14)
+CLEAN_SD16W = b"".join(streams.sd16w_rows(RAW)) + streams.SD16W_TRAILER
+PARAMETER_LINE = np.array([0x55AA, 0x38, *range(2, 59), 0x6666], "<u2").tobytes().ljust(128, b"\0")
+TINY = streams.bt656(streams.picture(4, 2), above=1, below=1)
+
+
+@parser(2, b"\0\7" + CLEAN_BT656[:4000], b"\1\1" + streams.bt656(streams.picture(72, 3), fields=1), b"\6\0" + TINY)
+def bt656(switches, chunk, data):
+    single, protection = bool(switches & 1), not switches & 2
+    with never_fails():
+        frames, _ = decode_all(data + CLEAN_BT656, "bt656", [[1 + chunk, 200]], fields=single, protection=protection)
+        codes = thermdec.scan_bt656(data, protection=protection)
+    assert shows(frames[-1], [plane[1::2] for plane in PICTURES[-1]] if single else PICTURES[-1])
+    assert all(data.startswith(b"\xff\0\0", at) for at in codes["offset"])
+
+
+@parser(3, b"\0\7\2" + 3 * TINY, b"\1\xff\x14" + CLEAN_BT656[:4000])
+def bt656_scanner(switches, chunk, pairs, data):
+    """The compiled part alone, which a fuzzer can run much more often."""
+
+    def pictures(size):
+        store = LineStore(bool(switches & 4), not switches & 2)
+        scanner, canvas = Scanner(store, bool(switches & 1)), bytearray(24 * pairs)
+        store.expect(2 * pairs, 6, np.int32([0, 2, 4]), np.int32([1, 3, 5]))
+        store.begin(canvas, 12 * pairs, 18 * pairs)
+        for piece in saved.pieces(data, size):
+            scanner.start(piece)
+            while scanner.ended:
+                yield store.field(0), store.field(1), store.spilt()
+                store.begin(canvas, 12 * pairs, 18 * pairs)
+                scanner.resume(piece)
+        scanner.finish()
+        yield store.field(0), store.field(1), scanner.skipped_bytes, scanner.empty_pictures
+
+    assert list(pictures(1 + chunk)) == list(pictures(1 << 30))
+
+
+@parser(2, b"\0\0" + CLEAN_SD16W[-800:] + CLEAN_SD16W[:700], b"\x77\7" + streams.SD16W_VERSION + streams.SD16W_TRAILER)
+def sd16w_video(row, chunk, data):
+    """The bytes fall into a frame, after that many rows."""
+    stream = CLEAN_SD16W[: 333 * row] + data + CLEAN_SD16W[333 * row :] + 2 * CLEAN_SD16W
+    with never_fails():
+        frames, _ = decode_all(stream, "sd16w", [[1 + chunk, 9000]])
+    assert shows(frames[-1], [RAW])
+
+
+@parser(7, bytes([63, 1, 0, 0x15, 0, 15, 9]) + 3 * PARAMETER_LINE, bytes([33, 2, 3, 0x2B, 5, 0x2D, 0]) + bytes(846))
+def layouts(width, height, planes, switches, padding, bits, chunk, data):
+    layout = thermdec.Layout(
+        1 + width,
+        1 + height % 4,
+        [["raw"], ["yuv"], ["raw", "yuv"], ["yuv", "raw"], ["raw", "extra", "yuv"]][planes % 5],
+        extra_rows=switches & 3,
+        telemetry=[None, "parameter-line", "attached", None][switches >> 2 & 3],
+        stacked=bool(switches & 16),
+        signed=bool(switches & 32),
+        bus="cmos8-msb" if switches & 64 else "cmos16",
+        stride=4 * (1 + width) + padding if padding else None,
+        shift=bits >> 4,
+        bits=1 + bits % 16,
+    )
+    with never_fails():
+        frames, _ = decode_all(data, layout, [[1 + chunk]])
+    assert len(frames) - len(data) // layout.frame_bytes in (0, 1)
+    assert [thermdec.decode(data, layout)] == frames
+
+
+@parser(0, PARAMETER_LINE, np.frombuffer(PARAMETER_LINE, "u2").byteswap().tobytes())
+def parameter_line(data):
+    with never_fails():
+        telemetry = thermdec.parse_parameter_line(data)
+    assert telemetry is None or data[:2] in (b"\x55\xaa", b"\xaa\x55")
+
+
+def outcome(pieces):
+    """Their bytes, or None if they end in an error."""
+    gathered = bytearray()
+    with suppress(FormatError):
+        for piece in pieces:
+            gathered += piece
+            if len(gathered) >= MOST_OUTPUT:
+                return None
+        return gathered
+
+
+@parser(1, *(b"\7" + save(TINY[:60] + bytes(48) + b"\1").encode() for save in saved.TEXTS.values()))
+def texts(chunk, data):
+    def read(size):
+        return outcome(dialect.read(text.blocks_of(saved.pieces(data, size), "utf-8")))
+
+    dialect = text.recognise(b"".join(block.text for block in text.blocks_of([data], "utf-8")), chunk >= 128)
+    assert read(1 + chunk % 128) == read(len(data))
+
+
+class Dribble(io.RawIOBase):
+    """A stream that gives a few bytes at a time, and cannot seek."""
+
+    def __init__(self, data, size):
+        self.file, self.size = io.BytesIO(data), size
+
+    def readinto(self, buffer):
+        return self.file.readinto(buffer[: self.size])
+
+
+@parser(1, *(b"\7" + save(4 * TINY) for save in saved.BINARIES.values()))
+def containers(chunk, data):
+    def pieces(size):
+        port = unwrap(FilePort(Dribble(data, size)))
+        while piece := port.read(1 << 12):
+            yield piece
+
+    assert outcome(pieces(1 + chunk)) == outcome(pieces(1 << 30))
+
+
+def frames_in(data):
+    with thermdec.open(io.BytesIO(data)) as frames:
+        return list(itertools.islice(frames, 50))
+
+
+SMOOTH = (3000 + 900 * np.outer(np.sin(np.arange(120) / 30), np.cos(np.arange(160) / 50)) + RAW % 8).astype("<u2")
+
+
+@parser(0, CLEAN_BT656, CLEAN_SD16W[-3000:], SMOOTH.tobytes(), saved.npy(SMOOTH))
+def recognition(data):
+    assert all(reading.reason and reading.flags for reading in thermdec.probe(io.BytesIO(data)))
+    frames_in(data)
+
+
+RECORDING = (DATA / "recording-v1.mcap").read_bytes()
+FIRST_CHUNK = RECORDING.index(b"\x06", RECORDING.index(b"version"))
+
+
+def chunk_of(records):
+    content = struct.pack("<16xQIIQ", len(records), zlib.crc32(records), 0, len(records)) + records
+    return struct.pack("<BQ", 6, len(content)) + content
+
+
+def first_records():
+    [size] = struct.unpack_from("<Q", RECORDING, FIRST_CHUNK + 41)
+    return RECORDING[FIRST_CHUNK + 49 :][:size]
+
+
+@parser(1, b"\0" + RECORDING, b"\1" + first_records())
+def recordings(sealed, data):
+    """`sealed` bytes get a checksum, as damage never would, so that they reach the readers of messages."""
+    content = RECORDING[:FIRST_CHUNK] + chunk_of(data) if sealed & 1 else RECORDING[:8] + data[8:]
+    frames = frames_in(content)
+    with thermdec.open(Dribble(content, 1 + sealed)) as dribbled:
+        assert len(list(itertools.islice(dribbled, 50))) == len(frames)
+    with thermdec.open(io.BytesIO(content), start=1) as reader:
+        assert reader.frame_count >= 0
+        list(reader)
+    for frame in frames:  # what was let through can be used
+        assert all(0 <= row < frame.shape[0] for row in frame.bad_rows)
+        thermdec.render(frame, spots=True)
+
+
+class Answering:
+    """A port at whose far end `answer` replies at once."""
+
+    name, baudrate, waiting = "test", 1 << 40, b""
+
+    def __init__(self, answer):
+        self.answer = answer
+
+    def write(self, request):
+        self.waiting = self.answer(request)
+
+    def read(self, wait=True):
+        data, self.waiting = self.waiting, b""
+        return data
+
+    def close(self):
+        pass
+
+
+@contextmanager
+def file_of(data):
+    with tempfile.NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(data)
+        yield file.name
+
+
+@parser(0, (DATA / "calibration-v1.json").read_bytes())
+def calibrations(data):
+    with file_of(data) as path:
+        assert thermdec.celsius(thermdec.Frame(raw=RAW[:2]), thermdec.Calibration.load(path)).shape == (2, 160)
+
+
+@parser(0, (DATA / "settings-v1.json").read_bytes())
+def settings(data):
+    def answer(request):
+        first = "00" if any(request[3:5]) else "0B"  # the status page starts with the module's type
+        return bytes.fromhex(line.twin(request[3:5].hex() + first + 40 * "00" if request[5] == 0x80 else "00"))
+
+    with file_of(data) as path:
+        CAMERAS["twin612"](Answering(answer), 0).apply(path)
+
+
+PROTOCOLS = [
+    (hikvision.HEADS, hikvision.parse_reply, bytes.fromhex(line.hik("78 02 03 32"))),
+    (hikvision.HEADS, hikvision.parse_request, bytes.fromhex("F1 00 03 EE 01 02 F1 FF")),
+    (b"\x55", twin612.parse, bytes.fromhex(line.twin("02 02 0A 00 00 00 08"))),
+    (b"\xaa", sd16w.parse, streams.SD16W_VERSION),
+]
+
+
+@parser(2, *(bytes([number, 2]) + 2 * packet for number, (*_, packet) in enumerate(PROTOCOLS)))
+def packets(protocol, chunk, data):
+    heads, parse, packet = PROTOCOLS[protocol % len(PROTOCOLS)]
+
+    def found(size):
+        framer = Framer(heads, parse)
+        return [its_bytes for piece in saved.pieces(data + 2 * packet, size) for _, its_bytes in framer.feed(piece)]
+
+    whole = found(1 << 30)
+    if not any(Framer(heads, parse).feed(outer[1:]) for outer in whole):  # a packet inside another ends first
+        assert found(1 + chunk) == whole
+        assert whole[-1] == packet
+
+
+SEALS = {
+    "ds2tm06": lambda body: bytes.fromhex(line.hik(body.hex())),
+    "hm-tm5x": lambda body: bytes.fromhex(line.hik(body.hex())),
+    "twin612": lambda body: bytes.fromhex(line.twin(body.hex())),
+    "sd16w": lambda body: streams.sd16w_packet(body[0], body[1:]),
+}
+
+
+@parser(1, b"\0\x78\x02\x01\0\n\x78\x02\x03\x32", b"\2\x03\x03\x02\0\0\0\x08\n\0", b"\3\x09\xff\n\0DMC120\0")
+def traffic(module, data):
+    """Each line is the body of a sound packet."""
+    seal = list(SEALS.values())[module % 4]
+    sound = [seal(body[:200]) for body in data.split(b"\n") if body]
+    reading = recognise_traffic(b"".join(sound))
+    assert reading is None or all(detail[0] in "<>" for detail in reading.details)
+
+
+@parser(1, b"\0\x11" + bytes(range(10)), b"\1\x32\0\0\0", b"\2\x0b" + bytes(40), b"\3" + streams.SD16W_VERSION[8:-4])
+def replies(number, data):
+    """Every query gets a sound packet that holds these bytes."""
+    module = list(SEALS)[number % 4]
+    starts = {"twin612": lambda request: request[3:5], "sd16w": lambda request: request[3:4]}
+    start = starts.get(module, lambda request: request[3:5] + b"\3")
+    camera = CAMERAS[module](Answering(lambda request: SEALS[module](start(request) + data[:200])), 0)
+    for name in ("info", "alarms", "analysis", "spots", "video_format"):
+        with suppress(ThermdecError):
+            getattr(camera, name)()
+    for name in settings_of(type(camera)):
+        with suppress(ThermdecError):
+            getattr(camera, name)

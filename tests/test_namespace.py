@@ -1,0 +1,41 @@
+"""What `import thermdec` offers, and what it loads."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import thermdec
+
+# Programs rely on these. A name may be added, and never taken away.
+RELEASED = """
+    Calibration Decoder DeviceError DeviceTimeout FormatError Frame Layout Reader Recorder Renderer SettingError Spot
+    Stats Telemetry ThermdecError celsius connect crc16 decode decoder export find_defects isotherm measure open
+    parse_parameter_line probe record render replace_defects scan_bt656 simd simulate
+"""
+
+
+def test_the_public_names():
+    assert sorted(thermdec.__all__) == RELEASED.split()
+    assert all(getattr(thermdec, name).__name__ == name for name in thermdec.__all__)
+    with pytest.raises(AttributeError, match="no attribute 'opne'"):
+        thermdec.opne  # noqa: B018
+
+
+def test_editors_see_the_same_names():
+    stub = Path(thermdec.__file__).with_suffix(".pyi").read_text()
+    assert {name: module for module, name in re.findall(r"from (\S+) import (\w+) as", stub)} == thermdec._HOMES
+
+
+@pytest.mark.parametrize(
+    ("statement", "unwanted"),
+    [
+        ("import thermdec; thermdec.decoder('bt656')", "thermdec.ports thermdec.storage thermdec.imaging"),
+        ("from thermdec import *", "click PIL tqdm serial mcap"),
+    ],
+)
+def test_only_what_is_used_is_loaded(statement, unwanted):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{statement}; import sys; print(*sys.modules)"], text=True)
+    assert not set(unwanted.split()) & set(loaded.split())

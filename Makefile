@@ -20,7 +20,7 @@ lint: $(VENV)/.with-test
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint thermdec_ext/*.pyx thermdec_ext/*.pxd
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 test-sanitized: $(VENV)/.with-test
 	tests/sanitized/run $(BIN)/python $(COMPILED_TESTS)

@@ -1,4 +1,4 @@
-"""python -m benchmarks [decoding] [imaging] [memory] [noise] [files] [capture]"""
+"""python -m benchmarks [PART...]"""
 
 import platform
 import sys
@@ -8,15 +8,11 @@ import numpy as np
 
 import thermdec
 
-from . import capture, decoding, files, imaging, memory, noise
+from . import capture, decoding, files, imaging, memory, noise, paths, scaling
 
 PARTS = {
-    "decoding": decoding.main,
-    "imaging": imaging.main,
-    "memory": memory.main,
-    "noise": noise.main,
-    "files": files.main,
-    "capture": capture.main,
+    part.__name__.rpartition(".")[2]: part.main
+    for part in (scaling, noise, decoding, paths, imaging, memory, files, capture)
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

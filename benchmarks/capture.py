@@ -17,7 +17,8 @@ import thermdec
 from thermdec.sim.video import VIDEOS
 
 from . import report
-from .decoding import stream_of
+from .memory import status_bytes
+from .streams import stream_of
 
 
 def send(descriptor: int, frame: bytes, fps: int, count: int, piece: int) -> None:
@@ -43,10 +44,6 @@ def camera(descriptor: int, video: str, count: int, piece: int) -> Iterator[None
     process.join()
 
 
-def resident_bytes() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
-
-
 def share_of_a_core(frames: thermdec.Reader, take: Callable[[thermdec.Frame], object]) -> tuple[float, float]:
     """Also the change in memory from the first quarter of the frames to the last."""
     take(next(frames))
@@ -54,7 +51,7 @@ def share_of_a_core(frames: thermdec.Reader, take: Callable[[thermdec.Frame], ob
     for frame in frames:
         take(frame)
         if frame.index % 25 == 1:
-            memory.append(resident_bytes())
+            memory.append(status_bytes("VmRSS"))
     quarter = max(len(memory) // 4, 1)
     return (time.process_time() - cpu) / (time.monotonic() - start), median(memory[-quarter:]) - median(
         memory[:quarter]

@@ -14,24 +14,17 @@ import numpy as np
 
 import thermdec
 from thermdec.cli.timing import race
-from thermdec.sim.video import VIDEOS
 
 from . import peers, report
 from .report import Target
+from .streams import stream_of
 
 ROUNDS = 61
+MOST_FOR_CHUNKS = 1.3
 BEYOND_CACHES = 512 << 20
 RACE_COLUMNS = ("Job", "Time", "Copies", "Speed-up")
 
 Jobs = dict[str, Callable[[], object]]
-
-
-def stream_of(name: str) -> bytes:
-    """One frame of the demo's scene. Its chroma is given a pattern, so that mixing up Cb and Cr would show."""
-    frame = VIDEOS[name].frame(0)
-    if frame.y is not None:
-        frame.cb, frame.cr = frame.y[:, ::2] // 2 + 40, 230 - frame.y[:, 1::2] // 2
-    return VIDEOS[name].pack(frame)
 
 
 class Inputs:
@@ -134,9 +127,9 @@ def sd16w(inputs: Inputs) -> Jobs:
 
 
 FRAME_JOBS = {
-    "BT.656 PAL frame through `feed`": (bt656, Target("copy", 1.7), Target("NumPy", 10), Target("libyuv", 1.1)),
-    "YUV+RAW split with `out=`": (split, Target("copy", 1.25), Target("libyuv + OpenCV", 1.2)),
-    "CMOS8 (MSB) Y16 with `out=`": (cmos8, Target("copy", 1.35), Target("NumPy", 1.0)),
+    "BT.656 PAL frame through `feed`": (bt656, Target("copy", 1.4), Target("NumPy", 10), Target("libyuv", 1.1)),
+    "YUV+RAW split with `out=`": (split, Target("copy", 1.1), Target("libyuv + OpenCV", 1.2)),
+    "CMOS8 (MSB) Y16 with `out=`": (cmos8, Target("copy", 1.15), Target("NumPy", 1.0)),
     "SD16W clean frame through `feed`": (sd16w, Target("packet loop", 10)),
 }
 
@@ -168,8 +161,10 @@ def chunked() -> None:
     jobs = {"whole": feeding(len(data)), "copy": Inputs(False).copy_job(thermdec.decode(data, "bt656"))}
     seconds = race(jobs | {name: feeding(size) for name, size in sizes.items()}, ROUNDS)
     for name in sizes:
-        times = {"thermdec": seconds[name], "copy": seconds["copy"], "whole frames": seconds["whole"]}
-        report.race_row(f"BT.656 PAL frame in {name} chunks", times)
+        ours, whole = seconds[name], seconds[name] / seconds["whole"]
+        verdict = report.verdict(str(MOST_FOR_CHUNKS), whole <= MOST_FOR_CHUNKS) if name == "64 KiB" else ""
+        cells = report.duration(ours), f"{ours / seconds['copy']:.2f}", f"takes {whole:.2f} whole frames {verdict}"
+        report.row(f"BT.656 PAL frame in {name} chunks", *map(str.strip, cells))
 
 
 def two_threads(frames: int = 500) -> None:

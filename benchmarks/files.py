@@ -11,8 +11,8 @@ from pathlib import Path
 import thermdec
 
 from . import report
-from .decoding import stream_of
 from .memory import peak_bytes
+from .streams import stream_of
 
 TEXT_RATE = 30e6
 LEEWAY = 1.1  # two runs on the same file differ by about this much

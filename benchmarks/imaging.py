@@ -9,8 +9,9 @@ import thermdec
 from thermdec.cli.timing import race
 
 from . import peers, report
-from .decoding import RACE_COLUMNS, ROUNDS, Jobs, stream_of
+from .decoding import RACE_COLUMNS, ROUNDS, Jobs
 from .report import Target
+from .streams import stream_of
 
 
 def agree(jobs: Jobs, tolerance: float) -> Jobs:

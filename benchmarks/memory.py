@@ -1,12 +1,16 @@
 """The peak memory of `thermdec decode` on a small and a large file."""
 
+import multiprocessing
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from . import report
-from .decoding import stream_of
+from .streams import stream_of
 
 SIZES = (200_000_000, 2_000_000_000)
 LIMIT = 150e6
@@ -23,6 +27,12 @@ runpy.run_module("thermdec", run_name="__main__")
 def status_bytes(name: str) -> int:
     """One of this process's memory figures, such as VmRSS."""
     return 1024 * int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
+
+
+def in_a_new_process(job: Callable[..., Any], *arguments: object) -> Any:
+    """So that the peak of its memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        return pool.submit(job, *arguments).result()
 
 
 def peak_bytes(*arguments: object) -> int:

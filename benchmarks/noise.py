@@ -1,10 +1,8 @@
 """Noise and the worst repeating patterns: how fast they are consumed, and how much memory that takes."""
 
 import logging
-import multiprocessing
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from thermdec.protocols import hikvision, sd16w, twin612
 from thermdec.protocols.framing import Framer
 
 from . import report
-from .memory import status_bytes
+from .memory import in_a_new_process, status_bytes
 
 SECONDS, CHUNK, MOST_GROWTH = 0.5, 1 << 16, 64 << 20
 
@@ -46,14 +44,14 @@ PARSERS: dict[str, tuple[float, Callable[[], Callable[[bytes], object]]]] = {
     "`ds2tm-yuv-raw`": (66e6, lambda: thermdec.decoder("ds2tm-yuv-raw").feed),
     "`twin612-y16-yuv-param`": (79e6, lambda: thermdec.decoder("twin612-y16-yuv-param").feed),
     "`sd16w`": (0.8e6, lambda: thermdec.decoder("sd16w").feed),
-    "SD16W replies": (0.8e6, lambda: Framer(sd16w.HEAD[:1], sd16w.parse).feed),
+    "SD16W replies": (0.8e6, lambda: Framer(sd16w.HEADS, sd16w.parse).feed),
     "Hikvision replies": (11520, lambda: Framer(hikvision.HEADS, hikvision.parse_reply).feed),
-    "TWIN612 replies": (11520, lambda: Framer(twin612.HEAD[:1], twin612.parse).feed),
+    "TWIN612 replies": (11520, lambda: Framer(twin612.HEADS, twin612.parse).feed),
 }
 
 
 def consume(parser: str, pattern: str) -> tuple[float, int]:
-    """Bytes a second, and the growth of peak memory. The latter needs a process of its own."""
+    """Bytes a second, and the growth of peak memory."""
     logging.disable()
     data = PATTERNS[pattern] * ((1 << 20) // len(PATTERNS[pattern]) + 1)
     chunks = [data[at : at + CHUNK] for at in range(0, len(data), CHUNK)]
@@ -68,10 +66,7 @@ def consume(parser: str, pattern: str) -> tuple[float, int]:
 def main() -> None:
     report.heading("The worst of the patterns", "Parser", "Slowest pattern", "Speed", "Line rates", "Most growth")
     for parser, (line_rate, _) in PARSERS.items():
-        results = {}
-        for pattern in PATTERNS:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-                results[pattern] = pool.submit(consume, parser, pattern).result()
+        results = {pattern: in_a_new_process(consume, parser, pattern) for pattern in PATTERNS}
         slowest = min(results, key=results.__getitem__)
         speed, growth = results[slowest][0], max(growth for _, growth in results.values())
         report.row(

@@ -262,8 +262,8 @@ def settings(data):
 PROTOCOLS = [
     (hikvision.HEADS, hikvision.parse_reply, bytes.fromhex(line.hik("78 02 03 32"))),
     (hikvision.HEADS, hikvision.parse_request, bytes.fromhex("F1 00 03 EE 01 02 F1 FF")),
-    (b"\x55", twin612.parse, bytes.fromhex(line.twin("02 02 0A 00 00 00 08"))),
-    (b"\xaa", sd16w.parse, streams.SD16W_VERSION),
+    (twin612.HEADS, twin612.parse, bytes.fromhex(line.twin("02 02 0A 00 00 00 08"))),
+    (sd16w.HEADS, sd16w.parse, streams.SD16W_VERSION),
 ]
 
 

@@ -14,6 +14,9 @@ from ..protocols.framing import Framer, P
 from ..storage import settings_file
 from .declare import Refusal, Setting, UnknownName, actions_of, settings_of
 from .link import Link
+from .values import Range
+
+BAUDRATES = Range(50, 50_000_000)
 
 _Self = TypeVar("_Self", bound="Camera[Any]")
 

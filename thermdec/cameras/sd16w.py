@@ -62,7 +62,7 @@ class Sd16w(Camera[Packet]):
 
     @staticmethod
     def _framer() -> Framer[Packet]:
-        return Framer(wire.HEAD[:1], wire.parse)
+        return Framer(wire.HEADS, wire.parse)
 
     def info(self) -> dict[str, Any]:
         """The module's version. It comes only in answer to `start`, so this starts the video."""

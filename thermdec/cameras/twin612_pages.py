@@ -105,7 +105,7 @@ class Twin612Link(Camera[bytes]):
 
     @staticmethod
     def _framer() -> Framer[bytes]:
-        return Framer(wire.HEAD[:1], wire.parse)
+        return Framer(wire.HEADS, wire.parse)
 
     def raw(self, body: bytes) -> bytes:
         """Send category, page, option and four value bytes, once. Returns a query's page, or a write's status."""

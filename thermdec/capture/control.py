@@ -45,12 +45,12 @@ def connect(module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | N
 
     `timeout` is the seconds to wait for a reply. `baudrate` defaults to the module's usual one.
     """
-    from ..cameras.values import Range
+    from ..cameras.camera import BAUDRATES
     from ..ports.serial import SerialPort
 
     camera_type = camera_class(module)
     check_number("timeout", timeout, 0.001, 3600)
-    rate = camera_type._BAUDRATE if baudrate is None else Range(50, 50_000_000).encode("baudrate", baudrate)
+    rate = camera_type._BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
         raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
     with ExitStack() as stack:

@@ -9,13 +9,14 @@ from typing import Any, Literal, cast
 from ..errors import FormatError, SettingError, check_number, one_of
 from ..formats.layout import Layout
 from ..formats.options import integer
+from ..formats.recognition import RECORDING
 from ..formats.registry import FORMATS, decoder
 from ..ports import nodes
 from ..ports.containers import unwrap
 from ..ports.files import FilePort, FileSource
 from ..storage.playback import MAGIC
 from .files import Dump, Recording
-from .probing import RECORDING, Sources, decide, files_of, probe, readings_of
+from .probing import Sources, decide, files_of, probe, readings_of
 from .pump import Pump
 from .reader import Reader
 from .series import Series

@@ -10,14 +10,13 @@ from typing import Any
 
 from ..errors import DeviceError, FormatError
 from ..formats.layout import Layout, row_pitch
-from ..formats.recognition import Reading, recognise
+from ..formats.recognition import CONTROL_LOG, RECORDING, Reading, recognise
 from ..formats.registry import FORMATS, layout_of
 from ..ports import nodes
 from ..ports.containers import unwrap
 from ..ports.files import FilePort, FileSource
 from ..storage.playback import MAGIC
 
-RECORDING = "recording"
 SAMPLE = 6 << 20  # four of the largest frames, and two of them however they are padded
 _FILES_TRIED = 8
 
@@ -63,7 +62,7 @@ def probe(source: Sources) -> list[Reading]:
         except FormatError:
             if not (readings := _as_traffic(port, inner)):
                 raise
-        if readings[0].format == "control-log":  # for its video, a log was read in one direction only
+        if readings[0].format == CONTROL_LOG:  # for its video, a log was read in one direction only
             readings = _as_traffic(port, inner) or readings
     held_in = f"It is stored as {', holding '.join(inner.containers)}. " if inner.containers else ""
     return [replace(reading, reason=held_in + reading.reason) for reading in readings]

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, ClassVar
 
 from ..cameras import Sd16w
+from ..cameras.camera import BAUDRATES
 from ..cameras.values import Range
 from ..errors import DeviceError, FormatError, SettingError
 from ..formats.registry import decoder
@@ -55,7 +56,7 @@ class UartDevice(_Sd16wDevice):
     OPTIONS: ClassVar[dict[str, Any]] = {"baudrate": Sd16w._BAUDRATE, "settings": None}
 
     def __init__(self, path: str, format: object, options: dict[str, Any], baudrate: int, settings: Any) -> None:
-        port = SharedPort(path, Range(50, 50_000_000).encode("baudrate", baudrate), carries_video=True)
+        port = SharedPort(path, BAUDRATES.encode("baudrate", baudrate), carries_video=True)
         super().__init__(path, format, options, port, settings)
 
     def connect(self) -> None:

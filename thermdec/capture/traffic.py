@@ -6,13 +6,12 @@ from typing import Any
 
 from ..cameras import Ds2tm06, HmTm5x, Sd16w, Twin612, ds2tm06, hikvision, hm_tm5x, sd16w, twin612, twin612_pages
 from ..cameras.declare import settings_of
-from ..formats.recognition import Reading
+from ..formats.recognition import CONTROL_LOG, Reading
 from ..protocols import hikvision as hik_wire
 from ..protocols import sd16w as sd_wire
 from ..protocols import twin612 as twin_wire
 from ..protocols.framing import Framer
 
-FORMAT = "control-log"
 _SAMPLE = 1 << 18
 
 _HIK_COMMANDS: dict[tuple[int, ...], str] = {
@@ -89,15 +88,13 @@ def _hikvision(packets: list[Any]) -> Iterator[str]:
 
 def _twin612(packets: list[Any]) -> Iterator[str]:
     for body in packets:
-        page, text = (
-            tuple(body[:2]),
-            f"{'>' if len(body) == twin_wire.REQUEST_SIZE else '<'} {body[:8].hex(' ').upper()}",
-        )
+        page, is_request = tuple(body[:2]), len(body) == twin_wire.REQUEST_SIZE
+        text = f"{'>' if is_request else '<'} {body[:8].hex(' ').upper()}"
         title = next((name for name, pages in _PAGES.items() if page in (pages.query, pages.write)), "unknown")
         if len(body) == 1:
             with suppress(ValueError):
                 text = f"< {twin_wire.Status(body[0]).name.lower().replace('_', ' ')}"
-        elif len(body) != twin_wire.REQUEST_SIZE:
+        elif not is_request:
             text = f"< the {title} page"
         elif body[2] == twin_wire.QUERY:
             text = f"> get the {title} page"
@@ -111,11 +108,8 @@ def _twin612_write(page: tuple[int, ...], option: int, value: int) -> str | None
         return "> open_shutter" if value else "> close_shutter"
     steps = [name for name, step in twin612.STEPS.items() if (step.pages.write, step.option) == (page, option)]
     for setting in _settings(Twin612):
-        if (
-            setting.pages.write == page
-            and setting.option
-            and 0 <= (word := option - setting.option) < (setting.size + 1) // 2
-        ):
+        word = option - setting.option
+        if setting.pages.write == page and setting.option and 0 <= word < (setting.size + 1) // 2:
             if setting.size > 2:
                 return f"> set {setting.name.rstrip('_1')} {('x', 'y', 'width', 'height')[word]} = {value}"
             return f"> set {setting.name} = {_values([setting], value & 0xFFFF)}"
@@ -128,9 +122,8 @@ def _sd16w(packets: list[Any]) -> Iterator[str]:
         if settings:
             yield f"> set {settings[0].name} = {_values(settings, int.from_bytes(data, 'big'))}"
         elif command == sd16w.RUN:
-            yield {sd16w.ON: "> start", sd16w.OFF: "> stop"}.get(
-                data, f"< version {' '.join(sd_wire.version_fields(data))}"
-            )
+            version = f"< version {' '.join(sd_wire.version_fields(data))}"
+            yield {sd16w.ON: "> start", sd16w.OFF: "> stop"}.get(data, version)
         else:
             arrow = "<" if not data or command in (sd_wire.SENSOR, sd_wire.SPOTS) else ">"
             name = _SD16W_COMMANDS.get(command, f"command {command:02X}")
@@ -139,8 +132,8 @@ def _sd16w(packets: list[Any]) -> Iterator[str]:
 
 _PROTOCOLS: dict[str, tuple[bytes, Any, Callable[[list[Any]], Iterator[str]]]] = {
     "a DS-2TM06 or HM-TM5X": (hik_wire.HEADS, _parse_hikvision, _hikvision),
-    "a TWIN612": (twin_wire.HEAD[:1], twin_wire.parse, _twin612),
-    "an SD16W": (sd_wire.HEAD[:1], sd_wire.parse, _sd16w),
+    "a TWIN612": (twin_wire.HEADS, twin_wire.parse, _twin612),
+    "an SD16W": (sd_wire.HEADS, sd_wire.parse, _sd16w),
 }
 
 
@@ -150,5 +143,5 @@ def recognise(sample: bytes) -> Reading | None:
         found = Framer(heads, parse).feed(sample)
         if 3 * sum(len(its_bytes) for _, its_bytes in found) > len(sample):
             reason = f"It is control traffic, not video: {len(found):,} packets to (>) and from (<) {module}."
-            return Reading(FORMAT, {}, reason, list(describe([packet for packet, _ in found])))
+            return Reading(CONTROL_LOG, {}, reason, list(describe([packet for packet, _ in found])))
     return None

@@ -7,13 +7,13 @@ from dataclasses import asdict
 import click
 
 from ..capture import probing
-from ..formats.recognition import Reading
+from ..formats.recognition import RECORDING, Reading
 from ..formats.registry import FORMATS
 from .output import json_option, print_json
 
 
 def _command(sources: tuple[str, ...], reading: Reading) -> str | None:
-    if reading.format not in (*FORMATS, probing.RECORDING):
+    if reading.format not in (*FORMATS, RECORDING):
         return None
     paths = [f"./{source}" if source.startswith("-") and source != "-" else source for source in sources]
     return shlex.join(["thermdec", "decode", *paths, *(reading.flags if reading.format in FORMATS else [])])

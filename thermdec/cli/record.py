@@ -35,7 +35,7 @@ def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None
 @json_option
 @source_flags
 def record(source: str, output: Path, as_json: bool, fps: float | None, **flags: Any) -> None:
-    """Record a device or a file without loss, until it ends or Ctrl-C. Foxglove and ROS open the result."""
+    """Record a device or a file without loss, until it ends or Ctrl-C. The result is MCAP with ROS 2 images."""
     if output.suffix != ".mcap":
         raise click.UsageError(f"A recording's name ends in .mcap, such as {output.stem or 'run'}.mcap.")
     if output.exists() and Path(source).exists() and output.samefile(source):

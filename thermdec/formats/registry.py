@@ -19,6 +19,7 @@ from .sd16w import Sd16wDecoder
 _SELF_SYNCHRONISING: dict[str, Callable[..., Decoder]] = {"bt656": Bt656Decoder, "sd16w": Sd16wDecoder}
 FORMATS = (*_SELF_SYNCHRONISING, *NAMED_LAYOUTS)
 _FRAME_RATES: dict[str | Layout, float] = {"ds2tm-yuv-raw": 50, "sd16w": 15}
+USUAL_FPS = 25  # for frames whose rate nothing tells
 
 
 def decoder(format: str | Layout, **options: Any) -> Decoder:

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thermdec_ext import imaging
 
@@ -86,3 +86,8 @@ class Words(NamedTuple):
         words = np.arange(low, high + 1)
         words = words[counts[words] > 0]
         return words, counts[words]
+
+
+def values_at(places: ArrayLike, curve: Curve) -> NDArray[np.float64]:
+    """The values that get the colours at these places in the palette, which runs from 0 to 1."""
+    return np.asarray(np.interp(places, np.linspace(0, 1, len(curve)), curve))  # type: ignore[arg-type]

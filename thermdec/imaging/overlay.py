@@ -11,7 +11,7 @@ from ..errors import FormatError
 from ..frame import Frame
 from . import arrays
 from .calibration import Calibration
-from .gain import Curve
+from .gain import Curve, values_at
 from .measure import measure
 from .temperature import Unmeasurable, converter, is_estimate
 
@@ -42,7 +42,7 @@ class Overlay:
         self._image.paste(Image.fromarray(colours[::-1, None, :3]).resize((right - left, bottom - top)), (left, top))
         self._draw.rectangle((left - 1, top - 1, right, bottom), outline=_WHITE)
         for place in np.linspace(0, 1, 5 if height > 20 * unit else 3):
-            label = self._label(float(np.interp(place, np.linspace(0, 1, len(curve)), curve)))
+            label = self._label(float(values_at(place, curve)))
             self._text(left - 4 - self._draw.textlength(label, self._font), bottom - place * (bottom - top), label)
 
     def draw_spots(self) -> None:

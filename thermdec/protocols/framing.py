@@ -12,6 +12,8 @@ Parser = Callable[[bytes, int], tuple[P, int] | int]
 
 
 class Framer(Generic[P]):
+    """A sound packet that lies inside another one's data ends first, so it is found instead if they come in pieces."""
+
     def __init__(self, heads: bytes, parse: Parser[P]) -> None:
         """`heads` are the bytes that a packet can start with."""
         self._marks = bytes(byte in heads for byte in range(256))

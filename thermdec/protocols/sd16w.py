@@ -9,6 +9,7 @@ from .crc import crc16
 from .framing import BROKEN, INCOMPLETE
 
 HEAD, END = b"\xaa\x55", b"\r\n"
+HEADS = HEAD[:1]
 COMMAND_AT, LENGTH_AT, DATA_AT = 3, 4, 8
 TAIL_SIZE = 4
 

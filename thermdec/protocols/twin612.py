@@ -7,6 +7,7 @@ from operator import xor
 from .framing import BROKEN, INCOMPLETE
 
 HEAD, END = b"\x55\xaa", 0xF0
+HEADS = HEAD[:1]
 QUERY = 0x80
 REQUEST_SIZE = 7
 BODY_AT = 3  # the manual counts a page's bytes from the head

@@ -22,7 +22,7 @@ class SimulatedSd16w(Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.framer = Framer(wire.HEAD[:1], wire.parse)
+        self.framer = Framer(wire.HEADS, wire.parse)
         self._by_command = {
             setting.command: setting for setting in self.table.values() if isinstance(setting, sd16w.Setting)
         }

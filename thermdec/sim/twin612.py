@@ -39,7 +39,7 @@ class SimulatedTwin612(Module):
 
     def __init__(self, thermography: bool = True) -> None:
         super().__init__()
-        self.framer = Framer(wire.HEAD[:1], wire.parse)
+        self.framer = Framer(wire.HEADS, wire.parse)
         self._measures = thermography
         self._registers = [
             setting

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DeviceError, FormatError, check_number, one_of
+from ..formats.registry import USUAL_FPS
 from ..frame import Frame
 from ..imaging.calibration import Calibration
 from ..imaging.gain import Agc
@@ -34,7 +35,6 @@ _WRITERS: dict[str, type[Writer]] = {
     ".mkv": MkvWriter,
 }
 _TELEMETRY = {".csv": (telemetry_text.CSV_HEADER, telemetry_text.as_csv), ".jsonl": ("", telemetry_text.as_json)}
-_USUAL_FPS = 25
 _MOST_REFUSED_AT_START = 200  # longer than a shutter correction, so such a stream has no way to degrees
 
 
@@ -186,7 +186,7 @@ def _timed(frames: Frame | Iterable[Frame], fps: float | None) -> Iterator[tuple
         if not isinstance(frame, Frame):
             raise FormatError(f"An export takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
         if frame.timestamp_ns is None:
-            yield frame, number / (getattr(frames, "fps", None) or fps or _USUAL_FPS)
+            yield frame, number / (getattr(frames, "fps", None) or fps or USUAL_FPS)
         else:
             first_ns = frame.timestamp_ns if first_ns is None else first_ns
             yield frame, (frame.timestamp_ns - first_ns) / 1e9

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..errors import DeviceError, FormatError, SettingError, check_number, one_of
+from ..formats.registry import USUAL_FPS
 from ..frame import Frame
 from ..safe_files import refuse_existing, writing
 from . import ros
@@ -42,7 +43,7 @@ class Recorder:
         compression: Literal["lz4", "zstd"] | None = None,
         split_bytes: int | None = None,
         split_seconds: float | None = None,
-        fps: float = 25,
+        fps: float = USUAL_FPS,
     ) -> None:
         if compression not in COMPRESSIONS:
             raise SettingError(one_of("compression", compression, COMPRESSIONS))

@@ -39,7 +39,10 @@ def as_csv(frame: Frame) -> str:
     """What the frame does not carry is empty, and a list has spaces between its numbers."""
     cells = _record(frame)
     cells |= {f"{spot}_{part}": value for spot in _SPOTS for part, value in cells.get(spot, {}).items()}
-    values = (cells.get(column) for column in _COLUMNS)
-    return (
-        ",".join(" ".join(map(str, v)) if isinstance(v, list) else "" if v is None else str(v) for v in values) + "\n"
-    )
+    return ",".join(_as_cell(cells.get(column)) for column in _COLUMNS) + "\n"
+
+
+def _as_cell(value: object) -> str:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return "" if value is None else str(value)

@@ -24,13 +24,9 @@ def _input(kind: Kind[Any]) -> dict[str, Any]:
 def _as_typed(value: object) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
-    return (
-        ", ".join(map(str, value))
-        if isinstance(value, tuple)
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 class Controls:

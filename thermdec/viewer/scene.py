@@ -73,15 +73,8 @@ class Painter:
             renderer = self._renderer(look, about["unit"])
             picture = Image.fromarray(renderer(frame if frame.raw is None else values))
             curve = renderer._curve if frame.raw is not None else None
-        about |= {
-            "index": frame.index,
-            "bad_rows": len(frame.bad_rows),
-            "width": picture.width,
-            "height": picture.height,
-        }
-        about["scale"] = (
-            None if curve is None else np.interp([0, 0.5, 1], np.linspace(0, 1, len(curve)), curve).tolist()
-        )
+        about["scale"] = None if curve is None else gain.values_at([0, 0.5, 1], curve).tolist()
+        about.update(index=frame.index, bad_rows=len(frame.bad_rows), width=picture.width, height=picture.height)
         for name, region in {"whole": None, **places}.items():
             with suppress(FormatError):
                 found = measure(values, region)

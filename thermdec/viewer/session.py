@@ -12,13 +12,13 @@ from typing import Any
 from ..cameras import Camera
 from ..capture.reader import Reader
 from ..errors import SettingError, ThermdecError
+from ..formats.registry import USUAL_FPS
 from ..frame import Frame
 from ..imaging.calibration import Calibration
 from ..storage.recorder import Recorder, record
 from ..storage.writers import write_png
 from .controls import Controls
 
-_USUAL_FPS = 25
 _LONGEST_PAUSE = 1.0  # seconds between two frames of a file
 
 
@@ -110,7 +110,7 @@ class Session:
 
     @property
     def _fps(self) -> float:
-        return self._reader.fps or _USUAL_FPS
+        return self._reader.fps or USUAL_FPS
 
     def _new_path(self, kind: str) -> Path:
         return self._folder / f"{kind}-{datetime.now():%Y%m%d-%H%M%S-%f}.mcap"

@@ -2,9 +2,9 @@
 
 from ...errors import FormatError
 from . import rasters, streams
-from .reading import Reading
+from .reading import CONTROL_LOG, RECORDING, Reading
 
-__all__ = ["Reading", "recognise"]
+__all__ = ["CONTROL_LOG", "RECORDING", "Reading", "recognise"]
 
 
 def recognise(sample: bytes, size: int | None, shape: tuple[int, ...] = ()) -> list[Reading]:

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..options import as_flags
 
+RECORDING, CONTROL_LOG = "recording", "control-log"  # what a file can be, besides a format
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -87,7 +87,7 @@ def test_a_damaged_line_is_named(form, replacement, message, path):
     [
         (saved.npy(np.array([{"a": 1}])), "holds object"),
         (saved.npy(np.zeros((8, 32))), "holds float64"),
-        (saved.npy(np.full((8, 32), -1)), "no bytes or words"),
+        (saved.npy(np.full((8, 32), -1, np.int64)), "no bytes or words"),
         (b"\x93NUMPY\x01\x00\x10\x00{'descr': nonsense", "header is damaged"),
         (saved.npy_header((-2, -4)) + STREAM, "header is damaged"),
         (saved.npy_header((True, 8)) + STREAM, "header is damaged"),

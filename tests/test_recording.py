@@ -17,7 +17,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import Writer
-from rosbags.highlevel import AnyReader
 from streams import packed, picture, shows, words
 
 import thermdec
@@ -68,6 +67,7 @@ def test_version_1_still_opens():
 
 
 def test_rosbags_reads_standard_images():
+    AnyReader = pytest.importorskip("rosbags.highlevel").AnyReader  # the ARM systems lack it
     planes, raw = picture(70, 3), words(70, 3)
     thermdec.record([Frame(*planes, raw, bad_rows=(1,), timestamp_ns=EPOCH)], "run.mcap", compression="zstd")
     with AnyReader([Path("run.mcap")]) as bag:

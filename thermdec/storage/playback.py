@@ -46,7 +46,7 @@ class Playback:
         opcode, size = next(((opcode, size) for opcode, size in self._records() if opcode != _HEADER), (None, 0))
         if opcode is None:
             raise FormatError(f"{port.name} is a recording that was cut off before its first frame.")
-        with suppress(McapError, ValueError, struct.error):
+        with suppress(McapError, ValueError, OverflowError, struct.error):
             if opcode == _METADATA:
                 record = Metadata.read(ReadDataStream(io.BytesIO(port.read(size))))
                 name, version = record.name, record.metadata.get("version", "")

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from functools import partial
+import time
 from pathlib import Path
 from statistics import median
 
@@ -12,7 +12,6 @@ import thermdec
 from thermdec.sim.video import VIDEOS
 
 from . import report
-from .files import seconds_of
 from .streams import stream_of
 
 FILE_SIZE = 300_000_000
@@ -31,16 +30,18 @@ def seconds_to_import(statement: str, cache: str) -> float:
     return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
 
-def read_plainly(path: Path, piece: int) -> None:
-    buffer = bytearray(piece)
+def time_reading(path: Path, format: str, count: int) -> tuple[float, float, float]:
+    """Seconds to the first frame, for each later one, and to read as many bytes plainly."""
+    buffer, start = bytearray(1 << 19), time.perf_counter()
+    with thermdec.open(path, format) as frames:
+        next(frames)
+        first = time.perf_counter()
+        assert 1 + sum(1 for _ in frames) == count
+    last = time.perf_counter()
     with path.open("rb", buffering=0) as file:
         while file.readinto(buffer):
             pass
-
-
-def read_frames(path: Path, format: str, count: int) -> None:
-    with thermdec.open(path, format) as frames:
-        assert sum(1 for _ in frames) == count
+    return first - start, (last - first) / (count - 1), (time.perf_counter() - last) / count
 
 
 def main() -> None:
@@ -51,11 +52,10 @@ def main() -> None:
             verdict = report.verdict("30 ms", seconds <= MOST_IMPORT) if statement == "import thermdec" else ""
             report.row(job, f"{1e3 * seconds:.1f} ms {verdict}".strip())
 
-        report.heading("From the page cache through `open`", "Format", "A frame", "Reading its bytes", "Reads")
+        report.heading("From the page cache through `open`", "Format", "First frame", "Each later one", "Reads")
         for name in ("ds2tm06-bt656", "ds2tm06-yuv-raw", "twin612-cmos16", "sd16w-uart"):
             frame, path, format = stream_of(name), Path(folder, "capture.bin"), VIDEOS[name].format
             count = FILE_SIZE // len(frame)
             path.write_bytes(count * frame)
-            jobs = partial(read_frames, path, format, count), partial(read_plainly, path, 1 << 19)
-            ours, plain = (seconds / count for seconds in seconds_of(*jobs, rounds=9))
-            report.row(f"`{format}`", report.duration(ours), report.duration(plain), f"{ours / plain:.1f}")
+            first, later, plain = map(median, zip(*(time_reading(path, format, count) for _ in range(9)), strict=True))
+            report.row(f"`{format}`", f"{1e3 * first:.0f} ms", report.duration(later), f"{later / plain:.1f}")

@@ -15,7 +15,9 @@ from .files import seconds_of
 from .memory import in_a_new_process, status_bytes
 from .streams import stream_of
 
-MOST_GROWTH = 30  # a usual frame stays in the caches and a larger one does not, which alone can triple its cost
+# A usual frame stays in the caches and in reused memory, and a larger one does not. So growth is judged from five
+# times the size to ten, where a cost in proportion doubles and a quadratic one quadruples.
+MOST_FOR_TWICE = 3
 
 Job = Callable[[], object]
 
@@ -75,13 +77,13 @@ def cost(name: str, times: int) -> tuple[float, int]:
 
 
 def main() -> None:
-    report.heading("At ten times the usual size", "Size", "Time", "Added memory", "")
+    report.heading("At ten times the usual size", "Size", "Time against 1x", "Against 5x", "Memory at 1x, 5x, 10x", "")
     for name in JOBS:
-        (short, small), (long, large) = (in_a_new_process(cost, name, times) for times in (1, 10))
-        met = long / short < MOST_GROWTH and large < 10 * max(small, 8 << 20)
+        seconds, memory = zip(*(in_a_new_process(cost, name, times) for times in (1, 5, 10)), strict=True)
+        met = seconds[2] < MOST_FOR_TWICE * seconds[1] and memory[2] < MOST_FOR_TWICE * memory[1]
         report.row(
             name,
-            f"{long / short:.1f}x",
-            f"{small / 1e6:.0f} MB, {large / 1e6:.0f} MB",
+            *(f"{seconds[2] / smaller:.1f}" for smaller in seconds[:2]),
+            ", ".join(f"{size / 1e6:.0f}" for size in memory) + " MB",
             report.verdict("in proportion", met),
         )

@@ -11,11 +11,11 @@ cdef enum:
 
 cdef extern from *:
     """
-    #ifndef LARGEST_SPARE /* a build for a sanitizer keeps none */
-    #define LARGEST_SPARE (4 << 20)
+    #ifndef SPARE_BYTES /* a build for a sanitizer keeps none */
+    #define SPARE_BYTES (24 << 20)
     #endif
     """
-    const Py_ssize_t LARGEST_SPARE
+    const Py_ssize_t SPARE_BYTES
 
 cdef object ndarray
 from numpy import ndarray
@@ -25,12 +25,13 @@ from numpy import ndarray
 cdef void* spare_memory[SPARES]
 cdef Py_ssize_t spare_sizes[SPARES]
 cdef int spare_count = 0
+cdef Py_ssize_t spare_total = 0
 
 
 cdef void* take_spare(int index) noexcept:
-    global spare_count
+    global spare_count, spare_total
     cdef void* memory = spare_memory[index]
-    spare_count -= 1
+    spare_count, spare_total = spare_count - 1, spare_total - spare_sizes[index]
     for later in range(index, spare_count):
         spare_memory[later], spare_sizes[later] = spare_memory[later + 1], spare_sizes[later + 1]
     return memory
@@ -55,14 +56,14 @@ cdef class Block:
             raise MemoryError(f"no memory for a frame of {size:,} bytes")
 
     def __dealloc__(self):
-        global spare_count
-        if self.memory == NULL or self.size > LARGEST_SPARE:
+        global spare_count, spare_total
+        if self.memory == NULL or self.size > SPARE_BYTES:
             PyMem_RawFree(self.memory)
             return
-        if spare_count == SPARES:
+        while spare_count == SPARES or spare_total + self.size > SPARE_BYTES:
             PyMem_RawFree(take_spare(0))
         spare_memory[spare_count], spare_sizes[spare_count] = self.memory, self.size
-        spare_count += 1
+        spare_count, spare_total = spare_count + 1, spare_total + self.size
 
     def __getbuffer__(self, Py_buffer* view, int flags):
         cdef uintptr_t start = (<uintptr_t>self.memory + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE

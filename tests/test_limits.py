@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import struct
 import subprocess
 import sys
@@ -20,10 +21,10 @@ MIB = 1 << 20
 PLANES = picture(64, 8)
 CLEAN = bt656(*[PLANES] * 4)
 
-# The command, with room for 96 MiB more than it has once it is loaded.
+# The command, with room for 64 MiB more than it has once it is loaded.
 CAPPED = """
 import resource, thermdec.cli, thermdec.capture.opening, zstandard
-size = 1024 * int(open("/proc/self/status").read().split("VmSize:")[1].split()[0]) + (96 << 20)
+size = 1024 * int(open("/proc/self/status").read().split("VmSize:")[1].split()[0]) + (64 << 20)
 resource.setrlimit(resource.RLIMIT_AS, (size, size))
 thermdec.cli.main()
 """
@@ -31,7 +32,8 @@ thermdec.cli.main()
 
 def capped(data, *arguments):
     command = [sys.executable, "-c", CAPPED, "decode", "-", *arguments]
-    result = subprocess.run(command, input=data, capture_output=True, timeout=60)
+    environment = os.environ | {"MALLOC_ARENA_MAX": "1"}  # or a thread reserves 64 MiB of addresses that it never uses
+    result = subprocess.run(command, input=data, capture_output=True, env=environment, timeout=120)
     assert b"Traceback" not in result.stderr
     return result.returncode, (result.stdout + result.stderr).decode()
 
@@ -45,6 +47,7 @@ def recording_that_claims(size, at):
 REFUSED = {
     "a side": (lambda: CLEAN, "-f y16 --width 16385 --height 1", "from 1 to 16,384"),
     "a frame": (lambda: CLEAN, "-f y16 --width 16384 --height 16384", "over the limit of 268,435,456"),
+    "the memory itself": (lambda: CLEAN, "-f y16 --width 16384 --height 8192", "Out of memory"),
     "a header": (lambda: CLEAN, "--offset 67108865", "from 0 to 67,108,864"),
     "active lines without end": (lambda: line(0, 0, b"\x80" * 1440) * 100_000, "-f bt656", "exceed the limits"),
     "a row of a table": (
@@ -75,7 +78,7 @@ REFUSED = {
 def test_a_file_or_an_option_is_refused_under_a_cap_on_memory(limit):
     data, arguments, message = REFUSED[limit]
     status, said = capped(data(), *arguments.split())
-    assert status == (2 if "--width" in arguments else 1)  # 2 is wrong usage
+    assert status == (2 if limit in ("a side", "a frame") else 1)  # 2 is wrong usage
     assert message in said
 
 

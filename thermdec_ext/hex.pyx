@@ -2,11 +2,17 @@
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memchr, memcpy, memset
 
 cdef enum:
     SEPARATOR = 16
     OTHER = 17
+    LONGEST_ROW = 256  # bytes in a line of a dump
+
+cdef uint8_t digit_values[256]
+memset(digit_values, OTHER, sizeof(digit_values))
+for digit in "0123456789abcdefABCDEF":
+    digit_values[ord(digit)] = int(digit, 16)
 
 
 cdef class Tokenizer:
@@ -24,11 +30,9 @@ cdef class Tokenizer:
         if width not in (1, 2, 4):
             raise ValueError("a word has 1, 2 or 4 bytes")
         self.width, self.decimal = width, decimal
-        memset(self.kinds, OTHER, sizeof(self.kinds))
+        memcpy(self.kinds, digit_values, sizeof(self.kinds))
         for character in bytearray(separators + b" \t\n"):
             self.kinds[character] = SEPARATOR
-        for digit in "0123456789abcdefABCDEF":
-            self.kinds[ord(digit)] = int(digit, 16)
 
     def read(self, bytes text, Py_ssize_t start, bytes prefix=b"", bytes unwanted=b""):
         """The bytes of the lines from `start` up to the first that is not all numbers, and where that one starts.
@@ -94,3 +98,39 @@ cdef class Tokenizer:
         while text[at] | 0x20 in b"hul":
             at += 1
         return at
+
+
+def read_dump(bytes text, Py_ssize_t at, bytes shape, int radix, uint64_t offset):
+    """The bytes of the lines from `at` that start with this shape and follow `offset`, and where the next one starts.
+
+    In `shape`, o stands for a digit of the offset, and xx for a byte in hex.
+    """
+    cdef const uint8_t* characters = <const uint8_t*>PyBytes_AS_STRING(text)
+    cdef Py_ssize_t size = len(text), count = shape.count(b"x") // 2
+    cdef const uint8_t* end
+    cdef bytearray output = bytearray()
+    cdef uint8_t row[LONGEST_ROW + 1]
+    while 0 < count <= LONGEST_ROW and 0 <= at < size - len(shape):
+        end = <const uint8_t*>memchr(characters + at + len(shape), b"\n", size - at - len(shape))
+        if end == NULL or not read_row(characters + at, shape, radix, offset, row):
+            break
+        output += (<char*>row)[:count]
+        at, offset = end + 1 - characters, offset + count
+    return bytes(output), at
+
+
+cdef bint read_row(const uint8_t* line, bytes shape, int radix, uint64_t offset, uint8_t* row) noexcept:
+    cdef uint64_t found = 0
+    cdef int halves = 0, value
+    cdef uint8_t place
+    for place in shape:
+        value = digit_values[line[0]]
+        if place == b"o" and value < radix:
+            found = found * radix + value
+        elif place == b"x" and value < 16:
+            row[halves // 2] = (row[halves // 2] << 4 if halves % 2 else 0) | value
+            halves += 1
+        elif place in b"ox" or place != line[0]:
+            return False
+        line += 1
+    return found == offset

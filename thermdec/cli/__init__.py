@@ -46,6 +46,8 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except ThermdecError as error:
                 raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException("Out of memory. Check the frame's size, or allow more memory.") from error
 
 
 @click.group(

@@ -154,18 +154,19 @@ class Bt656Decoder(Decoder):
         return 1 if self._single_fields and not lines[0] else 0
 
     def _queue_picture(self) -> None:
-        picture = Picture(self._store, self._canvas, self._rows, self._luma_first)
-        # With blanking before it, a second field still lacks its first.
-        lacks_first = not self._single_fields and not picture.size.lines[0]
-        picture.joined = self._scanner.joined or (lacks_first and not self._beliefs[0].size and not self._waiting)
-        picture.cut_off = self._scanner.cut_off
+        store = self._store
+        picture = None if store.overflowed else Picture(store, self._canvas, self._rows, self._luma_first)
         if not self._check_protection():
             self._trouble = _UNPROTECTED
-        elif self._store.overflowed or picture.size.exceeds_limits:
+        elif picture is None or picture.size.exceeds_limits:
             self._trouble = _TOO_LARGE
         elif not picture.size.width:
             self._trouble = _NO_LINES
         else:
+            # With blanking before it, a second field still lacks its first.
+            lacks_first = not self._single_fields and not picture.size.lines[0]
+            picture.joined = self._scanner.joined or (lacks_first and not self._beliefs[0].size and not self._waiting)
+            picture.cut_off = self._scanner.cut_off
             self._waiting.append(picture)
             return
         self.stats.dropped_frames += 1

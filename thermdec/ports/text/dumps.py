@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import partial
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from thermdec_ext.hex import read_dump
+
 from .lines import Block, Dialect
 
 _LINE = re.compile(rb"^([0-9a-fA-F]{4,16})(:\s+|\s+)((?:[0-9a-fA-F]{2,64} {0,2})+)(.*)$")
+_DIGITS_AS_X = bytes.maketrans(b"0123456789abcdefABCDEF", b"x" * 22)
 _PIECE = 1 << 20
 _LONGEST_REPEAT = 1 << 32
 
@@ -43,8 +46,7 @@ def _dialect(first: re.Match[bytes], count: int, radix: int, matches: list[re.Ma
     group = len(first[3].split()[0]) // 2
     # hexdump and od print words. xxd prints bytes in groups, or with -e words, which its text column gives away.
     is_words = group in (2, 4) and (b":" not in first[2] or _text_shows_words(matches, columns, group))
-    read = partial(_read, columns, len(first[1]), radix, group if is_words else 1)
-    return Dialect("a hex dump with offsets", read)
+    return Dialect("a hex dump with offsets", _Dump(columns, len(first[1]), radix, group if is_words else 1).read)
 
 
 def _text_shows_words(matches: list[re.Match[bytes]], columns: slice, group: int) -> bool:
@@ -63,34 +65,68 @@ def _reversed(data: bytes, group: int) -> bytes:
     return np.frombuffer(data[:whole], f"u{group}").byteswap().tobytes() + data[whole:][::-1]
 
 
-def _read(columns: slice, digits: int, radix: int, group: int, blocks: Iterable[Block]) -> Iterator[bytes]:
-    due, last, repeating = None, b"", False
-    parts: list[bytes] = []
-    for block in blocks:
-        for number, line in enumerate(block.whole_lines().split(b"\n"), block.first_line):
-            try:
-                has_grown = line[digits : digits + 1] not in b": "  # a long file's offsets gain digits
-                extra = len(line.partition(b" ")[0].rstrip(b":")) - digits if has_grown else 0
-                offset = int(line[: digits + extra], radix)
-                data = bytes.fromhex(line[columns.start + extra : columns.stop + extra].decode())
-            except ValueError:
-                repeating = repeating or line.strip() == b"*"
-                if due is None or not _LINE.match(line):  # a title or a prompt; if it was data, the next offset shows
-                    continue
-                raise block.fault(block.offset_of(number), "is not in hex") from None
-            if due is not None and offset != due:
-                if repeating and last and 0 < offset - due <= _LONGEST_REPEAT:
-                    yield b"".join(parts)
-                    parts, piece = [], last * (_PIECE // len(last))
-                    yield from (piece[: offset - at] for at in range(due, offset, len(piece)))
-                elif data or not 0 < due - offset < group:  # hexdump fills its last word up, then gives the length
-                    raise block.fault(block.offset_of(number), f"does not follow offset {due:#x}: lines are missing")
-                elif parts:
-                    parts[-1] = parts[-1][: offset - due]
-            if data or due is not None:
-                last = data if group == 1 else _reversed(data, group)
-                parts.append(last)
-                due, repeating = offset + len(data), False
-        yield b"".join(parts[:-1])
-        del parts[:-1]  # the next line may give a length that shortens the last
-    yield b"".join(parts)
+@dataclass
+class _Dump:
+    columns: slice
+    digits: int  # of an offset
+    radix: int
+    group: int  # bytes that are printed as one word
+
+    def read(self, blocks: Iterable[Block]) -> Iterator[bytes]:
+        self._due: int | None = None
+        self._last, self._shape, self._repeating = b"", b"", False
+        self._held = b""  # the latest bytes: the next line may give a length that shortens them
+        for block in blocks:
+            gathered = bytearray()
+            for piece in self._read_block(block):
+                gathered += piece
+                if len(gathered) >= _PIECE:
+                    yield bytes(gathered)
+                    gathered.clear()
+            yield bytes(gathered)
+        yield self._held
+
+    def _read_block(self, block: Block) -> Iterator[bytes]:
+        """After each line that is read by itself, the lines like it are read at once."""
+        text, at = block.whole_lines(), 0
+        while at < len(text):
+            end = text.index(b"\n", at)
+            yield from self._read_line(block, at, text[at:end])
+            at = end + 1
+            if self._due is not None and not self._repeating:
+                data, at = read_dump(text, at, self._shape, self.radix, self._due)
+                if data:
+                    yield self._take(data, self._shape.count(b"x") // 2, self._due)
+
+    def _read_line(self, block: Block, at: int, line: bytes) -> Iterator[bytes]:
+        due, digits = self._due, self.digits
+        if line[digits : digits + 1] not in b": ":  # a long file's offsets gain digits
+            digits = len(line.partition(b" ")[0].rstrip(b":"))
+        start, stop = (column + digits - self.digits for column in (self.columns.start, self.columns.stop))
+        try:
+            offset, data = int(line[:digits], self.radix), bytes.fromhex(line[start:stop].decode())
+        except ValueError:
+            self._repeating = self._repeating or line.strip() == b"*"
+            if due is None or not _LINE.match(line):  # a title or a prompt; if it was data, the next offset shows
+                return
+            raise block.fault(at, "is not in hex") from None
+        if due is not None and offset != due:
+            if self._repeating and self._last and 0 < offset - due <= _LONGEST_REPEAT:
+                yield self._held
+                self._held, piece = b"", self._last * (min(offset - due, _PIECE) // len(self._last) + 1)
+                yield from (piece[: offset - done] for done in range(due, offset, len(piece)))
+            elif data or not 0 < due - offset < self.group:  # hexdump fills its last word up, then gives the length
+                raise block.fault(at, f"does not follow offset {due:#x}: lines are missing")
+            else:
+                self._held = self._held[: offset - due]
+        if (data or due is not None) and 0 <= offset < 1 << 62:
+            yield self._take(data, len(data), offset)
+            is_full = len(line) >= stop and len(data) % self.group == 0
+            shape = b"o" * digits + line[digits:start] + line[start:stop].translate(_DIGITS_AS_X)
+            self._shape = shape if is_full and not line[digits:start].strip(b": ") else b""
+
+    def _take(self, data: bytes, line_size: int, offset: int) -> bytes:
+        """Hold these bytes, and release the ones before."""
+        released, self._held = self._held, data if self.group == 1 else _reversed(data, self.group)
+        self._last, self._due, self._repeating = self._held[-line_size:], offset + len(data), False
+        return released

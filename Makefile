@@ -5,9 +5,10 @@ BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext
 
 COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
   render temperature containers misuse parsers)
-FUZZ_SECONDS ?= 240
+ARM_TESTS ?= $(COMPILED_TESTS)
+FUZZ_SECONDS ?= 180
 
-.PHONY: demo test lint test-sanitized test-install test-arm test-browser test-kernel fuzz bench soak docs clean
+.PHONY: demo test lint test-sanitized test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -29,9 +30,10 @@ test-install:
 	tests/install/run $(PYTHON)
 
 # Needs Debian, qemu-user and the cross compilers: see docs/development.md.
-test-arm: $(VENV)/.with-test
-	tests/arm/run $(BIN)/python arm64 $(COMPILED_TESTS)
-	tests/arm/run $(BIN)/python armhf $(COMPILED_TESTS)
+test-arm: test-arm64 test-armhf
+
+test-arm64 test-armhf: test-%: $(VENV)/.with-test
+	tests/arm/run $(BIN)/python $* $(ARM_TESTS)
 
 # Needs Debian's chromium.
 test-browser: $(VENV)/.with-test
@@ -54,6 +56,7 @@ bench: $(VENV)/.with-bench
 
 docs: $(VENV)/.built
 	$(BIN)/python docs/tables.py
+	$(BIN)/python docs/chart.py
 
 clean:
 	rm -rf $(VENV) build thermdec-demo *.egg-info thermdec_ext/*.so

@@ -37,7 +37,15 @@ def test_tables_match_the_declarations(page):
     assert runpy.run_path(str(ROOT / "docs/tables.py"))["with_tables"](text) == text, "run `make docs`"
 
 
+def test_the_chart_matches_the_table():
+    chart = runpy.run_path(str(ROOT / "docs/chart.py"))["chart"]
+    assert chart((ROOT / "docs/performance.md").read_text()) == (ROOT / "docs/speed.svg").read_text(), "run `make docs`"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
+    for target, section in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)", page.read_text()):
+        path = page.parent / target
+        assert path.exists()
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if section else [""]
+        assert section in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DeviceError, FormatError, missing_extra
+from ..formats.registry import USUAL_FPS
 from .writers import Writer
 
 _TICK = Fraction(1, 1000)  # Matroska's own
@@ -60,14 +61,15 @@ class _VideoWriter(Writer):
 
     def _open(self, held: list[tuple[NDArray[Any], float]]) -> tuple[Any, Any]:
         period = float(np.median(np.diff([seconds for _, seconds in held]))) if len(held) > 1 else 0
-        rate = Fraction(1 / period if 0.001 <= period <= 1000 else 25).limit_denominator(1001)
+        rate = Fraction(1 / period if 0.001 <= period <= 1000 else USUAL_FPS).limit_denominator(1001)
         codec = next(name for name in self._CODECS if name in self._av.codecs_available or name == self._CODECS[-1])
         container: Any = self._av.open(str(self.path), "w", self._CONTAINER)
         self._container, stream = container, container.add_stream(codec, rate)
-        stream.height, stream.width = self._fitted(held[0][0]).shape[:2]
-        stream.pix_fmt, stream.codec_context.time_base = self._pixel_formats(held[0][0])[1], _TICK
+        encoder = stream.codec_context
+        encoder.height, encoder.width = self._fitted(held[0][0]).shape[:2]
+        encoder.pix_fmt, encoder.time_base = self._pixel_formats(held[0][0])[1], _TICK
         if codec == "mpeg4":
-            stream.bit_rate = 8_000_000
+            encoder.bit_rate = 8_000_000
         self._stream = stream
         return container, stream
 

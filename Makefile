@@ -5,7 +5,7 @@ BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext
 
 COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
   render temperature containers misuse parsers)
-ARM_TESTS ?= $(COMPILED_TESTS)
+ARM_TESTS ?= $(COMPILED_TESTS) tests/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
 .PHONY: demo test lint test-sanitized test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean

@@ -4,6 +4,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 from click.testing import CliRunner
 
@@ -13,9 +14,11 @@ COMMAND = [sys.executable, "-m", "thermdec"]
 
 
 def run(arguments, status=0, stdin=None):
-    result = CliRunner().invoke(main, shlex.split(arguments), input=stdin, catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
+    apart = {"mix_stderr": False} if hasattr(CliRunner(), "mix_stderr") else {}  # as it always is from click 8.2 on
+    result = CliRunner(**apart).invoke(main, shlex.split(arguments), input=stdin, catch_exceptions=False)
+    output = result.stdout + result.stderr if apart else result.output
+    assert result.exit_code == status, output
+    return SimpleNamespace(output=output, stdout=result.stdout, stderr=result.stderr)
 
 
 @contextmanager

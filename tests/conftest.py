@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from thermdec.ports import serial
 from thermdec_ext import rows
 
 settings.register_profile(
@@ -25,6 +26,32 @@ def samples():
         pytest.skip("THERMDEC_SAMPLES is not set")
     assert Path(folder, "manifest.json").is_file(), f"THERMDEC_SAMPLES={folder} holds no manifest.json"
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def has_any_rate():
+    """Debian 12's qemu-user lacks the call for a rate such as 8,000,000 baud."""
+    device, host = os.openpty()
+    try:
+        serial.rate_of(host)
+    except OSError:
+        return False
+    finally:
+        os.close(device)
+        os.close(host)
+    return True
+
+
+@pytest.fixture
+def any_rate(has_any_rate):
+    if not has_any_rate:
+        pytest.skip("this system cannot set or read back any baud rate")
+
+
+@pytest.fixture(autouse=True)
+def rates_under_emulation(has_any_rate, monkeypatch):
+    if not has_any_rate:  # a pseudo-terminal works at any rate
+        monkeypatch.setattr(serial, "_set_any_rate", lambda *_: None)
 
 
 @pytest.fixture(params=rows.supported())

@@ -26,7 +26,7 @@ CAPPED = """
 import resource, thermdec.cli, thermdec.capture.opening, zstandard
 size = 1024 * int(open("/proc/self/status").read().split("VmSize:")[1].split()[0]) + (64 << 20)
 resource.setrlimit(resource.RLIMIT_AS, (size, size))
-thermdec.cli.main()
+thermdec.cli.main() if resource.getrlimit(resource.RLIMIT_AS)[0] == size else exit(77)
 """
 
 
@@ -34,6 +34,8 @@ def capped(data, *arguments):
     command = [sys.executable, "-c", CAPPED, "decode", "-", *arguments]
     environment = os.environ | {"MALLOC_ARENA_MAX": "1"}  # or a thread reserves 64 MiB of addresses that it never uses
     result = subprocess.run(command, input=data, capture_output=True, env=environment, timeout=120)
+    if result.returncode == 77:
+        pytest.skip("qemu-user ignores the cap")
     assert b"Traceback" not in result.stderr
     return result.returncode, (result.stdout + result.stderr).decode()
 

@@ -216,7 +216,7 @@ def test_a_full_disk_is_reported_and_keeps_what_fitted():
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_ctrl_c_or_kill_ends_a_recording_well(how):
+def test_ctrl_c_or_kill_ends_a_recording_well(how, any_rate):
     command = [*COMMAND, "record", "sim:sd16w", "run.mcap", "--json"]
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(command, preexec_fn=restore, stdout=subprocess.PIPE) as process:

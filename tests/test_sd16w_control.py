@@ -53,7 +53,7 @@ def test_the_version_is_found_among_the_video(reply):
 
 
 @pytest.mark.parametrize(("options", "rate"), [({}, 8_000_000), ({"baudrate": 115200}, 115_200)])
-def test_the_baud_rate(options, rate):
+def test_the_baud_rate(options, rate, any_rate):
     with wired("sd16w", in_turn(), **options) as (_, line):
         assert rate_of(line.host) == rate
 
@@ -62,3 +62,10 @@ def test_a_rate_that_the_driver_does_not_give_is_an_error(monkeypatch):
     monkeypatch.setattr("thermdec.ports.serial.rate_of", lambda _: 3_000_000)
     with pytest.raises(thermdec.DeviceError, match=r"chose 3,000,000.*high-speed USB"), wired("sd16w", in_turn()):
         pass
+
+
+def test_a_rate_that_cannot_be_read_back_is_taken_as_set(monkeypatch):
+    monkeypatch.setattr("thermdec.ports.serial.rate_of", lambda _: rate_of(1 << 20))  # no such descriptor
+    with wired("sd16w", in_turn(), baudrate=115200) as (camera, line):
+        camera.start()
+    assert line.heard == [START]

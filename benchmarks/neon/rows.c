@@ -28,9 +28,8 @@ static void with_libyuv(const char *job, int rows)
 {
     void *library = dlopen("libyuv.so.0", RTLD_NOW);
     if (!library) abort();
-    /* It finds NEON on 32-bit ARM in /proc/cpuinfo, which under emulation is the host's. */
-    ((int (*)(int))dlsym(library, "InitCpuFlags"))();
-    *(int *)dlsym(library, "cpu_info_") |= 0x7;
+    ((int (*)(void))dlsym(library, "InitCpuFlags"))();
+    *(int *)dlsym(library, "cpu_info_") |= 0x7; /* NEON, which it may look for in the host's /proc/cpuinfo */
     if (!strcmp(job, "split"))
         ((four_planes *)dlsym(library, "UYVYToI422"))(source, STRIDE, y, WIDTH, cb, WIDTH / 2, cr, WIDTH / 2, WIDTH, rows);
     else if (!strcmp(job, "swap"))

@@ -93,9 +93,12 @@ class SerialPort:
                 _set_any_rate(self._serial.fileno(), rate)
             else:
                 self._serial.baudrate = rate
-            actual = rate_of(self._serial.fileno()) if on_linux else rate
         except (*_FAILURES, ValueError):
             actual = 0
+        else:
+            actual = rate
+            with suppress(*_FAILURES):  # emulators and sandboxes may lack the call that reads it back
+                actual = rate_of(self._serial.fileno()) if on_linux else rate
         if abs(actual - rate) > _RATE_TOLERANCE * rate:
             raise DeviceError(
                 f"{self.name} cannot run at {rate:,} baud{f' (its driver chose {actual:,})' if actual else ''}. "

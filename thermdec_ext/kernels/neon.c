@@ -8,7 +8,7 @@
 #endif
 #include <arm_neon.h>
 
-enum { PAIRS = 16, WORDS = 16 }; /* in one step */
+enum { PAIRS = 16, WORDS = 32 }; /* in one step */
 
 ALWAYS_INLINE uint64_t or_halves(uint8x16_t bytes)
 {
@@ -51,34 +51,46 @@ static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *
     return split(source, y, cb, cr, pairs, ahead, 0);
 }
 
-ALWAYS_INLINE uint8x16_t to_samples(uint8x16_t bytes, word_format format)
+/* The common formats give `swap` and `shifts` as constants, and so get loops of their own. */
+ALWAYS_INLINE uint8x16_t to_samples(uint8x16_t bytes, word_format format, bool swap, bool shifts)
 {
+    const uint16x8_t words = vreinterpretq_u16_u8(swap ? vrev16q_u8(bytes) : bytes);
+    if (!shifts) return vreinterpretq_u8_u16(vandq_u16(words, vdupq_n_u16((1 << format.bits) - 1)));
     /* Up to the top of the word, then down again, which clears or sign-extends the high bits. */
     const int16x8_t up = vdupq_n_s16(16 - format.bits - format.shift), down = vdupq_n_s16(format.bits - 16);
-    const uint16x8_t top = vshlq_u16(vreinterpretq_u16_u8(format.big_endian ? vrev16q_u8(bytes) : bytes), up);
+    const uint16x8_t top = vshlq_u16(words, up);
     return format.is_signed ? vreinterpretq_u8_s16(vshlq_s16(vreinterpretq_s16_u16(top), down))
                             : vreinterpretq_u8_u16(vshlq_u16(top, down));
 }
 
-ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, word_format format)
+ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, word_format format, bool swap, bool shifts)
 {
-    const uint8x16_t a = to_samples(vld1q_u8(source), format), b = to_samples(vld1q_u8(source + 16), format);
-    vst1q_u8(samples, a);
-    vst1q_u8(samples + 16, b);
-    return vorrq_u8(a, b);
+    uint8x16_t some[4];
+    for (int n = 0; n < 4; n++) some[n] = to_samples(vld1q_u8(source + 16 * n), format, swap, shifts);
+    for (int n = 0; n < 4; n++) vst1q_u8(samples + 16 * n, some[n]);
+    return vorrq_u8(vorrq_u8(some[0], some[1]), vorrq_u8(some[2], some[3]));
+}
+
+ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead,
+                             bool swap, bool shifts)
+{
+    const size_t last = count - WORDS;
+    uint8x16_t seen = vdupq_n_u8(0);
+    for (size_t i = 0; i < last; i += WORDS) {
+        PREFETCH(source + 2 * i, ahead.input);
+        seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format, swap, shifts));
+    }
+    seen = vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format, swap, shifts));
+    const uint64_t four = or_halves(seen);
+    return four | four >> 16 | four >> 32 | four >> 48;
 }
 
 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
-    const size_t last = count - WORDS;
-    uint8x16_t seen = vdupq_n_u8(0);
-    for (size_t i = 0; i < last; i += WORDS) {
-        PREFETCH(source + 2 * i, ahead.input);
-        seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format));
-    }
-    const uint64_t four = or_halves(vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format)));
-    return four | four >> 16 | four >> 32 | four >> 48;
+    if (format.is_signed || format.shift) return words(source, samples, count, format, ahead, format.big_endian, true);
+    if (format.big_endian) return words(source, samples, count, format, ahead, true, false);
+    return words(source, samples, count, format, ahead, false, false);
 }
 
 ALWAYS_INLINE uint16x8_t flipped(const uint8_t *words, uint16_t flip)

@@ -52,8 +52,8 @@ def _by_size(capture: Capture) -> Iterator[Reading]:
 
 def _by_picture(capture: Capture, pitch: int) -> list[Reading]:
     column = _first_column(capture, pitch)
-    rows = np.lib.stride_tricks.sliding_window_view(np.append(capture.data[column:], np.zeros(pitch, np.uint8)), pitch)
-    rows = rows[: len(capture.data) - column : pitch]
+    data = capture.data[column:]
+    rows = np.append(data, np.zeros(-len(data) % pitch, np.uint8)).reshape(-1, pitch)
     judged = rows[JUDGED_ROWS]
     used = pixels.image_bytes(judged) if len(judged) > 16 else 0
     # The edge of a picture may look like padding, so the next known width counts.
@@ -87,9 +87,9 @@ def _first_column(capture: Capture, pitch: int) -> int:
     if capture.heads:
         return capture.heads[0] % pitch
     count = min(len(capture.data) // pitch - 1, 400)
-    rows = np.lib.stride_tricks.sliding_window_view(capture.data, pitch + 8)[: count * pitch : pitch][8:]
-    if len(rows) < 16:
+    if count < 24:
         return 0
+    rows = np.ndarray((count, pitch + 8), np.uint8, capture.data, strides=(pitch, 1))[8:]  # each runs into the next
     jumps = pixels.roughness(rows, 4).mean(axis=0)
     seams = np.roll(np.convolve(jumps, np.ones(4), "valid")[:pitch], 4)  # [n]: between byte n and those before it
     after_header = (capture.size or 0) % pitch

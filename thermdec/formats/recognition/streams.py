@@ -60,7 +60,7 @@ def _bt656(sample: bytes) -> list[Reading]:
             "It has BT.656 timing codes, but only blanking lines. Capture more, and check the video output."
         )
 
-    lines = np.lib.stride_tricks.sliding_window_view(data, length)[starts["offset"][:: len(starts) // 128 + 1] + 4]
+    lines = np.stack([data[at : at + length] for at in starts["offset"][:: len(starts) // 128 + 1] + 4])
     luma_first, why = pixels.luma_first(lines), "the picture"
     if luma_first is None:
         after_codes = [sample[at + 4 : at + 6] for at in codes["offset"][(codes["h"] == 1) | (codes["v"] == 1)][:200]]

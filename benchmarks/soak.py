@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
@@ -18,7 +19,7 @@ import thermdec
 from thermdec.sim.video import VIDEOS
 
 from . import report
-from .memory import status_bytes
+from .memory import in_a_new_process, status_bytes
 
 FRAMES, ROUNDS, SAMPLES = 1_000_000, 1000, 100
 LEEWAY = 2 << 20
@@ -65,9 +66,10 @@ def unplugged_cameras() -> Iterator[None]:
         yield
 
 
-def is_flat(job: str, steps: Iterator[None], count: int) -> bool:
+def is_flat(job: str) -> bool:
     """The second tenth of the run is compared with the last, so that caches have filled."""
-    start, samples = time.monotonic(), []
+    make, count = JOBS[job]
+    steps, start, samples = make(), time.monotonic(), []
     for _ in range(SAMPLES):
         for _ in islice(steps, count // SAMPLES):
             pass
@@ -84,12 +86,18 @@ def is_flat(job: str, steps: Iterator[None], count: int) -> bool:
     return flat
 
 
+JOBS = {
+    **{
+        f"frames of {name}": (partial(frames_of, name), FRAMES)
+        for name in ("ds2tm06-bt656", "twin612-cmos16", "sd16w-uart")
+    },
+    "rounds of open, record, unplug and close": (unplugged_streams, ROUNDS),
+    "rounds of connect, ask, unplug and close": (unplugged_cameras, ROUNDS),
+}
+
 if __name__ == "__main__":
     logging.disable()
     report.heading("Early and late in a long run", "Job", "Time", "Memory", "Descriptors", "Threads", "")
-    jobs = [
-        *((f"frames of {name}", frames_of(name), FRAMES) for name in ("ds2tm06-bt656", "twin612-cmos16", "sd16w-uart")),
-        ("rounds of open, record, unplug and close", unplugged_streams(), ROUNDS),
-        ("rounds of connect, ask, unplug and close", unplugged_cameras(), ROUNDS),
-    ]
-    sys.exit(not all([is_flat(*job) for job in jobs]))  # noqa: C419
+    sys.stdout.flush()
+    results = [in_a_new_process(is_flat, job) for job in JOBS]  # so that none inherits the holes in another's heap
+    sys.exit(not all(results))

@@ -33,13 +33,10 @@ def has_any_rate():
     """Debian 12's qemu-user lacks the call for a rate such as 8,000,000 baud."""
     device, host = os.openpty()
     try:
-        serial.rate_of(host)
-    except OSError:
-        return False
+        return serial.rate_of(host) is not None
     finally:
         os.close(device)
         os.close(host)
-    return True
 
 
 @pytest.fixture

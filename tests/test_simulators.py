@@ -106,7 +106,7 @@ def test_every_palette_can_be_drawn(module):
             assert look(simulator).y.std() > 5
 
 
-def test_ds2tm06_output_alarms_lens_and_baud_rate():
+def test_ds2tm06_output_alarms_lens_and_baud_rate(any_rate):
     with simulated("ds2tm06") as (camera, simulator):
         assert camera.alarms() == []
         camera.detection = True

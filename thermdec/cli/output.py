@@ -16,7 +16,12 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 
 
 def warn(message: str) -> None:
-    tqdm.write(f"Warning: {message}", file=sys.stderr)
+    _remark(f"Warning: {message}")
+
+
+def _remark(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)
+    sys.stderr.flush()
 
 
 class _Handler(logging.Handler):
@@ -24,7 +29,7 @@ class _Handler(logging.Handler):
         if record.levelno >= logging.WARNING:
             warn(record.getMessage())
         else:
-            tqdm.write(record.getMessage(), file=sys.stderr)
+            _remark(record.getMessage())
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import os
 import select
-import sys
 import tty
 from contextlib import suppress
 
@@ -19,7 +18,7 @@ class PseudoTerminal:
 
     @property
     def host_baudrate(self) -> int | None:
-        return rate_of(self._host) if sys.platform == "linux" else None
+        return rate_of(self._host)
 
     def exchange(self, seconds: float) -> bytes:
         """Wait for something to do, then write as much of `unsent` as fits, and return what has come."""

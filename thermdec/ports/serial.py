@@ -49,11 +49,14 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def rate_of(descriptor: int) -> int:
-    """The rate that a Linux driver chose, which pyserial never reads back."""
+def rate_of(descriptor: int) -> int | None:
+    """The rate that a driver chose, which pyserial never reads back. Only Linux tells, and not under every emulator."""
     settings = array.array("I", [0] * 16)
-    fcntl.ioctl(descriptor, _TCGETS2, settings)
-    return settings[_OUTPUT_RATE]
+    with suppress(OSError):
+        if sys.platform == "linux":
+            fcntl.ioctl(descriptor, _TCGETS2, settings)
+            return settings[_OUTPUT_RATE]
+    return None
 
 
 def _set_any_rate(descriptor: int, rate: int) -> None:
@@ -85,21 +88,17 @@ class SerialPort:
             raise
 
     def set_baudrate(self, rate: int) -> None:
-        on_linux = sys.platform == "linux"
         with self._watched():
             self._serial.flush()
         try:
-            if on_linux and rate not in serial.Serial.BAUDRATES:
+            if sys.platform == "linux" and rate not in serial.Serial.BAUDRATES:
                 _set_any_rate(self._serial.fileno(), rate)
             else:
                 self._serial.baudrate = rate
+            actual = rate_of(self._serial.fileno())
         except (*_FAILURES, ValueError):
             actual = 0
-        else:
-            actual = rate
-            with suppress(*_FAILURES):  # emulators and sandboxes may lack the call that reads it back
-                actual = rate_of(self._serial.fileno()) if on_linux else rate
-        if abs(actual - rate) > _RATE_TOLERANCE * rate:
+        if actual is not None and abs(actual - rate) > _RATE_TOLERANCE * rate:
             raise DeviceError(
                 f"{self.name} cannot run at {rate:,} baud{f' (its driver chose {actual:,})' if actual else ''}. "
                 "Use an adapter that can: 8,000,000 baud needs a high-speed USB one."

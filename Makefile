@@ -47,8 +47,9 @@ test-kernel: $(VENV)/.with-test
 fuzz: $(VENV)/.with-fuzz
 	tests/fuzz/run $(BIN)/python $(FUZZ_SECONDS) $(PARSERS)
 
+# One heap: glibc now and then gives a simulator's new thread another, a step of 4 MB that reads as a leak.
 soak: $(VENV)/.built
-	$(BIN)/python -m benchmarks.soak
+	MALLOC_ARENA_MAX=1 $(BIN)/python -m benchmarks.soak
 
 # Needs Debian's libyuv0.
 bench: $(VENV)/.with-bench

@@ -144,6 +144,7 @@ def test_a_version_1_file(twin, encoding):
             ["0 to 1", "humidity", "cannot be set"],
         ),
         ('"version": 1', '"version": 2', ["Upgrade thermdec"]),
+        *[('"version": 1', f'"version": {odd}', ['Write "version": 1']) for odd in ('"1"', "1.0", "0", "null")],
         ("twin612", "sd16w", ["'sd16w'"]),
         ('"hue"', '"lvds"', ["'lvds' is given 2 times"]),
         ("0.95", "0.95,", ["not valid JSON", "line"]),

@@ -35,7 +35,9 @@ def read(path: str | os.PathLike[str], format: str, newest: int) -> dict[str, An
     if not isinstance(document, dict) or document.get("format") != format:
         raise FormatError(f'{path} lacks "format": "{format}". Start from a file that thermdec wrote.')
     version = document.get("version")
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int or version < 1:
+        raise FormatError(f'{path} needs a whole number as its version, without quotes. Write "version": {newest}.')
+    if version > newest:
         raise FormatError(f"{path} has version {version!r}, and this thermdec reads up to {newest}. Upgrade thermdec.")
     return document
 

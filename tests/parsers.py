@@ -23,8 +23,7 @@ from thermdec import FormatError, ThermdecError
 from thermdec.cameras import CAMERAS
 from thermdec.cameras.declare import settings_of
 from thermdec.capture.traffic import recognise as recognise_traffic
-from thermdec.ports import text
-from thermdec.ports.containers import unwrap
+from thermdec.containers import text, unwrap
 from thermdec.ports.files import FilePort
 from thermdec.protocols import hikvision, sd16w, twin612
 from thermdec.protocols.framing import Framer

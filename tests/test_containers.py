@@ -12,7 +12,7 @@ from commands import run
 from streams import bt656, picture, shows, words
 
 import thermdec
-from thermdec.ports import text
+from thermdec.containers import text
 
 PICTURES = [picture(64, 40, seed) for seed in range(3)]
 STREAM = bt656(*PICTURES)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from ..containers import unwrap
 from ..errors import FormatError
 from ..formats import misfit
 from ..formats.base import Stats
@@ -11,7 +12,6 @@ from ..formats.layout import Layout
 from ..formats.options import integer
 from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
-from ..ports.containers import unwrap
 from ..ports.files import FilePort
 from ..storage.playback import Playback
 from .probing import SAMPLE, objection

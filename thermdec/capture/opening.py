@@ -6,13 +6,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Literal, cast
 
+from ..containers import unwrap
 from ..errors import FormatError, SettingError, check_number, one_of
 from ..formats.layout import Layout
 from ..formats.options import integer
 from ..formats.recognition import RECORDING
 from ..formats.registry import FORMATS, decoder
 from ..ports import nodes
-from ..ports.containers import unwrap
 from ..ports.files import FilePort, FileSource
 from ..storage.playback import MAGIC
 from .files import Dump, Recording

@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..containers import unwrap
 from ..errors import DeviceError, FormatError
 from ..formats.layout import Layout, row_pitch
 from ..formats.recognition import CONTROL_LOG, RECORDING, Reading, recognise
 from ..formats.registry import FORMATS, layout_of
 from ..ports import nodes
-from ..ports.containers import unwrap
 from ..ports.files import FilePort, FileSource
 from ..storage.playback import MAGIC
 

@@ -14,8 +14,8 @@ from numpy.lib import format as npy
 
 from ..buffers import ALREADY_BGR
 from ..errors import FormatError
+from ..ports.files import FilePort
 from . import text
-from .files import FilePort
 
 _CHUNK = 1 << 18
 _TEXT_SAMPLE = 1 << 16

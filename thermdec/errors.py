@@ -1,7 +1,9 @@
 """Every error is a ThermdecError, and also the built-in that fits."""
 
 import difflib
+import errno
 import sys
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -25,6 +27,42 @@ class DeviceError(ThermdecError, OSError):
 
 class DeviceTimeout(DeviceError, TimeoutError):
     """A module that stays silent."""
+
+
+class NotFound(DeviceError, FileNotFoundError):
+    """A file or a device node that is not there."""
+
+
+class Forbidden(DeviceError, PermissionError):
+    """A file or a device node that this user may not use."""
+
+
+_BY_ERRNO: dict[int | None, type[DeviceError]] = {
+    errno.ENOENT: NotFound,
+    errno.EACCES: Forbidden,
+    errno.EPERM: Forbidden,
+}
+
+
+def device_error(message: str, code: int | None) -> DeviceError:
+    """The DeviceError for this `errno`: also a FileNotFoundError or a PermissionError, where the system's was."""
+    error = _BY_ERRNO.get(code, DeviceError)(message)
+    error.errno = code
+    return error
+
+
+def file_error(verb: str, path: object, cause: OSError) -> DeviceError:
+    """For a path that the system would not open, read or list."""
+    cure = "Check its permissions." if _BY_ERRNO.get(cause.errno) is Forbidden else "Check the path."
+    return device_error(f"Cannot {verb} {printable(path)}: {cause.strerror or cause}. {cure}", cause.errno)
+
+
+def printable(name: object) -> str:
+    """A file's name for a message, with whatever could steer a terminal or break a line escaped."""
+    return "".join(
+        character if character.isprintable() or unicodedata.category(character) == "Zs" else ascii(character)[1:-1]
+        for character in str(name)
+    )
 
 
 def missing_extra(package: str, extra: str) -> str:

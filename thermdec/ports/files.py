@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..errors import DeviceError, FormatError
+from ..errors import DeviceError, FormatError, file_error, printable
 
 FileSource = str | os.PathLike[str] | BinaryIO
 
@@ -27,13 +27,15 @@ class FilePort:
         if isinstance(source, str) and source == "-":
             self.name, self._file = "standard input", sys.stdin.buffer
         elif isinstance(source, str | os.PathLike):
-            self.name, self._owned = os.fspath(source), True
+            self.name, self._owned = printable(os.fspath(source)), True
             try:
                 self._file = Path(source).open("rb", buffering=0)  # noqa: SIM115
             except OSError as error:
-                raise DeviceError(f"Cannot open {self.name}: {error.strerror}. Check the path.") from error
+                raise file_error("open", self.name, error) from error
+            except ValueError as error:  # a zero byte in the name
+                raise DeviceError(f"Cannot open {self.name}: {error}. Check the path.") from error
         elif hasattr(source, "read") and not hasattr(source, "encoding"):
-            self.name, self._file = str(getattr(source, "name", "the stream")), source
+            self.name, self._file = printable(getattr(source, "name", "the stream")), source
         else:
             raise FormatError(
                 f"Cannot read from {type(source).__name__}. Give a path, '-' or a file opened with 'rb'; "

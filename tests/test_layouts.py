@@ -57,6 +57,41 @@ def test_plain_pictures(order, simd):
     assert shows(thermdec.decode(packed(planes, order), order, width=714, height=9), planes)
 
 
+@pytest.mark.parametrize(("width", "padding"), [(1, 0), (161, 0), (161, 7), (640, 0)])
+def test_grey_pictures(width, padding):
+    y = words(width, 120).astype(np.uint8)
+    data, options = np.pad(y, ((0, 0), (0, padding))), {"width": width, "height": 120, "stride": width + padding}
+    frame = thermdec.decode(data, "y8", **options)
+    assert shows(frame, [y])
+    assert (frame.cb, frame.cr, frame.raw, frame.shape) == (None, None, None, y.shape)
+    assert shows(thermdec.decode(~data, "y8", out=frame, **options), [~y])
+
+
+def test_a_header_before_each_frame_is_passed_over():
+    sent = [words(8, 4, seed) for seed in range(3)]
+    data = b"".join(b"frame" + raw.astype("<u2").tobytes() for raw in sent)
+    frames, stats = decode_all(data, "y16", frame_header=5, **SMALL)
+    assert stats == thermdec.Stats(frames=3)
+    assert all(shows(frame, [raw]) for frame, raw in zip(frames, sent, strict=True))
+    with pytest.raises(FormatError, match="--stride 32"):
+        thermdec.decode(bytes(5 + 4 * 32), "y16", frame_header=5, **SMALL)
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+@pytest.mark.parametrize("planes", [("extra", "raw", "yuv"), ("extra", "yuv", "raw"), ("raw", "yuv", "extra")], ids=str)
+def test_the_extra_rows_may_come_first(planes, stacked):
+    parts = [{"raw": RAW, "yuv": as_words(PICTURE)}[name] for name in planes if name != "extra"]
+    image = np.vstack(parts) if stacked else np.hstack(parts)
+    rows = [extra_rows(image.shape[1]), image]
+    data = b"head" + on_bus(rows if planes[0] == "extra" else rows[::-1], "cmos16")
+    frame = thermdec.decode(data, "twin612-y16-yuv-param", planes=planes, stacked=stacked, frame_header=4)
+    assert shows(frame, [*PICTURE, RAW])
+    assert frame.telemetry.hot == (1, 2, 33.1)
+    attached = thermdec.decode(data[4:], "ds2tm-yuv-raw", planes=planes, stacked=stacked, extra_rows=3).telemetry
+    column = 640 * (planes[1:] == ("yuv", "raw") and not stacked)
+    assert np.array_equal(attached.words, rows[0][0, column : column + 640])
+
+
 def test_over_usb_y16_is_big_endian_beside_either_picture_order():
     data = np.hstack([RAW.astype(">u2").view(np.uint8), packed(PICTURE, "uyvy")])
     assert shows(thermdec.decode(data, "twin612-y16-yuv", bus="cmos8-msb", order="uyvy"), [*PICTURE, RAW])
@@ -203,7 +238,10 @@ def test_a_wrong_size_says_what_would_fit(size, format, cure):
         ("twin612-y16", {"bits": 17}, "1 to 16"),
         ("twin612-y16", {"signed": "no"}, "True, False"),
         ("twin612-y16", {"planes": ["raw", "raw"]}, "each once"),
-        ("twin612-y16", {"planes": ["extra", "raw"]}, "stacked=True"),
+        ("twin612-y16-param", {"planes": ["raw", "extra", "yuv"]}, "stacked=True"),
+        ("twin612-y16", {"planes": ["grey", "raw"]}, "'grey' alone"),
+        ("twin612-y16-param", {"planes": ["grey"]}, "Leave out telemetry"),
+        ("twin612-y16", {"frame_header": -1}, "from 0 to"),
         ("twin612-y16-param", {"extra_rows": 0}, "no room"),
         ("bt656", {"order": "vyuy"}, "'uyvy', 'yuyv'"),
         ("bt656", {"width": 720}, "swap_fields"),

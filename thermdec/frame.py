@@ -64,7 +64,7 @@ class Frame:
     y: NDArray[np.uint8] | None = None
     """Luma, (H, W)."""
     cb: NDArray[np.uint8] | None = None
-    """Blue chroma, (H, W/2)."""
+    """Blue chroma, (H, W/2). A grey picture has no chroma."""
     cr: NDArray[np.uint8] | None = None
     """Red chroma, (H, W/2)."""
     raw: NDArray[np.uint16] | NDArray[np.int16] | None = None

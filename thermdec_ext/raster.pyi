@@ -10,6 +10,7 @@ class Raster:
         stride: int,
         *,
         picture_at: int = -1,
+        grey_at: int = -1,
         raw_at: int = -1,
         luma_first: bool = False,
         big_endian: bool = False,

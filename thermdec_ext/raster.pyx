@@ -1,8 +1,8 @@
-"""Fixed-size frames: rows of 16-bit words into planes."""
+"""Fixed-size frames: rows of 16-bit words or grey bytes into planes."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uintptr_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .rows cimport distances, kernels, split_kernel, splitter, word_format, words_kernel
 
@@ -29,25 +29,28 @@ cdef inline bint overlap(const void* one, size_t one_size, const void* other, si
 
 
 cdef class Raster:
-    """Where a frame's planes lie: `picture_at` and `raw_at` are the offsets of their first rows, -1 if absent."""
+    """Where a frame's planes lie: each `_at` is the offset of a plane's first row, or -1 if it is absent."""
 
-    cdef Py_ssize_t width, height, stride, picture_at, raw_at
+    cdef Py_ssize_t width, height, stride, row_bytes, picture_at, grey_at, raw_at
     cdef int64_t size
     cdef bint luma_first
     cdef word_format words
 
     def __cinit__(
-        self, int width, int height, int stride, *, int picture_at=-1, int raw_at=-1,
+        self, int width, int height, int stride, *, int picture_at=-1, int grey_at=-1, int raw_at=-1,
         bint luma_first=False, bint big_endian=False, int shift=0, int bits=16, bint signed=False,
     ):
-        if width < 1 or height < 1 or stride // 2 < width or (picture_at >= 0 and width % 2):
+        cdef int pixel_bytes = 1 if picture_at < 0 and raw_at < 0 else 2
+        if width < 1 or height < 1 or stride // pixel_bytes < width or (picture_at >= 0 and width % 2):
             raise ValueError("these sizes make no frame")
         if not (0 <= shift < 16 and 1 <= bits <= 16 - shift):
             raise ValueError("these bits do not lie in a 16-bit word")
         self.width, self.height, self.stride = width, height, stride
-        self.picture_at, self.raw_at, self.luma_first = picture_at, raw_at, luma_first
+        self.row_bytes = pixel_bytes * width
+        self.picture_at, self.grey_at, self.raw_at = picture_at, grey_at, raw_at
+        self.luma_first = luma_first
         self.words = word_format(big_endian=big_endian, is_signed=signed, shift=shift, bits=bits)
-        self.size = max(picture_at, raw_at, 0) + <int64_t>(height - 1) * stride + 2 * width
+        self.size = max(picture_at, grey_at, raw_at, 0) + <int64_t>(height - 1) * stride + self.row_bytes
 
     def unpack(self, data, Py_ssize_t start, y, cb, cr, raw):
         """Fill the planes from the frame at `data[start:]`. Returns all raw samples ORed together."""
@@ -59,8 +62,9 @@ cdef class Raster:
             PyObject_GetBuffer(data, &views[SOURCE], PyBUF_SIMPLE)
             if start < 0 or views[SOURCE].len - start < self.size:
                 raise ValueError("the data ends before the frame does")
-            if self.picture_at >= 0:
+            if self.picture_at >= 0 or self.grey_at >= 0:
                 borrow_plane(y, &views[Y], pixels)
+            if self.picture_at >= 0:
                 borrow_plane(cb, &views[CB], pixels // 2)
                 borrow_plane(cr, &views[CR], pixels // 2)
             if self.raw_at >= 0:
@@ -85,7 +89,7 @@ cdef class Raster:
         cdef distances ahead = distances((INPUT_AHEAD + self.stride - 1) // self.stride * self.stride, OUTPUT_AHEAD)
         cdef const uint8_t* source
         cdef uint16_t seen = 0
-        if self.stride == 2 * width:  # no gaps, so each plane is one long row
+        if self.stride == self.row_bytes:  # no gaps, so each plane is one long row
             width, height, ahead.input = width * height, 1, INPUT_AHEAD
         for row in range(height):
             source, done = <const uint8_t*>views[SOURCE].buf + start + row * self.stride, row * width
@@ -94,6 +98,8 @@ cdef class Raster:
                     source + self.picture_at, <uint8_t*>views[Y].buf + done,
                     <uint8_t*>views[CB].buf + done // 2, <uint8_t*>views[CR].buf + done // 2, width // 2, ahead,
                 )
+            if self.grey_at >= 0:
+                memcpy(<uint8_t*>views[Y].buf + done, source + self.grey_at, width)
             if self.raw_at >= 0:
                 seen |= read_words(source + self.raw_at, <uint8_t*>views[RAW].buf + 2 * done, width, self.words, ahead)
         return seen

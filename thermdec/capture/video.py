@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..formats.base import Decoder, Stats
-from ..formats.layout import NAMED_LAYOUTS, Layout, row_bytes, row_count
+from ..formats.layout import NAMED_LAYOUTS, Layout, pixel_bytes, row_bytes, row_count
 from ..formats.raster import Unpacker
 from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
@@ -37,8 +37,13 @@ class VideoDevice(Device):
         port.choose(**self._choices)
         options, now = self._options, port.format
         if isinstance(self.format, str) and "width" not in NAMED_LAYOUTS.get(self.format, {"width": 0}):
-            options = {"width": now.row_bytes // 2, "height": now.rows} | options
+            options = {"width": now.width if self.format == "y8" else now.row_bytes // 2, "height": now.rows} | options
         if layout := layout_of(self.format, **options):
+            if layout.frame_header:
+                raise FormatError(
+                    f"{self.name} gives rows and nothing else. Leave out frame_header. Rows before the picture are "
+                    "extra_rows, with 'extra' first in planes."
+                )
             self._buffers = port.ask_for(_labels(layout), (row_bytes(layout), row_count(layout)), layout.stride)
             self._check_choice(layout, self._buffers)
             self._stride = layout.stride or max(self._buffers.stride, row_bytes(layout))
@@ -60,10 +65,11 @@ class VideoDevice(Device):
             layout.stride or 0
         )
         if not wide_enough or chosen.rows != row_count(layout):
+            size, unit = (1, "bytes") if pixel_bytes(layout) == 1 else (2, "words")
             raise FormatError(
-                f"{self.name} gives {chosen.label} frames of {chosen.row_bytes // 2} x {chosen.rows} words, not the "
-                f"{row_bytes(layout) // 2} x {row_count(layout)} of this format. Check the format against the module's "
-                "settings, or give width, height, extra_rows or standard."
+                f"{self.name} gives {chosen.label} frames of {chosen.row_bytes // size} x {chosen.rows} {unit}, not "
+                f"the {row_bytes(layout) // size} x {row_count(layout)} of this format. Check the format against the "
+                "module's settings, or give width, height, extra_rows or standard."
             )
         if self.format in ("uyvy", "yuyv") and chosen.label.lower() in {"uyvy", "yuyv"} - {layout.order}:
             warnings.warn(
@@ -145,6 +151,8 @@ class VideoDevice(Device):
 def _labels(layout: Layout) -> tuple[str, ...]:
     """A bridge has one label for everything. A device that has several converts, so the right one matters."""
     high_first = layout.bus == "cmos8-msb"
+    if "grey" in layout.planes:
+        return ("GREY",)
     if "yuv" not in layout.planes:
         return ("Y16-BE", "Y16") if high_first else ("Y16", "Y14", "Y12", "Y10")
     return ((layout.order or ("yuyv" if high_first else "uyvy")).upper(), "YUYV", "UYVY")

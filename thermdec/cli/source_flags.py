@@ -17,11 +17,12 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 # The option, its flag, its type (None for a switch), and its help.
 _FORMAT_FLAGS: list[tuple[str, str, Any, str]] = [
     ("width", "--width", int, "Pixels in a row of one plane."),
-    ("height", "--height", int, "Rows of one plane."),
+    ("height", "--height", int, "Rows of one plane. bt656: the frame's height, if it is known."),
     ("stride", "--stride", int, "Bytes in a row, padding included."),
+    ("frame_header", "--frame-header", int, "Bytes before each frame."),
     ("bus", "--bus", click.Choice(BUSES), "cmos8-msb has the high byte first, the others the low byte."),
     ("order", "--order", click.Choice(ORDERS), "The order of 4:2:2 bytes."),
-    ("planes", "--planes", str, "What a frame holds, in order, such as raw,extra,yuv."),
+    ("planes", "--planes", str, "What a frame holds, in order, such as raw,yuv or extra,raw,yuv."),
     ("stacked", "--stacked/--no-stacked", None, "Planes lie one below the other."),
     ("extra_rows", "--extra-rows", int, "Rows that are not image."),
     ("telemetry", "--extra-holds", click.Choice([*TELEMETRIES, "nothing"]), "What the extra rows hold."),
@@ -34,6 +35,7 @@ _FORMAT_FLAGS: list[tuple[str, str, Any, str]] = [
 ]
 _SOURCE_FLAGS: list[tuple[str, str, Any, str]] = [
     ("offset", "--offset", int, "Bytes of a header before the first frame."),
+    ("topic", "--topic", str, "Which image topic of a bag to read, if it has several."),
     ("start", "--start", int, "The first frame of a file to read, from 0."),
     ("stop", "--stop", int, "The frame to stop before."),
     ("timeout", "--timeout", float, "Seconds without a frame before a device counts as silent. [default: 5]"),

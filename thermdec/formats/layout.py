@@ -18,14 +18,18 @@ Bus = Literal["cmos16", "cmos8-lsb", "cmos8-msb"]
 
 @dataclass(frozen=True)
 class Layout:
-    """How a frame lies in rows of 16-bit words. It can stand wherever the name of a format can."""
+    """How a frame lies in rows of 16-bit words or of grey bytes. It can stand wherever the name of a format can.
+
+    Raises:
+        FormatError: A field is out of range, or contradicts another.
+    """
 
     width: int
     """Pixels in a row of one plane."""
     height: int
     """Rows of one plane."""
     planes: Sequence[str]
-    """What a frame holds, in order: "yuv", "raw", and in a stacked frame "extra" if those rows are not last."""
+    """What a frame holds, in order: "yuv", "raw" or both, or "grey"; and "extra" if those rows are not last."""
     _: KW_ONLY
     stacked: bool = False
     """Whether the planes lie one below the other, instead of side by side in each row."""
@@ -44,6 +48,8 @@ class Layout:
     bits: int = 16
     signed: bool = False
     """Whether the top one of those bits is a sign."""
+    frame_header: int = 0
+    """Bytes before each frame, which are passed over."""
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
@@ -62,8 +68,8 @@ class Layout:
 
     @property
     def frame_bytes(self) -> int:
-        """The size of one frame, padding included."""
-        return row_count(self) * row_pitch(self)
+        """The size of one frame, header and padding included."""
+        return self.frame_header + row_count(self) * row_pitch(self)
 
 
 _RANGES = {
@@ -72,23 +78,26 @@ _RANGES = {
     "extra_rows": (0, LONGEST_SIDE),
     "shift": (0, 15),
     "bits": (1, 16),
+    "frame_header": (0, LARGEST_FRAME),
 }
 
 
 def _plane_names(planes: object) -> tuple[str, ...]:
     names = tuple(planes) if isinstance(planes, list | tuple) else (planes,)
     for name in names:
-        options.choice("A plane", name, ("yuv", "raw", "extra"))
-    if len(set(names)) < len(names) or not {"yuv", "raw"} & set(names):
-        raise FormatError(f"planes cannot be {planes!r}. Name 'yuv', 'raw' or both, each once.")
+        options.choice("A plane", name, ("yuv", "raw", "grey", "extra"))
+    if len(set(names)) < len(names) or set(names) - {"extra"} not in ({"yuv"}, {"raw"}, {"yuv", "raw"}, {"grey"}):
+        raise FormatError(f"planes cannot be {planes!r}. Name 'yuv', 'raw' or both, or 'grey' alone, each once.")
     return tuple(map(str, names))
 
 
 def _contradiction(layout: Layout) -> str | None:
     if "yuv" in layout.planes and layout.width % 2:
         return f"4:2:2 pixels come in pairs, so width cannot be {layout.width}. Try {layout.width + 1}."
-    if "extra" in layout.planes and not layout.stacked:
-        return f"Only a stacked frame can place 'extra' among its planes. Add {options.spell('stacked', True)}."
+    if "extra" in layout.planes[1:-1] and not layout.stacked:
+        return f"Only a stacked frame can place 'extra' between its planes. Add {options.spell('stacked', True)}."
+    if "grey" in layout.planes and layout.telemetry:
+        return "Telemetry comes in 16-bit words, which a grey frame does not have. Leave out telemetry."
     if not layout.extra_rows and (layout.telemetry or "extra" in layout.planes):
         return "extra_rows is 0, which leaves no room for telemetry or 'extra'. The modules send 1, 3 or 4 such rows."
     if row_pitch(layout) < row_bytes(layout):
@@ -101,9 +110,17 @@ def _contradiction(layout: Layout) -> str | None:
     return None
 
 
+def image_planes(layout: Layout) -> list[str]:
+    return [name for name in layout.planes if name != "extra"]
+
+
+def pixel_bytes(layout: Layout) -> int:
+    return 1 if "grey" in layout.planes else 2
+
+
 def row_bytes(layout: Layout) -> int:
     """The bytes of a row that are not padding."""
-    return 2 * layout.width * (1 if layout.stacked else len(layout.planes))
+    return pixel_bytes(layout) * layout.width * (1 if layout.stacked else len(image_planes(layout)))
 
 
 def row_pitch(layout: Layout) -> int:
@@ -111,19 +128,27 @@ def row_pitch(layout: Layout) -> int:
 
 
 def row_count(layout: Layout) -> int:
-    images = len(set(layout.planes) - {"extra"}) if layout.stacked else 1
+    images = len(image_planes(layout)) if layout.stacked else 1
     return images * layout.height + layout.extra_rows
 
 
 def plane_offsets(layout: Layout) -> dict[str, int]:
     """Where each plane and the extra rows start, in bytes."""
     pitch = row_pitch(layout)
-    offsets, at = {"extra": (row_count(layout) - layout.extra_rows) * pitch}, 0
-    for name in layout.planes:
+    offsets = {"extra": layout.frame_bytes - layout.extra_rows * pitch}
+    at = layout.frame_header
+    for name in layout.planes if layout.planes[-1] != "extra" else layout.planes[:-1]:
         offsets[name] = at
-        rows = layout.extra_rows if name == "extra" else layout.height
-        at += rows * pitch if layout.stacked else 2 * layout.width
+        if name == "extra":
+            at += layout.extra_rows * pitch
+        else:
+            at += layout.height * pitch if layout.stacked else pixel_bytes(layout) * layout.width
     return offsets
+
+
+def raw_column(layout: Layout) -> int:
+    """How many bytes of a row come before its raw samples."""
+    return 2 * layout.width if not layout.stacked and image_planes(layout) == ["yuv", "raw"] else 0
 
 
 _TWIN612 = {"yuv": ("yuv",), "y16": ("raw",), "y16-yuv": ("raw", "yuv")}
@@ -139,4 +164,5 @@ NAMED_LAYOUTS: dict[str, dict[str, Any]] = {
     "uyvy": {"planes": ("yuv",), "order": "uyvy"},
     "yuyv": {"planes": ("yuv",), "order": "yuyv"},
     "y16": {"planes": ("raw",)},
+    "y8": {"planes": ("grey",)},
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .layout import NAMED_LAYOUTS, Layout, row_bytes, row_count, row_pitch
+from .layout import NAMED_LAYOUTS, Layout, pixel_bytes, row_bytes, row_count, row_pitch
 from .options import spell
 
 _ALIGNMENTS = (16, 32, 64, 128, 256, 512, 1024, 4096)  # that drivers pad rows to
@@ -21,7 +21,7 @@ def whole_frames(size: int, layout: Layout) -> int:
 
 def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
     """Why `size` bytes are not one frame, or not a whole number of frames, and what to try."""
-    words = f"{row_bytes(layout) // 2} x {row_count(layout)}"
+    words = f"{row_bytes(layout) // pixel_bytes(layout)} x {row_count(layout)}"
     if one_frame:
         problem = f"{size:,} bytes is not one {words} frame ({layout.frame_bytes:,} bytes)."
     else:
@@ -33,26 +33,28 @@ def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
         for frame_bytes, hint in _alternatives(size, layout)
         if size and (size == frame_bytes if one_frame else size % frame_bytes == 0)
     ]
-    fallback = ["It may be cut off. If not, check the format, width, height and stride."]
+    fallback = ["It may be cut off. If not, check the format, width, height, stride and frame_header."]
     return " ".join([problem, *(list(dict.fromkeys(hints))[:_MOST_HINTS] or fallback)])
 
 
 def _alternatives(size: int, layout: Layout) -> Iterator[tuple[int, str]]:
     """Frame sizes of layouts that differ in one likely way, each with its advice."""
     rows, packed, pitch = row_count(layout), row_bytes(layout), row_pitch(layout)
+    header = layout.frame_header
     strides = [packed, *(-(-packed // step) * step for step in _ALIGNMENTS), packed + 64, packed + 128]
-    if packed < size // rows < 2 * packed:
-        strides.append(size // rows)
+    if packed < (size - header) // rows < 2 * packed:
+        strides.append((size - header) // rows)
     for stride in strides:
         padding = "unpadded rows of" if stride == packed else "rows padded to"
-        yield rows * stride, f"It fits {padding} {stride:,} bytes: try {spell('stride', stride)}."
+        yield header + rows * stride, f"It fits {padding} {stride:,} bytes: try {spell('stride', stride)}."
     for name, fields in NAMED_LAYOUTS.items():
         if "width" in fields:
-            yield Layout(**fields).frame_bytes, f"It fits the format {name}."
+            yield header + Layout(**fields).frame_bytes, f"It fits the format {name}."
     for extra in _EXTRA_ROWS:
         if extra or not layout.telemetry:
             advice = f"It fits {extra} extra rows: try {spell('extra_rows', extra)}."
-            yield (rows - layout.extra_rows + extra) * pitch, advice
-    height = size // pitch - layout.extra_rows
+            yield header + (rows - layout.extra_rows + extra) * pitch, advice
+    height = (size - header) // pitch - layout.extra_rows
     if not layout.stacked and 0 < height < 2 * layout.height:
-        yield (height + layout.extra_rows) * pitch, f"It fits {height} rows: try {spell('height', height)}."
+        advice = f"It fits {height} rows: try {spell('height', height)}."
+        yield header + (height + layout.extra_rows) * pitch, advice

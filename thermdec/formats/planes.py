@@ -14,10 +14,13 @@ from ..errors import FormatError
 from ..frame import PLANES, Frame
 
 
-def arrays_for(width: int, height: int, *, picture: bool = True, raw: DTypeLike | None = None) -> Arrays:
+def arrays_for(
+    width: int, height: int, *, picture: bool = True, grey: bool = False, raw: DTypeLike | None = None
+) -> Arrays:
     """The maker of such a frame's arrays: `Frame(*arrays.new())` is a frame whose pixels are still to be written."""
     byte = np.dtype(np.uint8)
-    luma, chroma = (((height, width), byte), ((height, width // 2), byte)) if picture else (None, None)
+    luma = ((height, width), byte) if picture or grey else None
+    chroma = ((height, width // 2), byte) if picture else None
     return Arrays(luma, chroma, chroma, None if raw is None else ((height, width), np.dtype(raw)))
 
 

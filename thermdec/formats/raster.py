@@ -8,7 +8,7 @@ from ..errors import FormatError
 from ..frame import Frame, Telemetry
 from . import misfit
 from .base import Decoder
-from .layout import Layout, plane_offsets, row_bytes, row_pitch
+from .layout import Layout, plane_offsets, raw_column, row_bytes, row_pitch
 from .parameter_line import drop_false_temperatures, parse_parameter_line
 from .planes import arrays_for, misfit_out, unwritable
 
@@ -25,12 +25,15 @@ class Unpacker:
         self.unpadded_size = self.size - row_pitch(layout) + row_bytes(layout)  # without the last row's padding
         offsets, big_endian = plane_offsets(layout), layout.bus == "cmos8-msb"
         raw_type = (np.int16 if layout.signed else np.uint16) if "raw" in offsets else None
-        self._arrays = arrays_for(layout.width, layout.height, picture="yuv" in offsets, raw=raw_type)
+        self._arrays = arrays_for(
+            layout.width, layout.height, picture="yuv" in offsets, grey="grey" in offsets, raw=raw_type
+        )
         self._raster = Raster(
             layout.width,
             layout.height,
             row_pitch(layout),
             picture_at=offsets.get("yuv", -1),
+            grey_at=offsets.get("grey", -1),
             raw_at=offsets.get("raw", -1),
             luma_first=layout.order == "yuyv" if layout.order else big_endian,
             big_endian=big_endian,
@@ -39,7 +42,7 @@ class Unpacker:
             signed=layout.signed,
         )
         self._word = np.dtype(">u2" if big_endian else "<u2")
-        self._attached_at = offsets["extra"] + (0 if layout.stacked else offsets.get("raw", 0))
+        self._attached_at = offsets["extra"] + raw_column(layout)
         rows = (offsets["extra"] + row * row_pitch(layout) for row in range(layout.extra_rows))
         self._extra_rows = [(start, start + row_bytes(layout)) for start in rows]
         readers = {"attached": self._attached_data, "parameter-line": self._parameter_line}

@@ -28,9 +28,17 @@ _INDEX_HEAD, _INDEX_ENTRY = struct.Struct("<HI"), 16
 _FRAME_CHANNEL = 1
 
 
+def is_recording(port: FilePort) -> bool:
+    """Whether `Playback` is the way to read this port, which is left where it was."""
+    return port.peek(len(MAGIC)) == MAGIC
+
+
 class Playback:
-    def __init__(self, port: FilePort) -> None:
+    def __init__(self, port: FilePort, topic: str | None = None) -> None:
+        if topic not in (None, "/thermdec"):
+            raise FormatError(f"{port.name} has no topic {topic!r}. Choose /thermdec.")
         self._port = port
+        self.fps: float | None = None
         self.lost_frames = 0
         self._is_whole = False
         port.seek(len(MAGIC))

@@ -1,8 +1,10 @@
 """Running the `thermdec` command."""
 
 import shlex
+import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -19,6 +21,28 @@ def run(arguments, status=0, stdin=None):
     output = result.stdout + result.stderr if apart else result.output
     assert result.exit_code == status, output
     return SimpleNamespace(output=output, stdout=result.stdout, stderr=result.stderr)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+@contextmanager
+def started(arguments, hangup=signal.SIG_DFL, **options):
+    """The command as a child process that takes signals as it would from a shell, whatever this process ignores."""
+
+    def prepare():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, hangup)
+
+    with subprocess.Popen([*COMMAND, *shlex.split(arguments)], preexec_fn=prepare, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 @contextmanager

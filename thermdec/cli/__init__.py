@@ -1,7 +1,9 @@
 """The `thermdec` command: thin fronts over the library."""
 
+import math
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,30 +18,49 @@ from .ctl import ctl
 from .decode import decode
 from .demo import demo
 from .devices import devices
-from .output import log_to_stderr, warn
+from .output import discard_unread_output, log_to_stderr, warn
 from .probe import probe
 from .record import record
 from .sim import sim
 from .view import view
 
+_SAME_REQUEST_SECONDS = 5
+
 
 @contextmanager
-def _termination_as_ctrl_c() -> Iterator[None]:
-    """So that `kill`, too, stops a motor and finishes a file."""
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """So that `kill` and a lost terminal, too, stop a motor and finish a file."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    deaf_until = -math.inf
+
+    def interrupt(*_: object) -> None:
+        # At a logout the shell, the kernel and systemd each send one. The later ones must not cut the clean-up short.
+        nonlocal deaf_until
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + _SAME_REQUEST_SECONDS
+            raise KeyboardInterrupt
+
+    def hang_up(*_: object) -> None:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        discard_unread_output()
+        signal.raise_signal(signal.SIGTERM)  # which the viewer's event loop takes in its own way
+
+    before = {signal.SIGTERM: signal.signal(signal.SIGTERM, interrupt)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, hang_up)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Expected failures and warnings are one message on standard error, never a traceback."""
-        with warnings.catch_warnings(), log_to_stderr(), _termination_as_ctrl_c():
+        with warnings.catch_warnings(), log_to_stderr(), _signals_as_ctrl_c():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             try:

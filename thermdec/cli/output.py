@@ -2,6 +2,8 @@
 
 import json
 import logging
+import os
+import select
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,8 +22,26 @@ def warn(message: str) -> None:
 
 
 def _remark(text: str) -> None:
-    tqdm.write(text, file=sys.stderr)
-    sys.stderr.flush()
+    """A remark that nobody can read is no reason to stop a recording."""
+    try:
+        tqdm.write(text, file=sys.stderr)
+        sys.stderr.flush()
+    except OSError:
+        discard_unread_output()
+
+
+def discard_unread_output() -> None:
+    """Send standard output and error nowhere if their terminal or pipe is gone, so that printing cannot fail."""
+    if not hasattr(select, "poll"):
+        return
+    outputs = select.poll()
+    for descriptor in (1, 2):
+        outputs.register(descriptor, 0)
+    for descriptor, events in outputs.poll(0):
+        if events & (select.POLLHUP | select.POLLERR):
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, descriptor)
+            os.close(nowhere)
 
 
 class _Handler(logging.Handler):

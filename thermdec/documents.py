@@ -7,38 +7,38 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .errors import DeviceError, FormatError
-from .safe_files import refuse_existing, replacing
+from .errors import FormatError, file_error, printable
+from .safe_files import write_file
 
 _LARGEST = 1 << 20
 
 
 def write(path: str | os.PathLike[str], format: str, version: int, content: Mapping[str, Any], overwrite: bool) -> None:
-    refuse_existing(Path(path), overwrite)
-    with replacing(Path(path)) as temporary:
-        temporary.write_text(json.dumps({"format": format, "version": version, **content}, indent=2) + "\n", "utf-8")
+    text = json.dumps({"format": format, "version": version, **content}, indent=2) + "\n"
+    write_file(path, text.encode(), overwrite)
 
 
 def read(path: str | os.PathLike[str], format: str, newest: int) -> dict[str, Any]:
     """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    name = printable(path)
     try:
         with Path(path).open("rb") as file:
             text = file.read(_LARGEST + 1)
     except OSError as error:
-        raise DeviceError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise file_error("read", path, error) from error
     if len(text) > _LARGEST:
-        raise FormatError(f"{path} is over the limit of {_LARGEST:,} bytes for such a file. Check the path.")
+        raise FormatError(f"{name} is over the limit of {_LARGEST:,} bytes for such a file. Check the path.")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
-        raise FormatError(f"{path} is not valid JSON: {error}. Mend it, or write it again.") from None
+        raise FormatError(f"{name} is not valid JSON: {error}. Mend it, or write it again.") from None
     if not isinstance(document, dict) or document.get("format") != format:
-        raise FormatError(f'{path} lacks "format": "{format}". Start from a file that thermdec wrote.')
+        raise FormatError(f'{name} lacks "format": "{format}". Start from a file that thermdec wrote.')
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise FormatError(f'{path} needs a whole number as its version, without quotes. Write "version": {newest}.')
+        raise FormatError(f'{name} needs a whole number as its version, without quotes. Write "version": {newest}.')
     if version > newest:
-        raise FormatError(f"{path} has version {version!r}, and this thermdec reads up to {newest}. Upgrade thermdec.")
+        raise FormatError(f"{name} has version {version!r}, and this thermdec reads up to {newest}. Upgrade thermdec.")
     return document
 
 

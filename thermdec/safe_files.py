@@ -1,42 +1,192 @@
-"""Writing files so that none is lost unasked, and none is left half written under its final name."""
+"""Writing files so that none is lost unasked, and none is left half written under its final name.
+
+Three rules hold for whatever thermdec writes:
+
+- What is being read is never written, under any of its names. Readers say what that is with `Inputs`.
+- Only a regular file is replaced. A symbolic link stays, and the file that it points to is replaced.
+- "-" and addresses such as rtsp://host/name are no names for files.
+"""
 
 import os
+import re
+import stat
+import sys
+import threading
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from .errors import DeviceError
+from .errors import DeviceError, device_error, printable
+
+AnyPath = str | os.PathLike[str]
+
+_ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")  # one slash is all that Path leaves; one letter is a drive
+_KINDS = {
+    stat.S_IFDIR: "a folder",
+    stat.S_IFIFO: "a named pipe",
+    stat.S_IFCHR: "a device",
+    stat.S_IFBLK: "a disk",
+    stat.S_IFSOCK: "a socket",
+}
+
+# The files of each `Inputs` that is in force: their names, by device and inode.
+_being_read: dict[int, dict[tuple[int, int], str]] = {}
 
 
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise DeviceError(f"{path} is a folder. Choose another name.")
-    if path.exists() and not overwrite:
-        raise DeviceError(f"{path} already exists. Choose another name, or pass overwrite=True (--overwrite).")
+class Inputs:
+    """Keeps files from being written, until it is closed, its `with` ends, or it is garbage.
+
+    Args:
+        sources: Paths, folders (for the files in them), "-" for standard input, and open files. What is no file,
+            such as None or "sim:twin612", is passed over.
+    """
+
+    def __init__(self, *sources: Any) -> None:
+        files = (file for source in sources for file in _files_of(source))
+        _being_read[id(self)] = {(status.st_dev, status.st_ino): name for name, status in files}
+        self.close = weakref.finalize(self, _being_read.pop, id(self))
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _files_of(source: Any) -> Iterator[tuple[str, os.stat_result]]:
+    with suppress(OSError, ValueError, AttributeError):
+        if not isinstance(source, str | os.PathLike):
+            yield str(getattr(source, "name", "stream")), os.fstat(source.fileno())
+        elif source == "-":
+            yield "-", os.fstat(sys.stdin.fileno())
+        else:
+            for path in Path(source).iterdir() if Path(source).is_dir() else [source]:
+                if (status := _status(path)) and not stat.S_ISDIR(status.st_mode):
+                    yield os.fspath(path), status
+
+
+def _status(path: AnyPath) -> os.stat_result | None:
+    try:
+        return Path(path).stat()
+    except (OSError, ValueError):
+        return None
+
+
+def refuse_input(path: AnyPath) -> None:
+    """Call this before deleting a file. The functions below call it themselves.
+
+    Raises:
+        DeviceError: `path` is being read, by this name or another.
+    """
+    if status := _status(path):
+        for files in list(_being_read.values()):  # another thread may open or close one
+            if name := files.get((status.st_dev, status.st_ino)):
+                raise DeviceError(
+                    f"{printable(path)} is the input: the same file as {printable(name)}. Choose another name."
+                )
+
+
+def refuse_address(path: AnyPath) -> None:
+    """Raises DeviceError for a name that was not meant as that of a new file or folder."""
+    name = os.fspath(path)
+    if name == "-":
+        raise DeviceError("Cannot write this to standard output (-). Give a file's name.")
+    if _ADDRESS.match(name):
+        raise DeviceError(f"Cannot write to an address such as {printable(name)}. Give a file's name.")
+    if not name or "\0" in name:
+        raise DeviceError(f"Cannot write to {name!r}. Give a file's name.")
+    if Path(name).parent == Path("/dev") and not _status(name):
+        raise DeviceError(f"There is no device {printable(name)}. Give a file's name.")
+
+
+def kind_of(path: AnyPath) -> str | None:
+    """What is at `path`, in words for a message. None if there is nothing."""
+    status = _status(path)
+    return status and _KINDS.get(stat.S_IFMT(status.st_mode), "a file")
+
+
+def is_stream(path: AnyPath) -> bool:
+    """Whether `path` can only be written into: a pipe, a device, or /dev/stdout wherever that leads."""
+    if not (status := _status(path)):
+        return False
+    with suppress(OSError):
+        if Path(path).is_symlink() and os.path.samestat(status, os.fstat(1)):
+            return True
+    return stat.S_ISFIFO(status.st_mode) or stat.S_ISCHR(status.st_mode)
+
+
+def refuse_existing(path: AnyPath, overwrite: bool, *, can_stream: bool = False) -> None:
+    """Check that a file may be written at `path`.
+
+    Args:
+        overwrite: A regular file may be replaced.
+        can_stream: The caller writes into what `is_stream`. That loses nothing, so it needs no `overwrite`.
+
+    Raises:
+        DeviceError: It may not.
+    """
+    refuse_address(path)
+    refuse_input(path)
+    kind = kind_of(path)
+    if kind is None or (can_stream and is_stream(path)):
+        return
+    if kind != "a file" or is_stream(path):
+        raise DeviceError(f"{printable(path)} is {kind}, but this output needs a regular file. Choose another name.")
+    if not overwrite:
+        raise DeviceError(
+            f"{printable(path)} already exists. Choose another name, or pass overwrite=True (--overwrite)."
+        )
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: AnyPath) -> Iterator[None]:
     """Report a failure of the disk in terms of the file that the user asked for."""
     try:
         yield
+    except DeviceError:
+        raise
+    except BrokenPipeError as error:
+        raise DeviceError(f"Cannot write {printable(path)}: the program that read it has ended.") from error
     except OSError as error:
-        raise DeviceError(
-            f"Cannot write {path}: {error.strerror or error}. Check the folder, its permissions and its free space."
-        ) from error
+        cure = "Check the folder, its permissions and its free space."
+        raise device_error(f"Cannot write {printable(path)}: {error.strerror or error}. {cure}", error.errno) from error
 
 
-def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.part")
+def link_target(path: AnyPath) -> Path:
+    """The name to write or delete so that a symbolic link at `path` stays. Raises OSError for a loop of links."""
+    if not Path(path).is_symlink():
+        return Path(path)
+    with suppress(FileNotFoundError):
+        Path(path).stat()
+    return Path(path).resolve()
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` if all goes well."""
-    temporary = temporary_name(path)
+def move_into_place(whole: Path, path: AnyPath, overwrite: bool) -> None:
+    """Give a finished file, which lies beside `link_target(path)`, its name."""
+    refuse_existing(path, overwrite)  # again, because writing may have taken days
+    if kind_of(path):
+        with whole.open("ab") as file:
+            os.fsync(file.fileno())  # or a power cut could leave neither the old file nor the new
+    whole.replace(link_target(path))
+
+
+def write_file(path: AnyPath, data: bytes, overwrite: bool) -> None:
+    """Write all of `data` or none, or send it into a pipe or device.
+
+    Raises:
+        DeviceError: `refuse_existing` refuses, or the disk fails.
+    """
+    refuse_existing(path, overwrite, can_stream=True)
     with writing(path):
+        if is_stream(path):
+            with Path(path).open("ab") as stream:
+                stream.write(data)
+            return
+        temporary = link_target(path).parent / f".thermdec-{os.getpid()}-{threading.get_native_id()}.part"
         try:
-            yield temporary
-            temporary.replace(path)
+            temporary.write_bytes(data)
+            move_into_place(temporary, path, overwrite)
         finally:
             temporary.unlink(missing_ok=True)

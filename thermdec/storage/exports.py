@@ -17,7 +17,7 @@ from ..imaging.calibration import Calibration
 from ..imaging.gain import Agc
 from ..imaging.render import Renderer
 from ..imaging.temperature import Unmeasurable, celsius
-from ..safe_files import refuse_existing, temporary_name, writing
+from ..safe_files import refuse_existing, writing
 from . import telemetry_text
 from .video_writers import MkvWriter, Mp4Writer
 from .writers import CsvWriter, LinesWriter, NpyWriter, PngFolderWriter, PngWriter, TiffWriter, Writer
@@ -70,7 +70,9 @@ class _Output:
     def opened(self) -> Iterator["_Output"]:
         in_place = self._kind is PngFolderWriter
         with writing(self.path):
-            self._writer = writer = self._kind(self.path if in_place else temporary_name(self.path))
+            self._writer = writer = self._kind(
+                self.path if in_place else self.path.with_name(f".{self.path.name}.{os.getpid()}.part")
+            )
         name = None
         try:
             yield self

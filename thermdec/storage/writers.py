@@ -1,5 +1,6 @@
 """Images to each kind of file. A writer streams, and `finish` makes what it has written so far a valid file."""
 
+import io
 import struct
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError
-from ..safe_files import replacing
+from ..safe_files import write_file
 
 
 class Writer(ABC):
@@ -125,8 +126,9 @@ def write_png(path: Path, image: NDArray[Any]) -> None:
 
     if image.dtype == np.int16:
         raise FormatError("PNG cannot hold signed samples. Write .tiff or .npy, or the rgb plane.")
-    with replacing(path) as temporary:
-        Image.fromarray(image).save(temporary, "PNG", compress_level=1)
+    encoded = io.BytesIO()
+    Image.fromarray(image).save(encoded, "PNG", compress_level=1)
+    write_file(path, encoded.getvalue(), overwrite=True)
 
 
 class PngWriter(Writer):

@@ -15,10 +15,11 @@ RELEASED = """
     Stats Telemetry ThermdecError celsius connect crc16 decode decoder export find_defects isotherm measure open
     parse_parameter_line probe record render replace_defects scan_bt656 simd simulate
 """
+ADDED = "celsius_error"
 
 
 def test_the_public_names():
-    assert sorted(thermdec.__all__) == RELEASED.split()
+    assert sorted(thermdec.__all__) == sorted(RELEASED.split() + ADDED.split())
     assert all(getattr(thermdec, name).__name__ == name for name in thermdec.__all__)
     with pytest.raises(AttributeError, match="no attribute 'opne'"):
         thermdec.opne  # noqa: B018

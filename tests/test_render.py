@@ -123,3 +123,18 @@ def test_real_scenes_use_the_whole_palette(samples):
     for path in (samples / "scenes").glob("*.npy"):
         scene = np.load(path)
         assert render(scene.reshape(-1, *scene.shape[-2:])[0]).std() > 55
+
+
+def test_a_grey_frame_keeps_its_levels_and_can_be_measured():
+    y = (RAMP - 1000).astype(np.uint8)
+    frame = thermdec.decode(y.tobytes(), "y8", width=16, height=16)
+    out = np.empty((16, 16, 3), np.uint8)
+    assert render(frame, out=out) is out
+    assert (out == y[..., None]).all()
+    assert render(frame, bar=True, spots=True)[15, 15].tolist() == [255, 64, 48]
+    assert thermdec.measure(frame) == (0, 255, 127.5, (0, 0), (15, 15), 256)
+    assert thermdec.isotherm(frame, 250).sum() == 6
+    mended = thermdec.replace_defects(frame, y == 0)
+    assert (mended.raw, mended.y[0, 0]) == (None, 16)
+    with pytest.raises(thermdec.FormatError, match="only a picture"):
+        thermdec.celsius(frame, thermdec.Calibration(1, 0))

@@ -142,3 +142,10 @@ def test_a_cameras_port_adds_its_controls_but_none_that_would_change_the_format(
             assert ask(url, "/set", {"name": "mirror", "value": "both"}).status == 200
             assert ask(url, "/set", {"name": "output", "value": "bt656"}).status == 400
         assert module.settings["mirror"] == "both"
+
+
+def test_grey_frames_are_shown_and_measured(tmp_path):
+    (tmp_path / "grey.raw").write_bytes(bytes(range(32)))
+    with viewer(tmp_path / "grey.raw", "-f", "y8", "--width", 8, "--height", 4) as url:
+        shown = frame_when(url, lambda frame: "pointer" in frame, "pointer=5,2")
+    assert (shown["unit"], shown["pointer"]["labels"]["mean"], shown["scale"]) == ("grey", "21", None)

@@ -22,7 +22,7 @@ _PUBLIC = {
     ".imaging.calibration": ("Calibration",),
     ".imaging.measure": ("find_defects", "isotherm", "measure", "replace_defects"),
     ".imaging.render": ("Renderer", "render"),
-    ".imaging.temperature": ("celsius",),
+    ".imaging.temperature": ("celsius", "celsius_error"),
     ".protocols.crc": ("crc16",),
     ".storage.exports": ("export",),
     ".storage.recorder": ("Recorder", "record"),

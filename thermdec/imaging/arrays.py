@@ -18,7 +18,7 @@ def describe(value: object) -> str:
     return f"{value.dtype} {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
 
 
-def plane_of(frame_or_array: object) -> NDArray[Any]:
+def raw_of(frame_or_array: object) -> NDArray[Any]:
     """An array of numbers, or a frame's `raw`."""
     plane = frame_or_array.raw if isinstance(frame_or_array, Frame) else frame_or_array
     if plane is None and isinstance(frame_or_array, Frame):
@@ -26,6 +26,37 @@ def plane_of(frame_or_array: object) -> NDArray[Any]:
     if not (isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size and plane.dtype.kind in "iuf"):
         raise FormatError(f"Expected a Frame or a 2-D array of numbers, not {describe(plane)}.")
     return plane
+
+
+def is_grey(frame: Frame) -> bool:
+    """Whether `y` is all that it has."""
+    return frame.planes.keys() == {"y"}
+
+
+def plane_of(frame_or_array: object) -> NDArray[Any]:
+    """What there is to measure: an array of numbers, a frame's `raw`, or a grey frame's `y`."""
+    if isinstance(frame_or_array, Frame) and is_grey(frame_or_array):
+        return raw_of(frame_or_array.y)
+    return raw_of(frame_or_array)
+
+
+def bad_rows_of(frame_or_array: object) -> list[int]:
+    if not isinstance(frame_or_array, Frame):
+        return []
+    return [row for row in frame_or_array.bad_rows if 0 <= row < frame_or_array.shape[0]]
+
+
+def sound_pixels(frame_or_array: Frame | NDArray[Any]) -> NDArray[np.bool_]:
+    """A mask of the rows that arrived intact."""
+    mask = np.ones(frame_or_array.shape, bool)
+    mask[bad_rows_of(frame_or_array)] = False
+    return mask
+
+
+def has_pixel(frame: Frame, x: int, y: int) -> bool:
+    """Whether that place is in the frame, in a row that arrived intact."""
+    height, width = frame.shape
+    return 0 <= x < width and 0 <= y < height and y not in frame.bad_rows
 
 
 def is_words(plane: NDArray[Any]) -> bool:

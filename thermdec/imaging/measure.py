@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..frame import Frame
-from .arrays import describe, plane_of
+from .arrays import describe, is_grey, plane_of
 
 _Image = TypeVar("_Image", Frame, NDArray[Any])
 _NEIGHBOURS = [(down, across) for down in range(3) for across in range(3) if (down, across) != (1, 1)]
@@ -50,6 +50,14 @@ def measure(values: Frame | NDArray[Any], region: Sequence[int] | NDArray[np.boo
     return Measurement(
         found.item(low), found.item(high), mean, (left + x0, top + y0), (left + x1, top + y1), len(found)
     )
+
+
+def mask_of(region: Sequence[int] | None, plane: NDArray[Any]) -> NDArray[np.bool_]:
+    """A point or a rectangle, as `measure` takes them."""
+    left, top, width, height = _rectangle(region, plane)
+    mask = np.zeros(plane.shape, bool)
+    mask[top : top + height, left : left + width] = True
+    return mask
 
 
 def _rectangle(region: Any, plane: NDArray[Any]) -> list[int]:
@@ -124,4 +132,6 @@ def replace_defects(frame_or_array: _Image, mask: NDArray[np.bool_]) -> _Image:
         left[rows[ready], columns[ready]] = False
     mended = plane.copy()
     mended[mask] = values[1:-1, 1:-1][mask] if plane.dtype.kind == "f" else np.rint(values[1:-1, 1:-1][mask])
-    return replace(frame_or_array, raw=mended) if isinstance(frame_or_array, Frame) else mended
+    if not isinstance(frame_or_array, Frame):
+        return mended
+    return replace(frame_or_array, y=mended) if is_grey(frame_or_array) else replace(frame_or_array, raw=mended)

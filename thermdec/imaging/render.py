@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thermdec_ext import imaging
 
@@ -55,6 +55,22 @@ class Renderer:
             overlay.finish()
         return rgb
 
+    def values_at(self, places: ArrayLike) -> NDArray[np.float64]:
+        """What the colours of the last picture stand for, to label a colour bar of your own.
+
+        Args:
+            places: Along the palette, from 0 to 1.
+
+        Returns:
+            The plane's values that got the colours at those places.
+
+        Raises:
+            FormatError: No plane has been drawn in the palette yet.
+        """
+        if self._curve is None:
+            raise FormatError("This renderer has no scale yet. Call it with an array, or a frame that has raw.")
+        return gain.values_at(places, self._curve)
+
     def _paint(self, source: Frame | NDArray[Any], out: _RGB | None) -> tuple[_RGB, Curve]:
         plane = arrays.plane_of(source)
         rgb, words = arrays.output(out, (*plane.shape, 3), np.uint8, plane), Words.of(plane, self._agc)
@@ -101,8 +117,10 @@ def _levels(count: int) -> Curve:
 
 def _picture(frame: Frame, out: _RGB | None) -> _RGB:
     y, cb, cr = frame.y, frame.cb, frame.cr
+    if y is not None and arrays.is_grey(frame) and y.dtype == np.uint8 and y.ndim == 2:
+        return np.stack([y, y, y], axis=2, out=arrays.output(out, (*y.shape, 3), np.uint8, y))
     if y is None or cb is None or cr is None or not y.dtype == cb.dtype == cr.dtype == np.uint8:
-        raise FormatError("This frame has neither raw, nor y, cb and cr of uint8. Pass a frame from a decoder.")
+        raise FormatError("This frame has neither raw nor a picture of uint8. Pass a frame from a decoder.")
     if y.ndim != 2 or not cb.shape == cr.shape == (len(y), y.shape[1] / 2):
         raise FormatError(f"cb and cr must be half as wide as y, {y.shape}, not {cb.shape} and {cr.shape}.")
     rgb = arrays.output(out, (*y.shape, 3), np.uint8, y, cb, cr)

@@ -1,8 +1,6 @@
 """A frame in degrees."""
 
-import logging
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,44 +8,67 @@ from numpy.typing import NDArray
 
 from thermdec_ext import imaging
 
-from ..errors import FormatError
 from ..frame import Frame
 from . import arrays
 from .calibration import Calibration
+from .thermometer import Unmeasurable, thermometer_of
 
-ESTIMATE = "A TWIN612R's degrees are an estimate from each frame's own spots, because the vendor's formula is closed."
-
-_COLDEST, _HOTTEST = -30.0, 550.0  # where spots are clipped
-_RANGE_ENDS = (-20.0, 150.0)  # of the narrower measuring range
-_MOST_DISAGREEMENT = 2.0  # degrees, the module's own accuracy
-_CALIBRATE = (
-    "Point the camera at two known temperatures, make thermdec.Calibration.fit([(raw, celsius), ...]), "
-    "and pass it as calibration (--calibration FILE)."
-)
-
-
-class Unmeasurable(FormatError):
-    """This frame gives no degrees, though the next may."""
+__all__ = ["Unmeasurable", "celsius", "celsius_error", "is_estimate"]
 
 
 def celsius(
     frame: Frame | NDArray[Any], calibration: Calibration | None = None, *, out: NDArray[np.float32] | None = None
 ) -> NDArray[np.float32]:
-    """Each pixel's temperature, as float32 (H, W).
+    """Each pixel's temperature.
 
-    It is exact for an SD16W's temperature frames. For a TWIN612R it is an ESTIMATE from the frame's own spots.
-    Any other raw plane needs a calibration.
+    It is exact for an SD16W's temperature frames. For a TWIN612R it is an ESTIMATE from the frame's own spots, held
+    inside the module's measuring range: `celsius_error` says how far to trust it.
+
+    Args:
+        frame: A frame with `raw`, or a 2-D array of raw values.
+        calibration: The way to degrees. Anything but those two modules' frames needs one.
+        out: An array to fill, float32 (H, W).
+
+    Returns:
+        Degrees Celsius, as float32 (H, W).
+
+    Raises:
+        FormatError: The frame has no way to degrees, its shutter was closed, or `out` does not fit.
     """
-    raw = arrays.plane_of(frame)
-    convert, out = converter(frame, calibration), arrays.output(out, raw.shape, np.float32, raw)
-    if not arrays.is_words(raw):
-        out[...] = convert(raw)
-    elif calibration and calibration.model == "linear":
+    raw = arrays.raw_of(frame)
+    thermometer = thermometer_of(frame, calibration)
+    out = arrays.output(out, raw.shape, np.float32, raw)
+    if calibration and calibration.model == "linear" and arrays.is_words(raw):
         zero = -calibration.offset / calibration.gain
         imaging.scale(arrays.flat(raw), raw.dtype == np.int16, zero, calibration.gain, arrays.flat(out))
     else:
-        arrays.look_up(raw, arrays.value_range(raw), lambda values: convert(values).astype(np.float32), out)
+        _fill(out, raw, thermometer.celsius)
     return out
+
+
+def celsius_error(frame: Frame | NDArray[Any], calibration: Calibration | None = None) -> NDArray[np.float32]:
+    """How far each value of `celsius` may be from the module's own reading. The module's accuracy comes on top.
+
+    It is 0 for an SD16W. For an estimate or a fitted calibration, it is small between the known points and grows
+    beyond them.
+
+    Args:
+        frame: As for `celsius`.
+        calibration: As for `celsius`.
+
+    Returns:
+        Degrees either way, as float32 (H, W). It is inf where a value was clipped or its row is bad, and never NaN.
+
+    Raises:
+        FormatError: The frame has no way to degrees, or its shutter was closed.
+    """
+    raw = arrays.raw_of(frame)
+    thermometer = thermometer_of(frame, calibration)
+    error = np.empty(raw.shape, np.float32)
+    with np.errstate(over="ignore"):
+        _fill(error, raw, lambda values: thermometer.error(thermometer.celsius(values)))
+    error[arrays.bad_rows_of(frame)] = np.inf
+    return error
 
 
 def is_estimate(frame: object, calibration: Calibration | None) -> bool:
@@ -55,56 +76,8 @@ def is_estimate(frame: object, calibration: Calibration | None) -> bool:
     return calibration is None and getattr(frame, "raw_kind", None) is None
 
 
-def converter(frame: object, calibration: Calibration | None) -> Callable[[NDArray[Any]], NDArray[np.float64]]:
-    """From this frame's raw values to degrees."""
-    frame = frame if isinstance(frame, Frame) else Frame()
-    if frame.telemetry and frame.telemetry.shutter:
-        raise Unmeasurable(f"The shutter was closed in frame {frame.index}, so it shows no scene. Skip such frames.")
-    if calibration is not None:
-        if not isinstance(calibration, Calibration):
-            raise FormatError(f"calibration cannot be {calibration!r}. For a file, use thermdec.Calibration.load.")
-        return calibration.celsius
-    if frame.raw_kind == "sd16w-temperature":
-        return lambda raw: (np.asarray(raw, np.float64) - 2730) / 10
-    if frame.raw_kind == "sd16w-grey":
-        raise Unmeasurable(
-            "This SD16W frame holds grey levels, which are no temperatures. Set camera.output = 'temperature' "
-            "(thermdec ctl sd16w PORT set output temperature)."
-        )
-    return _estimate(frame).celsius
-
-
-def _estimate(frame: Frame) -> Calibration:
-    telemetry, raw = frame.telemetry, frame.raw
-    spots = [spot for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) if spot] if telemetry else []
-    if raw is None or all(spot.celsius is None for spot in spots):
-        raise Unmeasurable(f"This frame carries no temperatures; a TWIN612R's do in a -param format. {_CALIBRATE}")
-    sound = {
-        raw.item(y, x): degrees
-        for x, y, degrees in spots
-        if degrees is not None and _COLDEST < degrees < _HOTTEST and degrees not in _RANGE_ENDS
-        if x < raw.shape[1] and y < raw.shape[0] and y not in frame.bad_rows
-    }
-    if len(set(sound.values())) < 2:
-        raise Unmeasurable(
-            f"Frame {frame.index} has fewer than two distinct spots inside the measuring range, so its degrees cannot "
-            "be estimated. Move the cursor or the analysis region, or pass a calibration."
-        )
-    try:
-        estimate = Calibration.fit(sound.items())
-        fitted = zip(estimate.celsius(list(sound)).tolist(), sound.values(), strict=True)
-        agree = all(abs(ours - theirs) <= _MOST_DISAGREEMENT for ours, theirs in fitted)
-    except FormatError:
-        agree = False
-    if not agree:
-        raise Unmeasurable(
-            f"The spots of frame {frame.index} do not fit the pixels under them, so its degrees cannot be estimated. "
-            "Check the bus and stride, or pass a calibration."
-        )
-    _say_once_that_it_is_an_estimate()
-    return estimate
-
-
-@cache
-def _say_once_that_it_is_an_estimate() -> None:
-    logging.getLogger(__name__).warning(ESTIMATE)
+def _fill(out: NDArray[np.float32], raw: NDArray[Any], convert: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
+    if arrays.is_words(raw):
+        arrays.look_up(raw, arrays.value_range(raw), lambda values: convert(values).astype(np.float32), out)
+    else:
+        out[...] = convert(raw)

@@ -4,7 +4,6 @@ import io
 import math
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,14 +14,17 @@ from PIL import Image
 
 from ..errors import FormatError
 from ..frame import Frame
-from ..imaging import gain
+from ..imaging import arrays, gain, planck
 from ..imaging.calibration import Calibration
-from ..imaging.measure import measure
+from ..imaging.measure import mask_of, measure
 from ..imaging.palettes import colours
 from ..imaging.render import Renderer, render
-from ..imaging.temperature import Unmeasurable, celsius, is_estimate
+from ..imaging.temperature import celsius, celsius_error
+from ..imaging.thermometer import Thermometer, Unmeasurable, thermometer_of
 
 _SHARP_BELOW = 100_000  # pixels: a small picture is enlarged, which would show JPEG's blocks
+_PICTURE_ONLY = "This video has a picture only, and no temperatures."
+_ESTIMATED = "These degrees are an estimate, from each frame's own spots. ± is how far the module's reading may differ."
 
 
 @dataclass(frozen=True)
@@ -39,46 +41,95 @@ class Look:
         return cls(palette, gain.checked(agc if agc in gain.MODES else tuple(map(float, agc.split(",")))))
 
 
+class _Readings:
+    """A frame's values in the unit that the page shows: degrees if there are any, else counts, else grey levels."""
+
+    def __init__(self, frame: Frame, calibration: Calibration | None) -> None:
+        self.thermometer: Thermometer | None = None
+        self.values: NDArray[Any]
+        self._errors: NDArray[np.float32] | None = None
+        self._sound = arrays.sound_pixels(frame)
+        if frame.raw is None:
+            self.values = frame.planes["y"]
+            self.about: dict[str, Any] = {"unit": "grey", "remark": _PICTURE_ONLY}
+            return
+        try:
+            self.thermometer = thermometer_of(frame, calibration)
+        except Unmeasurable as reason:
+            self.values = frame.raw
+            self.about = {"unit": "counts", "remark": str(reason)}
+            return
+        self.values = celsius(frame, calibration)
+        self._errors = celsius_error(frame, calibration)
+        is_estimate = self.thermometer.is_estimate
+        self.about = {"unit": "°C", "estimate": is_estimate, "remark": _ESTIMATED if is_estimate else ""}
+
+    def label(self, value: float, error: float | None = None) -> str:
+        if self.thermometer is None:
+            return f"{value:.0f}"
+        label = self.thermometer.label(value, error, "°C")
+        is_bound = label.startswith(("<", ">"))
+        return f"≈ {label}" if self.thermometer.is_estimate and not is_bound else label
+
+    def measure(self, region: tuple[int, ...] | None) -> dict[str, Any] | None:
+        """Without the bad rows, which hold no readings of this frame. None if nothing is left to measure."""
+        try:
+            chosen = self._sound & mask_of(region, self.values)
+            found = measure(self.values, chosen)
+        except FormatError:
+            return None
+        if not math.isfinite(found.mean):
+            return None
+        mean_error = None if self._errors is None else float(self._errors[chosen].mean(dtype=np.float64))
+        labels = {
+            "minimum": self.label(found.minimum),
+            "maximum": self.label(found.maximum),
+            "mean": self.label(found.mean, mean_error),
+        }
+        return found._asdict() | {"labels": labels}
+
+
 class Painter:
     def __init__(self, calibration: Calibration | None) -> None:
-        self._calibration, self._lock = calibration, threading.Lock()
+        self._calibration = calibration
+        self._lock = threading.Lock()
         self._renderer = lru_cache(16)(lambda look, _unit: Renderer(palette=look.palette, agc=look.agc, smoothing=0.8))
-
-    def values(self, frame: Frame) -> tuple[NDArray[Any], dict[str, Any]]:
-        """Degrees if there are any, else raw counts, else grey levels; and what the page says about them."""
-        if frame.raw is None:
-            return frame.planes["y"], {"unit": "grey", "remark": "This video has a picture only, and no temperatures."}
-        try:
-            degrees, estimate = celsius(frame, self._calibration), is_estimate(frame, self._calibration)
-        except Unmeasurable as reason:
-            return frame.raw, {"unit": "counts", "remark": str(reason)}
-        remark = "These degrees are an estimate, from each frame's own spots." if estimate else ""
-        return degrees, {"unit": "°C", "estimate": estimate, "remark": remark}
 
     def still(self, frame: Frame, look: Look) -> NDArray[np.uint8]:
         """For a snapshot, with a colour bar and the spots."""
         agc = look.agc
-        if frame.raw is not None and isinstance(agc, tuple):  # from the page's unit to raw values
-            values = self.values(frame)[0]
-            known = ~np.isnan(values)
-            levels, first = np.unique(values[known], return_index=True)
-            low, high = np.interp(agc, levels, frame.raw[known][first]) if len(levels) else (0, 0)
-            agc = (float(min(low, high)), float(max(low, high))) if low != high else "minmax"
+        thermometer = _Readings(frame, self._calibration).thermometer
+        if thermometer and isinstance(agc, tuple):  # from the page's degrees to raw values
+            low, high = sorted(map(thermometer.raw, agc))
+            agc = (low, high) if low < high else "minmax"
         return render(frame, palette=look.palette, agc=agc, bar=True, spots=True, calibration=self._calibration)
 
     def show(self, frame: Frame, look: Look, places: Mapping[str, tuple[int, ...]]) -> tuple[bytes, dict[str, Any]]:
         """The encoded picture, and the measurements of the whole and of each of `places` that lies in it."""
-        values, about = self.values(frame)
-        with self._lock:
-            renderer = self._renderer(look, about["unit"])
-            picture = Image.fromarray(renderer(frame if frame.raw is None else values))
-            curve = renderer._curve if frame.raw is not None else None
-        about["scale"] = None if curve is None else gain.values_at([0, 0.5, 1], curve).tolist()
+        readings = _Readings(frame, self._calibration)
+        about = readings.about
+        rgb, scale = self._draw(frame, look, readings)
+        picture = Image.fromarray(rgb)
+        about.update(scale=scale, scale_labels=[readings.label(value) for value in scale or ()])
         about.update(index=frame.index, bad_rows=len(frame.bad_rows), width=picture.width, height=picture.height)
         for name, region in {"whole": None, **places}.items():
-            with suppress(FormatError):
-                found = measure(values, region)
-                about[name] = found._asdict() if math.isfinite(found.mean) else None
+            if found := readings.measure(region):
+                about[name] = found
         encoded = io.BytesIO()
-        picture.save(encoded, "PNG" if values.size < _SHARP_BELOW else "JPEG", quality=90, compress_level=1)
+        is_small = readings.values.size < _SHARP_BELOW
+        picture.save(encoded, "PNG" if is_small else "JPEG", quality=90, compress_level=1)
         return encoded.getvalue(), about
+
+    def _draw(self, frame: Frame, look: Look, readings: _Readings) -> tuple[NDArray[np.uint8], list[float] | None]:
+        """The picture, and the values at the ends and the middle of its palette."""
+        if frame.raw is None:
+            return render(frame), None
+        # Automatic gain works on the raw values, which also show what lies outside the measuring range.
+        is_fixed = isinstance(look.agc, tuple)
+        with self._lock:
+            renderer = self._renderer(look, readings.about["unit"])
+            rgb = renderer(readings.values if is_fixed else frame)
+            scale = renderer.values_at([0, 0.5, 1])
+        if readings.thermometer and not is_fixed:
+            scale = np.fmax(readings.thermometer.celsius(scale), -planck.ZERO_CELSIUS)  # JSON has no NaN
+        return rgb, scale.tolist()

@@ -44,9 +44,9 @@ function look() {
   return { palette: $("palette").value, agc };
 }
 
-function reading(value) {
-  if (value == null) return "-";
-  return frame.unit === "°C" ? `${frame.estimate ? "≈ " : ""}${value.toFixed(1)} °C` : value.toFixed(0);
+/** The server words each value, so that the page and a snapshot agree on its digits. */
+function reading(measurement, name) {
+  return measurement?.labels[name] ?? "-";
 }
 
 function drawPicture() {
@@ -74,10 +74,10 @@ function drawPlot() {
   pen.clearRect(0, 0, width, height);
   if (!trend.length) return;
   const low = Math.min(...trend.map((point) => point.minimum)), high = Math.max(...trend.map((point) => point.maximum));
-  const left = 130, now = trend.at(-1).time, span = Math.max(now - trend[0].time, 5);
+  const left = 170, now = trend.at(-1).time, span = Math.max(now - trend[0].time, 5);
   Object.assign(pen, { font: "24px system-ui, sans-serif", fillStyle: "#9aa0b0", textBaseline: "middle", lineWidth: 3 });
-  pen.fillText(reading(high), 0, margin);
-  pen.fillText(reading(low), 0, height - margin);
+  pen.fillText(reading(trend.find((point) => point.maximum === high), "maximum"), 0, margin);
+  pen.fillText(reading(trend.find((point) => point.minimum === low), "minimum"), 0, height - margin);
   for (const [key, colour] of [["maximum", HOT], ["mean", PLAIN], ["minimum", COLD]]) {
     pen.strokeStyle = colour;
     pen.beginPath();
@@ -99,12 +99,12 @@ function show(next) {
   const counts = [`frame ${frame.index ?? "-"}`, `${frame.fps.toFixed(1)} fps`, `${frame.dropped} dropped`];
   const texts = {
     status: [...counts, ...(frame.bad_rows ? [`${frame.bad_rows} bad rows`] : [])].join(" · "),
-    hot: reading(frame.whole?.maximum),
-    cold: reading(frame.whole?.minimum),
-    pointer: reading(frame.pointer?.mean),
-    maximum: reading(measured?.maximum),
-    mean: reading(measured?.mean),
-    minimum: reading(measured?.minimum),
+    hot: reading(frame.whole, "maximum"),
+    cold: reading(frame.whole, "minimum"),
+    pointer: reading(frame.pointer, "mean"),
+    maximum: reading(measured, "maximum"),
+    mean: reading(measured, "mean"),
+    minimum: reading(measured, "minimum"),
     remark: frame.remark ?? "",
     notice: frame.notice,
     play: frame.paused ? "Play" : "Pause",
@@ -115,7 +115,7 @@ function show(next) {
   $("record").classList.toggle("on", frame.recorded !== null);
   $("clear").hidden = !region;
   $("scale").hidden = !frame.scale;
-  frame.scale?.forEach((value, n) => ($("scale").children[n + 1].textContent = reading(value)));
+  frame.scale_labels?.forEach((label, n) => ($("scale").children[n + 1].textContent = label));
   $("gradient").style.background = `linear-gradient(to right, ${palettes[look().palette].map((rgb) => `rgb(${rgb})`)})`;
   drawPicture();
   drawPlot();

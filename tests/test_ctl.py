@@ -42,6 +42,9 @@ def silent():
         ("palette", "Black_Hot", "black-hot"),
         ("analog-video", "off", "False"),
         ("reflected_celsius", "-12.5", "-12.5"),
+        ("emissivity", "9e-1", "0.9"),
+        ("contrast", "0x1E", "30"),
+        ("contrast", "12.0", "12"),
         ("region_3", "1,2,30,40", "1,2,30,40"),
         ("cursor", "5 6", "5,6"),
     ],
@@ -90,6 +93,24 @@ def test_list_needs_no_port():
         ("raw 7", 2, "hex digits"),
         (f"upgrade {__file__} --yes", 2, "--address"),
         (f"upgrade {__file__} --address 0", 1, "--yes"),
+        *[
+            (f"upgrade {__file__} --yes --address '{typed}'", 1, f"write {meant}.")
+            for typed, meant in {
+                "00E00000": "0x00E00000",
+                "00100000": "0x00100000",
+                "1e5": "0x1e5",
+                "E00000h": "0xE00000",
+                "00 E0 00 00": "0x00E00000",
+            }.items()
+        ],
+        *[
+            (f"upgrade {__file__} --yes --address='{typed}'", 1, "0x and hex digits")
+            for typed in ("", "4096.0", "-1", "+1", "0x", "0x100000000", "1_000", "\uff11")
+        ],
+        (f"upgrade {__file__} --yes --address 0 --chunk-size 1e2", 1, "1 to 65534"),
+        ("set brightness 1e1", 1, "0 to 100"),
+        ("set digital_zoom 2E0", 1, "1, 2, 4"),
+        ("run move_cursor up 1e1", 1, "1 to 639"),
         ("upgrade none.bin --address 0 --yes", 1, "No such file"),
         ("apply none.json", 1, "No such file"),
     ],
@@ -113,6 +134,18 @@ def test_upgrade():
             run(f"ctl {module} {simulator.port} upgrade firmware.bin --yes {flags}")
             assert simulator.firmware == bytes(range(200))
     assert "is published" in run("ctl hm-tm5x sim upgrade firmware.bin --yes", 1).output
+
+
+@pytest.mark.parametrize("typed", ["0x00E00000", "0Xe00000", "14680064"])
+def test_the_confirmation_shows_the_address_size_and_file(silent, typed):
+    Path("firmware.bin").write_bytes(bytes(2000))
+    asked = run(f"ctl ds2tm06 {silent} upgrade firmware.bin --address {typed}", 1, stdin="n\n").stderr
+    assert "firmware.bin, 2,000 bytes at address 0x00E00000" in asked.partition("Go ahead?")[0]
+
+
+@pytest.mark.parametrize("words", ["cursor 1e1,2", "region_1 1,2,3,4e0", "digital_zoom 2e0", "dimming_mode 0e5"])
+def test_no_whole_number_takes_an_exponent(silent, words):
+    assert "cannot be" in run(f"ctl twin612 {silent} set {words}", 1).output
 
 
 def test_dump_and_apply_set_up_a_second_camera_alike(twin):

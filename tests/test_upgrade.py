@@ -51,7 +51,7 @@ def test_ds2tm06_follows_its_manual(image, taken, again, caplog):
 @pytest.mark.parametrize(
     ("replies", "last", "state"),
     [
-        ([], "F0 04 36 07 00 08 45 FF", "firmware is unchanged"),
+        ([], "F0 04 36 07 00 08 45 FF", "sent no firmware"),
         ([*OPENING.values(), TAKEN], CHUNKS[1], "byte 2.*incomplete image"),
         ([*OPENING.values(), TAKEN, TAKEN, "F1 01 E5 00 E5 FF"], "F1 00 01 E5 E5 FF", "refused the end.*incomplete"),
         ([*OPENING.values(), TAKEN, TAKEN, "F1 01 E5 01 E6 FF"], "F1 00 01 E6 E6 FF", "accepted the whole image"),
@@ -71,10 +71,23 @@ def test_an_echo_of_firmware_that_holds_a_reply_is_no_reply(image):
             camera.upgrade(image(bytes.fromhex(TAKEN)), address=0, confirm=True)
 
 
-def test_ctrl_c_says_where_it_stands_and_the_upgrade_can_be_restarted(image, caplog):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+def interrupt(*_):
+    raise KeyboardInterrupt
 
+
+@pytest.mark.parametrize(("module", "options"), [("ds2tm06", {"address": 0}), ("sd16w", {})])
+def test_a_second_attempt_does_not_vouch_for_the_firmware(image, module, options, no_pause):
+    with thermdec.simulate(module) as simulator:
+        with thermdec.connect(module, simulator.port) as camera, pytest.raises(KeyboardInterrupt):
+            camera.upgrade(image(bytes(600)), progress=interrupt, confirm=True, **options)
+        simulator.faults.drop = 1.0
+        with thermdec.connect(module, simulator.port, timeout=0.03) as camera:
+            with pytest.raises(DeviceTimeout, match=r"earlier one was cut short.*keep it powered") as caught:
+                camera.upgrade(image(bytes(600)), confirm=True, **options)
+    assert "unchanged" not in str(caught.value)
+
+
+def test_ctrl_c_says_where_it_stands_and_the_upgrade_can_be_restarted(image, caplog):
     with thermdec.simulate("ds2tm06") as module, thermdec.connect("ds2tm06", module.port) as camera:
         with pytest.raises(KeyboardInterrupt):
             upgrade_ds2tm06(camera, image, progress=interrupt)

@@ -12,7 +12,7 @@ from ..protocols.hikvision import Alarm
 from .declare import Refusal, action
 from .firmware import REPLACES_FIRMWARE, Progress, Upgrade, read_image, upgrading
 from .hikvision import CURSOR, PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
-from .values import Choice, Numbers, Range, Scaled, Switch
+from .values import Address, Choice, Numbers, Range, Scaled, Switch
 
 _log = logging.getLogger(__name__)
 
@@ -27,9 +27,11 @@ _RUN_TIME = Scaled(0.01, 60, 100, "seconds")
 _UPGRADE_RATE = 115_200
 _FLASH_PATIENCE = 4  # timeouts: the module may be erasing
 _MOST_RESENDS = 5
-_HALF_WRITTEN = (
-    "The module is in upgrade mode with an incomplete image. Keep it powered, "
-    "and upgrade again at 115200 baud with restart=True (--restart)."
+_GO_ON = "and upgrade again at 115200 baud with restart=True (--restart)."
+_HALF_WRITTEN = f"The module is in upgrade mode with an incomplete image. Keep it powered, {_GO_ON}"
+_NO_DATA_SENT = (
+    "This attempt sent no firmware. If an earlier one was cut short, the module may be in upgrade mode with an "
+    f"incomplete image: keep it powered, {_GO_ON}"
 )
 
 
@@ -143,7 +145,7 @@ class Ds2tm06(HikvisionCamera):
                 self._read((0x74, 0x05), f"the version, at {rate} and then at {old} baud,", 3)
                 raise DeviceError(f"The module did not change to {rate} baud. It still answers at {old}.") from error
 
-    @action(REPLACES_FIRMWARE, address=Range(0, 0xFFFF_FFFF), chunk_size=Range(1, 0xFFFE))
+    @action(REPLACES_FIRMWARE, address=Address(), chunk_size=Range(1, 0xFFFE))
     def upgrade(
         self,
         path: str | os.PathLike[str],
@@ -159,9 +161,8 @@ class Ds2tm06(HikvisionCamera):
         `restart` is for a module that a failed upgrade has left in upgrade mode. Afterwards the rate is 115200 baud.
         """
         image = read_image(path, self._LARGEST_IMAGE)
-        with self._link.lock, upgrading() as upgrade:
+        with self._link.lock, upgrading(_NO_DATA_SENT) as upgrade:
             if restart:
-                upgrade.state = _HALF_WRITTEN
                 self._link.port.set_baudrate(_UPGRADE_RATE)
             else:
                 self._enter_upgrade(upgrade)
@@ -177,10 +178,10 @@ class Ds2tm06(HikvisionCamera):
             self._upgrade_step("leaving upgrade mode", wire.UPGRADE_QUIT)
 
     def _enter_upgrade(self, upgrade: Upgrade) -> None:
-        upgrade.state = f"The firmware is unchanged, but the module may now be at {_UPGRADE_RATE} baud."
+        upgrade.state = f"{_NO_DATA_SENT} Otherwise it may now be at {_UPGRADE_RATE} baud."
         self._exchange("the baud rate", wire.UPGRADE_BAUD, bytes([RATES.encode("rate", _UPGRADE_RATE)]))
         self._link.port.set_baudrate(_UPGRADE_RATE)
-        upgrade.state = "The firmware is unchanged, but the module may be in upgrade mode. Switch it off and on."
+        upgrade.state = f"{_NO_DATA_SENT} Otherwise switch it off and on, to leave upgrade mode."
         self._upgrade_step("the start", wire.UPGRADE_START)
         self._upgrade_step("the confirmation", wire.UPGRADE_CONFIRM)
 

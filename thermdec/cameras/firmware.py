@@ -31,13 +31,14 @@ def read_image(path: str | os.PathLike[str], largest: int) -> bytes:
 
 @dataclass
 class Upgrade:
-    state: str = "The firmware is unchanged."
+    state: str
+    """What is known of the module, and what to do, should the upgrade end here."""
 
 
 @contextmanager
-def upgrading() -> Iterator[Upgrade]:
+def upgrading(state: str) -> Iterator[Upgrade]:
     """Whatever ends an upgrade early, the user is told what state the module is in."""
-    upgrade = Upgrade()
+    upgrade = Upgrade(state)
     try:
         yield upgrade
     except DeviceError as error:

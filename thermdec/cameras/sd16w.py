@@ -29,6 +29,10 @@ _PAUSE = 1.0  # seconds that the manual asks for after a reset, and before an up
 _PATIENCE = 3  # timeouts before a resend, since a needless one spoils the image
 _MOST_RESENDS = 3
 _HALF_WRITTEN = "The module's image is incomplete or damaged. Keep it powered, and upgrade again."
+_NO_DATA_SENT = (
+    "This attempt sent no firmware. If an earlier one was cut short, the module's image may be incomplete: keep it "
+    "powered, and upgrade again. Otherwise switch it off and on, since it may be waiting for data."
+)
 
 
 class Setting(declare.Setting[T]):
@@ -130,8 +134,7 @@ class Sd16w(Camera[Packet]):
     def upgrade(self, path: str | os.PathLike[str], *, progress: Progress | None = None, confirm: bool = False) -> None:
         """Write a firmware file."""
         image = read_image(path, self._LARGEST_IMAGE)
-        with self._link.lock, upgrading() as upgrade:
-            upgrade.state = "No data was sent, but the module may be waiting for some. Switch it off and on."
+        with self._link.lock, upgrading(_NO_DATA_SENT) as upgrade:
             start = wire.encode(UPGRADE_START, OFF + len(image).to_bytes(4, "big"))
             self._link.ask(start, lambda reply: reply.command == UPGRADE_DATA, "the start", tries=1, patience=_PATIENCE)
             self._link.wait(_PAUSE)

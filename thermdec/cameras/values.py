@@ -1,5 +1,6 @@
 """Kinds of value: how words and real units become the module's codes, and back."""
 
+import re
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from numbers import Real
@@ -32,14 +33,16 @@ class Kind(ABC, Generic[T]):
 
     def parse(self, text: str) -> object:
         """The value that someone typed, still to be checked."""
-        return parse_number(text)
+        return parse_number(text, whole=True)
 
 
-def parse_number(text: str) -> int | float | str:
+def parse_number(text: str, whole: bool) -> int | float | str:
+    """The text itself if it is no number. A `whole` number has no exponent, because 1E5 may be meant as hex."""
     with suppress(ValueError):
         return int(text, 16 if text.lower().startswith("0x") else 10)
     with suppress(ValueError):
-        return float(text)
+        if not (whole and "e" in text.lower()):
+            return float(text)
     return text
 
 
@@ -61,6 +64,21 @@ class Range(Kind[int]):
         return code
 
 
+class Address(Range):
+    """A place in flash. Vendors print these in bare hex, so digits that might be hex are never taken as decimal."""
+
+    def __init__(self) -> None:
+        super().__init__(0, 0xFFFF_FFFF)
+        self.allowed = "0 to 0xFFFFFFFF, as 0x and hex digits, or in decimal with no leading zero"
+
+    def parse(self, text: str) -> object:
+        if re.fullmatch(r"0x[0-9a-f]+|0|[1-9][0-9]{0,19}", text, re.IGNORECASE):
+            return int(text, 0)
+        bare_hex = re.fullmatch(r"[$#]?([0-9a-f]{1,8})h?", re.sub(r"0[xX]|[\s_]", "", text), re.IGNORECASE)
+        hint = f" If it is hex, write 0x{bare_hex[1]}." if bare_hex else ""
+        raise SettingError(f"An address cannot be {text!r}.{hint} Allowed: {self.allowed}.")
+
+
 class Scaled(Kind[float]):
     """A real quantity that the module counts in steps of 1 / `scale`, in 16 bits with a sign."""
 
@@ -77,6 +95,9 @@ class Scaled(Kind[float]):
 
     def decode(self, code: int) -> float:
         return ((code ^ 0x8000) - 0x8000) / self.scale
+
+    def parse(self, text: str) -> object:
+        return parse_number(text, whole=self.step == 1)
 
 
 class Choice(Kind[str]):
@@ -150,4 +171,4 @@ class Place(Kind[tuple[int, ...]]):
         return tuple(code >> self._bits * place & (1 << self._bits) - 1 for place in reversed(range(len(self._parts))))
 
     def parse(self, text: str) -> object:
-        return tuple(map(parse_number, text.strip("()[]").replace(",", " ").split()))
+        return tuple(parse_number(number, whole=True) for number in text.strip("()[]").replace(",", " ").split())

@@ -99,6 +99,8 @@ class _Session:
         size = len(read_image(file, self.camera._LARGEST_IMAGE))
         camera: Any
         with self.open() as camera:
+            place = f" at address 0x{options['address']:08X}" if "address" in options else ""
+            click.echo(f"To write: {file}, {size:,} bytes{place}.", err=True)
             options |= self._confirmed("upgrade", action)
             with tqdm(total=size, unit="B", unit_scale=True, disable=None) as bar:
                 camera.upgrade(file, progress=lambda done, _: bar.update(done - bar.n), **options)

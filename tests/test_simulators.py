@@ -117,7 +117,7 @@ def test_ds2tm06_output_alarms_lens_and_baud_rate(any_rate):
         camera.set_baudrate(14400)
         camera.output = "bt656"
         assert look(simulator).shape == (576, 720)
-        with thermdec.connect("ds2tm06", simulator.port, timeout=0.05) as stranger:
+        with thermdec.connect("ds2tm06", simulator.port, timeout=0.05, exclusive=False) as stranger:
             with pytest.raises(thermdec.DeviceTimeout):
                 stranger.info()
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import DeviceError, FormatError
+from ..errors import DeviceError, FormatError, file_error, printable
 
 _log = logging.getLogger(__name__)
 
@@ -22,10 +22,10 @@ def read_image(path: str | os.PathLike[str], largest: int) -> bytes:
         with Path(path).open("rb") as file:
             image = file.read(largest + 1)
     except OSError as error:
-        raise DeviceError(f"Cannot read {path}: {error.strerror}. Check the path. Nothing was sent.") from error
+        raise file_error("read", path, error) from error
     if not 0 < len(image) <= largest:
         problem = f"is larger than the {largest:,} bytes that fit" if image else "is empty"
-        raise FormatError(f"{path} {problem}. Check that it is this module's firmware. Nothing was sent.")
+        raise FormatError(f"{printable(path)} {problem}. Check that it is this module's firmware. Nothing was sent.")
     return image
 
 

@@ -28,22 +28,42 @@ def camera_class(module: str) -> type[Camera[Any]]:
 
 @overload
 def connect(
-    module: Literal["ds2tm06"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...
+    module: Literal["ds2tm06"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
 ) -> Ds2tm06: ...
 @overload
-def connect(module: Literal["hm-tm5x"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> HmTm5x: ...
+def connect(
+    module: Literal["hm-tm5x"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
+) -> HmTm5x: ...
 @overload
 def connect(
-    module: Literal["twin612"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...
+    module: Literal["twin612"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
 ) -> Twin612: ...
 @overload
-def connect(module: Literal["sd16w"], port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> Sd16w: ...
+def connect(
+    module: Literal["sd16w"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
+) -> Sd16w: ...
 @overload
-def connect(module: str, port: _Path, *, timeout: float = ..., baudrate: int | None = ...) -> Camera[Any]: ...
-def connect(module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | None = None) -> Camera[Any]:
-    """Open a module's serial port, and send nothing yet. The port "sim" is a simulated module of its own.
+def connect(
+    module: str, port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
+) -> Camera[Any]: ...
+def connect(
+    module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | None = None, exclusive: bool = True
+) -> Camera[Any]:
+    """Open a module's serial port, and send nothing yet.
 
-    `timeout` is the seconds to wait for a reply. `baudrate` defaults to the module's usual one.
+    Args:
+        module: "ds2tm06", "hm-tm5x", "twin612" or "sd16w".
+        port: A path, or "sim" for a simulated module that ends with the camera.
+        timeout: Seconds to wait for a reply.
+        baudrate: If it is not the module's usual one.
+        exclusive: Lock the port, so that a second program is refused. False takes no lock, and heeds none.
+
+    Returns:
+        The camera. Use it in `with`, or close it.
+
+    Raises:
+        SettingError: An argument is not valid.
+        DeviceError: The port is missing, forbidden, in use, or cannot run at that rate.
     """
     from ..cameras.camera import BAUDRATES
     from ..ports.serial import SerialPort
@@ -53,9 +73,11 @@ def connect(module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | N
     rate = camera_type._BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
         raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
+    if exclusive not in (True, False):
+        raise SettingError(one_of("exclusive", exclusive, (True, False)))
     with ExitStack() as stack:
         path = stack.enter_context(simulate(module)).port if port == "sim" else port
-        camera = camera_type(SerialPort(path, rate), float(timeout))
+        camera = camera_type(SerialPort(path, rate, exclusive), float(timeout))
         camera._on_close.push(stack.pop_all())
     return camera
 

@@ -16,7 +16,7 @@ from ..cameras.declare import Action, actions_of
 from ..cameras.firmware import read_image
 from ..cameras.tables import action_rows, setting_rows
 from ..capture.control import connect
-from ..errors import SettingError, one_of
+from ..errors import SettingError, one_of, printable
 from .output import json_option, print_json, print_table, warn
 
 
@@ -100,7 +100,7 @@ class _Session:
         camera: Any
         with self.open() as camera:
             place = f" at address 0x{options['address']:08X}" if "address" in options else ""
-            click.echo(f"To write: {file}, {size:,} bytes{place}.", err=True)
+            click.echo(f"To write: {printable(file)}, {size:,} bytes{place}.", err=True)
             options |= self._confirmed("upgrade", action)
             with tqdm(total=size, unit="B", unit_scale=True, disable=None) as bar:
                 camera.upgrade(file, progress=lambda done, _: bar.update(done - bar.n), **options)
@@ -139,6 +139,7 @@ _COMMANDS: dict[str, tuple[str, ...]] = {
 @click.argument("words", nargs=-1, required=True, metavar="PORT COMMAND [ARGUMENTS]")
 @click.option("--timeout", type=float, default=1.0, show_default=True, help="Seconds to wait for a reply.")
 @click.option("--baudrate", type=int, help="If not the module's usual one. An SD16W in SPI mode needs 115200.")
+@click.option("--exclusive/--no-exclusive", default=True, help="Lock the port, and heed another program's lock.")
 @click.option("-y", "--yes", is_flag=True, help="Do not ask before what cannot be undone.")
 @click.option("-v", "--verbose", is_flag=True, help="Show the packets.")
 @json_option
@@ -152,6 +153,7 @@ def ctl(
     words: tuple[str, ...],
     timeout: float,
     baudrate: int | None,
+    exclusive: bool,
     yes: bool,
     verbose: bool,
     as_json: bool,
@@ -182,7 +184,11 @@ def ctl(
         logging.getLogger("thermdec").setLevel(logging.DEBUG)
 
     session = _Session(
-        CAMERAS[module], lambda: connect(module, port, timeout=timeout, baudrate=baudrate), as_json, yes, options
+        CAMERAS[module],
+        lambda: connect(module, port, timeout=timeout, baudrate=baudrate, exclusive=exclusive),
+        as_json,
+        yes,
+        options,
     )
     command = getattr(session, name)
     try:

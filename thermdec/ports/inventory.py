@@ -9,6 +9,7 @@ from serial.tools import list_ports
 
 from ..errors import ThermdecError
 from . import spi
+from .holders import locker_of
 from .nodes import join_group
 from .v4l2 import PIXEL_BYTES, VideoPort
 
@@ -35,6 +36,8 @@ def inventory() -> dict[str, Section]:
         if names.get(path, "n/a") != "n/a":
             yield names[path]
         yield from (f"also {alias}" for alias in aliases if str(alias.resolve()) == path)
+        if locker := locker_of(path):
+            yield f"in use by {locker}"
 
     sections = {
         "serial": _section(sorted(ports), "dialout", describe_serial, "No serial port. Plug in the adapter."),

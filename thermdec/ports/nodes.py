@@ -9,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from ..errors import DeviceError
+from ..errors import DeviceError, device_error, printable
+from .holders import user_of
 
 Kind = Literal["video", "spi", "serial"]
 
@@ -48,10 +49,11 @@ def cannot_open(path: str, code: int | None, usual_group: str, if_missing: str) 
     cures = {
         errno.ENOENT: if_missing,
         errno.EACCES: join_group(path, usual_group),
-        errno.EBUSY: "Close the program that is using it.",
     }
+    if code == errno.EBUSY:
+        cures[code] = f"Close {user_of(path) or 'the program that is using it'}."
     cure = cures.get(code or 0, "`thermdec devices` lists what this machine has.")
-    return DeviceError(f"Cannot open {path}: {os.strerror(code or errno.EIO)}. {cure}")
+    return device_error(f"Cannot open {printable(path)}: {os.strerror(code or errno.EIO)}. {cure}", code)
 
 
 def epoch_ns(monotonic_ns: int | None) -> int:

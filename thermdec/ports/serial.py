@@ -1,6 +1,7 @@
 """A serial port, with pyserial's rough edges taken off."""
 
 import array
+import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,8 @@ from typing import Protocol
 
 import serial
 
-from ..errors import DeviceError, DeviceTimeout
+from ..errors import DeviceError, DeviceTimeout, device_error
+from .holders import locker_of
 from .nodes import cannot_open
 
 if sys.platform == "win32":
@@ -68,15 +70,35 @@ def _set_any_rate(descriptor: int, rate: int) -> None:
     fcntl.ioctl(descriptor, _TCSETS2, settings)
 
 
-class SerialPort:
-    """8 data bits, no parity, 1 stop bit."""
+def _in_use(path: str) -> DeviceError:
+    return device_error(
+        f"Cannot open {path}: it is in use by {locker_of(path) or 'another program'}, and two users would take each "
+        "other's bytes. Close it there first. A reader's module is controlled through its .camera; to send commands "
+        "in spite of the lock, connect with exclusive=False (--no-exclusive).",
+        errno.EBUSY,
+    )
 
-    def __init__(self, path: str | os.PathLike[str], baudrate: int) -> None:
-        self.name, self.baudrate = os.fspath(path), _SAFE_RATE
+
+class SerialPort:
+    """8 data bits, no parity, 1 stop bit.
+
+    An `exclusive` port is locked with flock before its rate or its input is touched, so a program that is refused
+    disturbs nothing. The system frees the lock however its holder ends.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], baudrate: int, exclusive: bool = True) -> None:
+        self.name = os.fspath(path)
+        self.baudrate = _SAFE_RATE
+        self._opener = os.getpid()
         try:
-            self._serial = serial.Serial(self.name, _SAFE_RATE, timeout=_POLL, write_timeout=_WRITE_TIMEOUT)
+            self._serial = serial.Serial(
+                self.name, _SAFE_RATE, timeout=_POLL, write_timeout=_WRITE_TIMEOUT, exclusive=exclusive or None
+            )
         except (*_FAILURES, ValueError) as error:
-            if code := getattr(error, "errno", None):
+            code = getattr(error, "errno", None)
+            if code == errno.EWOULDBLOCK:
+                raise _in_use(self.name) from error
+            if code:
                 raise cannot_open(self.name, code, "dialout", _WHERE_TO_LOOK) from error
             raise DeviceError(
                 f"Cannot open {self.name}: it is not a serial port. Give one such as /dev/ttyUSB0."
@@ -121,6 +143,9 @@ class SerialPort:
                 self._serial.write(data[start : start + piece])
 
     def close(self) -> None:
+        if sys.platform != "win32" and self._serial.is_open and os.getpid() == self._opener:
+            with suppress(*_FAILURES):  # a forked child shares the lock, and would keep it for as long as it lives
+                fcntl.flock(self._serial.fileno(), fcntl.LOCK_UN)
         with suppress(*_FAILURES):
             self._serial.close()
 

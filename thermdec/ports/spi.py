@@ -50,7 +50,6 @@ class SpiPort:
             try:
                 self._spi.open_path(path)
                 stack.callback(self._spi.close)
-                self._spi.mode, self._spi.bits_per_word, self._spi.max_speed_hz = 0, 8, hz
             except OSError as error:
                 raise cannot_open(path, error.errno, "spi", ENABLE_SPI) from error
             rising = gpiod.LineSettings(direction=gpiod.line.Direction.INPUT, edge_detection=gpiod.line.Edge.RISING)
@@ -61,6 +60,12 @@ class SpiPort:
                 if code in (errno.ENOENT, errno.EINVAL) and Path(chip).exists():
                     raise DeviceError(f"{chip} has no line {line!r}. `gpioinfo` lists its lines.") from error
                 raise cannot_open(chip, code, "gpio", "`thermdec devices` lists the GPIO chips.") from error
+            try:  # only one program gets the line, so one that is refused leaves the other's clock alone
+                self._spi.mode = 0
+                self._spi.bits_per_word = 8
+                self._spi.max_speed_hz = hz
+            except OSError as error:
+                raise cannot_open(path, error.errno, "spi", ENABLE_SPI) from error
             self.close = stack.pop_all().close
 
     def wait(self, seconds: float) -> Edge | None:

@@ -1,0 +1,48 @@
+"""Which program has a device node, as far as Linux tells."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import printable
+
+_PROC = Path("/proc")
+_LONGEST_COMMAND = 100  # characters shown
+
+
+def locker_of(path: str) -> str | None:
+    """The program that has locked a node, in words. The kernel lists every user's locks."""
+    with suppress(OSError, ValueError):
+        locks = (_PROC / "locks").read_text().splitlines()
+        node = Path(path).stat()
+        place = f"{os.major(node.st_dev):02x}:{os.minor(node.st_dev):02x}:{node.st_ino}"
+        for lock in locks:  # such as "1: FLOCK  ADVISORY  WRITE 4321 00:1b:5 0 EOF"
+            _, kind, *_, pid, its_place, _, _ = lock.split()
+            if kind == "FLOCK" and its_place == place:
+                return _describe(int(pid))
+    return None
+
+
+def user_of(path: str) -> str | None:
+    """Another program that has a node open, in words. Only root sees those of other users."""
+    return next(filter(None, map(_describe, _openers(os.path.realpath(path)))), None)
+
+
+def _openers(node: str) -> Iterator[int]:
+    for process in _PROC.glob("[0-9]*"):
+        with suppress(OSError):  # it has ended, or is another user's
+            if int(process.name) != os.getpid() and any(
+                str(fd.readlink()) == node for fd in (process / "fd").iterdir()
+            ):
+                yield int(process.name)
+
+
+def _describe(pid: int) -> str | None:
+    if pid == os.getpid():
+        return "this program"
+    with suppress(OSError):
+        program, *arguments = os.fsdecode((_PROC / str(pid) / "cmdline").read_bytes()).split("\0")
+        command = " ".join([Path(program).name, *arguments]).strip()
+        return f"process {pid} ({printable(command[:_LONGEST_COMMAND])})"
+    return f"process {pid}" if pid > 0 else None

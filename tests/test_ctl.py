@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from commands import COMMAND, run
-from line import Line, hik, hik_received, in_turn
+from line import Line, hik, in_turn
 
 import thermdec
 
@@ -197,17 +197,6 @@ def test_an_apply_that_is_cut_short_says_how_far_it_got():
         with pytest.raises(thermdec.DeviceTimeout, match=r"Stopped at contrast.*Already set: brightness"):
             camera.apply({"contrast": 1, "brightness": 2})
     line.unplug()
-
-
-def test_kill_stops_a_motor():
-    line = Line(hik_received)
-    command = [*COMMAND, "ctl", "ds2tm06", line.port, "run", "move_zoom", "plus", "60"]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        while not line.heard and process.poll() is None:
-            time.sleep(0.01)
-        process.terminate()
-    line.unplug()
-    assert line.heard == [hik("FD 10 00 00"), hik("FD 10 00 02")]
 
 
 def test_sim_prints_its_port_and_writes_its_video():

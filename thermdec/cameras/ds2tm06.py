@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import ClassVar
 
 from ..errors import DeviceError, DeviceTimeout
+from ..ports.failsafe import Failsafe
 from ..ports.serial import Port
 from ..protocols import hikvision as wire
 from ..protocols.hikvision import Alarm
@@ -56,13 +57,13 @@ class Ds2tm06(HikvisionCamera):
 
     def __init__(self, port: Port, timeout: float) -> None:
         super().__init__(port, timeout)
-        self._running: set[str] = set()
+        self._running: dict[str, Failsafe] = {}  # by motor
 
     def close(self) -> None:
         try:
             with self._link.lock:
-                while self._running:  # a second Ctrl-C can cut a stop short
-                    self._stop(self._running.pop())
+                for motor in list(self._running):  # a second Ctrl-C can cut a stop short
+                    self._stop(motor)
         finally:
             super().close()
 
@@ -111,7 +112,8 @@ class Ds2tm06(HikvisionCamera):
     def _run(self, motor: str, way: str, seconds: float) -> None:
         # Locked throughout, so that no other thread's request can delay the stop.
         with self._link.lock:
-            self._running.add(motor)  # first, since it may start although its reply is lost
+            if motor not in self._running:  # first, since it may start although its reply is lost
+                self._running[motor] = self._link.port.failsafe(wire.encode(MOTORS[motor], wire.WRITE, bytes([STOP])))
             try:
                 self._write(MOTORS[motor], f"moving the {motor}", bytes([_WAYS.codes[way]]), listen=seconds)
             finally:
@@ -121,9 +123,13 @@ class Ds2tm06(HikvisionCamera):
         try:
             self._write(MOTORS[motor], f"stopping the {motor}", bytes([STOP]), tries=3, urgent=True)
         except DeviceError as error:
-            self._running.discard(motor)  # the user is told instead
+            self._forget(motor)  # the user is told instead
             raise type(error)(f"{error} The {motor} motor may be running: call stop_lens, or cut the power.") from error
-        self._running.discard(motor)
+        self._forget(motor)
+
+    def _forget(self, motor: str) -> None:
+        if failsafe := self._running.pop(motor, None):
+            failsafe.cancel()
 
     @action(rate=RATES)
     def set_baudrate(self, rate: int) -> None:

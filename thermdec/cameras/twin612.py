@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import DeviceError, SettingError
 from ..frame import Spot
+from ..protocols import twin612 as wire
 from ..protocols.twin612 import Status
 from .declare import action
 from .twin612_pages import (
@@ -46,6 +47,8 @@ STEPS = {
     "cancel_calibration": Step(BLACKBODY, 0x09),
 }
 SHUTTER_OPTION, CLOSE, OPEN = 0x08, 0, 1
+_OPEN_SHUTTER = wire.encode(wire.request(SHUTTER.write, SHUTTER_OPTION, OPEN))
+_CANCEL_CALIBRATION = wire.encode(wire.request(BLACKBODY.write, STEPS["cancel_calibration"].option, 1))
 _PIXEL, _ROW, _COLUMN = 1, 2, 3
 _CALIBRATION_SLOWNESS = 10
 _CALIBRATES = "replaces the module's temperature calibration"
@@ -261,11 +264,12 @@ class Twin612(Twin612Link):
     @contextmanager
     def closed_shutter(self) -> Iterator[None]:
         """Hold the shutter closed for a `with` block. It is opened however the block ends."""
-        try:
-            self.close_shutter()
-            yield
-        finally:
-            self.open_shutter()
+        with self._if_killed(_OPEN_SHUTTER):
+            try:
+                self.close_shutter()
+                yield
+            finally:
+                self.open_shutter()
 
     @action()
     def save(self) -> None:
@@ -336,13 +340,23 @@ class Twin612(Twin612Link):
     def _calibrating(self) -> Iterator[None]:
         if self._variant() != "thermography":
             raise SettingError("Only the thermography type (TWIN612R) can be calibrated. See info().")
+        with self._if_killed(_OPEN_SHUTTER + _CANCEL_CALIBRATION):
+            try:
+                yield
+            except BaseException:
+                for undo in (self.open_shutter, self.cancel_calibration):  # the module may have closed it to measure
+                    with suppress(DeviceError):
+                        undo()
+                raise
+
+    @contextmanager
+    def _if_killed(self, packets: bytes) -> Iterator[None]:
+        """Have these sent if the program dies inside the block."""
+        failsafe = self._link.port.failsafe(packets)
         try:
             yield
-        except BaseException:
-            for undo in (self.open_shutter, self.cancel_calibration):  # the module may have closed it to measure
-                with suppress(DeviceError):
-                    undo()
-            raise
+        finally:
+            failsafe.cancel()
 
     def _add_defect(self, point: tuple[int, int], shape: int) -> None:
         with self._link.lock:

@@ -11,6 +11,7 @@ from typing import Protocol
 import serial
 
 from ..errors import DeviceError, DeviceTimeout, device_error
+from .failsafe import Failsafe
 from .holders import locker_of
 from .nodes import cannot_open
 
@@ -45,6 +46,9 @@ class Port(Protocol):
         """The bytes that have arrived. If there are none, waits a few milliseconds for some."""
 
     def write(self, data: bytes) -> None: ...
+
+    def failsafe(self, packet: bytes) -> Failsafe:
+        """Have `packet` sent if this program ends before the result is cancelled."""
 
     def set_baudrate(self, rate: int) -> None: ...
 
@@ -141,6 +145,10 @@ class SerialPort:
         with self._watched():
             for start in range(0, len(data), piece):
                 self._serial.write(data[start : start + piece])
+
+    def failsafe(self, packet: bytes) -> Failsafe:
+        with self._watched():
+            return Failsafe(None if sys.platform == "win32" else self._serial.fileno(), packet)
 
     def close(self) -> None:
         if sys.platform != "win32" and self._serial.is_open and os.getpid() == self._opener:

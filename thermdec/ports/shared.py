@@ -4,6 +4,7 @@ import queue
 from contextlib import suppress
 
 from ..errors import DeviceError
+from .failsafe import Failsafe
 from .serial import SerialPort
 
 _KEPT = 8  # chunks of about a frame, for a camera that is not listening
@@ -47,6 +48,9 @@ class SharedPort:
 
     def write(self, data: bytes) -> None:
         self.serial.write(data)
+
+    def failsafe(self, packet: bytes) -> Failsafe:
+        return self.serial.failsafe(packet)
 
     def set_baudrate(self, rate: int) -> None:
         self.serial.set_baudrate(rate)

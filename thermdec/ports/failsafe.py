@@ -1,0 +1,34 @@
+"""Bytes that reach a port even if this program is killed."""
+
+import subprocess
+from contextlib import suppress
+
+# The shell's input is a pipe that only this program writes to, so `read` returns when this program ends.
+_SCRIPT = 'trap "" HUP INT TERM QUIT; read -r _; printf "$1"'
+
+
+class Failsafe:
+    """A small process that writes a packet to a descriptor if this one ends before `cancel`.
+
+    A signal handler would miss SIGKILL and crashes, could be set from the main thread only, and is not a library's to
+    set. Without a descriptor or /bin/sh, this does nothing.
+    """
+
+    def __init__(self, descriptor: int | None, packet: bytes) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        if descriptor is None:
+            return
+        in_octal = "".join(f"\\{byte:03o}" for byte in packet)
+        with suppress(OSError):
+            self._process = subprocess.Popen(
+                ["/bin/sh", "-c", _SCRIPT, "thermdec-failsafe", in_octal],
+                stdin=subprocess.PIPE,
+                stdout=descriptor,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,  # out of reach of the terminal's signals
+            )
+
+    def cancel(self) -> None:
+        if self._process:
+            with self._process:
+                self._process.kill()

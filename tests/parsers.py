@@ -22,8 +22,9 @@ import thermdec
 from thermdec import FormatError, ThermdecError
 from thermdec.cameras import CAMERAS
 from thermdec.cameras.declare import settings_of
+from thermdec.capture.arrays import as_wire
 from thermdec.capture.traffic import recognise as recognise_traffic
-from thermdec.containers import text, unwrap
+from thermdec.containers import Array, text, unwrap
 from thermdec.ports.files import FilePort
 from thermdec.protocols import hikvision, sd16w, twin612
 from thermdec.protocols.framing import Framer
@@ -150,7 +151,7 @@ def texts(chunk, data):
         return outcome(dialect.read(text.blocks_of(saved.pieces(data, size), "utf-8")))
 
     dialect = text.recognise(b"".join(block.text for block in text.blocks_of([data], "utf-8")), chunk >= 128)
-    assert read(1 + chunk % 128) == read(len(data))
+    assert dialect is None or read(1 + chunk % 128) == read(len(data))
 
 
 class Dribble(io.RawIOBase):
@@ -167,6 +168,8 @@ class Dribble(io.RawIOBase):
 def containers(chunk, data):
     def pieces(size):
         port = unwrap(FilePort(Dribble(data, size)))
+        if isinstance(port, Array):
+            port, _ = as_wire(port, None, {})
         while piece := port.read(1 << 12):
             yield piece
 

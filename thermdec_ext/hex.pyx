@@ -18,18 +18,20 @@ for digit in "0123456789abcdefABCDEF":
 cdef class Tokenizer:
     """Reads words of `width` bytes, low byte first. With a width of 1, a longer token is a run of bytes.
 
-    A token may start with 0x or \\x, hold underscores, and end in h, U or L. With `decimal`, as in C, only a token
-    with 0x is hex.
+    A token may start with 0x or \\x, hold underscores, and end in h, U or L. Without that start it is in `radix`.
+    In binary it may start with 0b.
     """
 
     cdef uint8_t kinds[256]
-    cdef int width
-    cdef bint decimal
+    cdef int width, radix
 
-    def __cinit__(self, int width, bytes separators, bint decimal=False):
+    def __cinit__(self, int width, bytes separators, int radix=16):
         if width not in (1, 2, 4):
             raise ValueError("a word has 1, 2 or 4 bytes")
-        self.width, self.decimal = width, decimal
+        if not 2 <= radix <= 16:
+            raise ValueError("a radix is from 2 to 16")
+        self.width = width
+        self.radix = radix
         memcpy(self.kinds, digit_values, sizeof(self.kinds))
         for character in bytearray(separators + b" \t\n"):
             self.kinds[character] = SEPARATOR
@@ -75,7 +77,8 @@ cdef class Tokenizer:
     ) noexcept:
         """Where the token ends, or -1."""
         cdef bint marked = (text[at] == b"0" or text[at] == b"\\") and text[at + 1] | 0x20 == b"x"
-        cdef int base = 10 if self.decimal and not marked else 16
+        cdef int base = 16 if marked else self.radix
+        marked = marked or (base == 2 and text[at] == b"0" and text[at + 1] | 0x20 == b"b")
         cdef Py_ssize_t first = at + 2 * marked, digits = 0, index
         cdef uint64_t value = 0
         at = first

@@ -1,10 +1,9 @@
 """Dumps and recordings as sources."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..containers import unwrap
 from ..errors import FormatError
 from ..formats import misfit
 from ..formats.base import Stats
@@ -14,7 +13,7 @@ from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
 from ..ports.files import FilePort
 from ..storage.playback import Playback
-from .probing import SAMPLE, objection
+from .objections import SAMPLE, objection
 from .source import POLL, Source
 
 _CHUNK = 1 << 19  # stays in the cache between the read and the decoder
@@ -85,7 +84,6 @@ class Dump(FileSource):
     def _begin(self) -> memoryview:
         frame_bytes = self._frame_bytes
         self._buffer = memoryview(bytearray(max(_CHUNK // frame_bytes, 1) * frame_bytes))
-        self._port = unwrap(self._port)  # not before now, because a pipe may be silent
         self._port.seek(self._offset + self._skipped * frame_bytes)
         return self._buffer
 
@@ -118,11 +116,35 @@ class Dump(FileSource):
             warnings.warn(f"{self.name}: {misfit.explain(size, layout)}", stacklevel=2)
 
 
-class Recording(FileSource):
-    def __init__(self, port: FilePort, start: int, stop: int | None) -> None:
+class Pipe(FileSource):
+    """It may be silent for long, so what it holds is found out only when its first bytes come."""
+
+    def __init__(self, port: FilePort, format: str | Layout, open_it: Callable[[], Source]) -> None:
         super().__init__(port)
-        self._playback, self.stats = Playback(port), Stats()
+        self.format = format
+        self.fps = frame_rate(format)
+        self.stats = Stats()
+        self._open_it = open_it
+        self._source: Source | None = None
+
+    def poll(self) -> list[Frame]:
+        if self._source is None:
+            if not self._port.is_ready(POLL):
+                return []
+            self._source = self._open_it()
+            self.stats = self._source.stats
+        frames = self._source.poll()
+        self.fps = self._source.fps
+        self.ended = self._source.ended
+        return frames
+
+
+class Recording(FileSource):
+    def __init__(self, port: FilePort, topic: str | None, start: int, stop: int | None) -> None:
+        super().__init__(port)
+        self._playback, self.stats = Playback(port, topic), Stats()
         self._frames: Iterator[Frame] = self._playback.frames(start, stop)
+        self.fps = self._playback.fps
         self._must_have_frames = not start and stop is None
 
     def count(self) -> int | None:
@@ -131,6 +153,7 @@ class Recording(FileSource):
     def poll(self) -> list[Frame]:
         frame = next(self._frames, None)
         self.stats.dropped_frames, self.ended = self._playback.lost_frames, frame is None
+        self.fps = self._playback.fps
         if frame is None and self._must_have_frames:
             raise FormatError(f"{self.name} is a recording with no whole frame. It was cut off at its start.")
         self._must_have_frames = False

@@ -2,21 +2,26 @@
 
 import math
 import os
+import warnings
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, cast
 
-from ..containers import unwrap
-from ..errors import FormatError, SettingError, check_number, one_of
+from ..containers import Array, bus, unwrap
+from ..containers.folders import files_of
+from ..errors import FormatError, SettingError, check_number, one_of, printable
 from ..formats.layout import Layout
 from ..formats.options import integer
-from ..formats.recognition import RECORDING
+from ..formats.recognition import RECORDING, Reading
 from ..formats.registry import FORMATS, decoder
 from ..ports import nodes
-from ..ports.files import FilePort, FileSource
-from ..storage.playback import MAGIC
-from .files import Dump, Recording
-from .probing import Sources, decide, files_of, probe, readings_of
+from ..ports.files import FilePort, FileSource, naming
+from ..storage.parts import missing_parts
+from ..storage.playback import is_recording
+from . import arrays
+from .files import Dump, Pipe, Recording
+from .probing import Sources, contents_of, decide, probe, readings_of
 from .pump import Pump
 from .reader import Reader
 from .series import Series
@@ -25,6 +30,18 @@ from .source import Device, Source
 _QUEUE_SIZE = 64
 _LARGEST_HEADER = 64 << 20  # when the format has to be recognised behind it
 _DEVICE_TIMEOUT = 5.0  # video pauses for up to 3 s at a shutter correction
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is asked of a file."""
+
+    format: str | Layout | None
+    options: dict[str, Any]
+    topic: str | None
+    start: int
+    stop: int | None
+    doubt: bool = True  # whether to compare the data with the format
 
 
 def open(
@@ -37,15 +54,33 @@ def open(
     queue_size: int | None = None,
     timeout: float | None = None,
     reconnect: bool = False,
+    topic: str | None = None,
     **options: Any,
 ) -> Reader:
-    """The frames of a device, a simulator ("sim:twin612"), a file, a folder or list of files, a file object, or "-".
+    """Open a source of frames.
 
-    A file needs no format if it is a recording, or if `probe` is sure of it.
+    Args:
+        source: A device, a simulator ("sim:twin612"), a file, a folder or list of files, a binary file object, or "-"
+            for standard input.
+        format: A format's name, or a Layout. A file needs none if it is a recording, an array or a picture, or if
+            `probe` is sure of it.
+        start: The first frame of a file to read, from 0.
+        stop: The frame to stop before.
+        keep: With "newest", only the latest frame waits to be read.
+        queue_size: How many frames may wait. A device is read by a thread into such a queue, of 64 by default.
+        timeout: Seconds without a frame after which reading raises DeviceTimeout. For a device, 5 by default.
+        reconnect: Whether to wait for a device that is lost or silent to come back.
+        topic: Which image topic of a bag to read, if it has several.
+        **options: Those of the format or of the kind of device, and for a file `offset`, the bytes of its header.
 
-    `start` and `stop` choose a range of frames. A device is read by a thread into a queue of `queue_size` frames (64),
-    or with `keep="newest"` of one. It raises DeviceTimeout after `timeout` seconds without a frame (5), unless
-    `reconnect` makes it wait. Other options belong to the format or to the kind of device.
+    Returns:
+        A Reader, to iterate over inside `with`.
+
+    Raises:
+        FormatError: The data cannot be read, or the options do not describe it.
+        SettingError: An argument is out of range.
+        DeviceError: The file or device cannot be opened. It is also a FileNotFoundError or a PermissionError, if that
+            is why.
     """
     start = integer("start", start, 0, 1 << 62)
     stop = None if stop is None else integer("stop", stop, start, 1 << 62)
@@ -57,58 +92,109 @@ def open(
     if timeout is not None:
         check_number("timeout", timeout, 0.001, math.inf)
 
+    if topic is not None and not isinstance(topic, str):
+        raise SettingError(f"topic cannot be {topic!r}. Give its name, such as '/camera/image_raw'.")
+
+    request = _Request(format, options, topic, start, stop)
     with ExitStack() as stack:
         opened: Source
         if device := _device(source, format, options):
             stack.callback(device.close)
             if start:
                 raise SettingError(f"{device.name} is live, so it has no frame to start from. Leave out start.")
+            _refuse_topic(device.name, topic)
             opened, timeout = device, timeout or _DEVICE_TIMEOUT
             device.connect()
         elif (paths := files_of(source)) is not None:
-            opened = _series(source, paths, format, options, start)
+            opened = _series(source, paths, request)
         else:
-            opened = _file(cast(FileSource, source), format, options, start, stop, doubt=True)
+            opened = _file(cast(FileSource, source), request)
         # A file or a pipe can wait for its reader, so it gets a queue, and with it drops, only if one is asked for.
         pump = Pump(opened, size or _QUEUE_SIZE, timeout, reconnect) if device or size else None
         stack.pop_all()
     return Reader(opened, pump, timeout, None if stop is None else stop - start)
 
 
-def _file(
-    source: FileSource, format: str | Layout | None, options: dict[str, Any], start: int, stop: int | None, doubt: bool
-) -> Source:
+def _file(source: FileSource, request: _Request) -> Source:
     with ExitStack() as stack:
         port = stack.enter_context(closing(FilePort(source)))
         opened: Source
-        if not (format and port.can_wait):  # a pipe with a format is not waited for here
-            port = unwrap(port)
-        if port.is_unwrapped and port.peek(len(MAGIC)) == MAGIC:
-            if format is not None or options:
-                raise FormatError(
-                    f"{port.name} is a recording, which knows its own format. Leave out the format and options."
-                )
-            opened = Recording(port, start, stop)
-        elif format is None:
-            offset = integer("offset", options.get("offset", 0), 0, _LARGEST_HEADER)
-            reading = decide(port.name, readings_of(port, offset), options)
-            opened = Dump(port, reading.format, reading.options, start, stop, doubt=False)
+        if request.format and port.can_wait:
+            _refuse_topic(port.name, request.topic)
+            _check_options(request.format, request.options)
+            opened = Pipe(port, request.format, lambda: _capture(unwrap(port, may_be_binary=True), request))
         else:
-            opened = Dump(port, format, options, start, stop, doubt)
+            contents = contents_of(port, may_be_binary=request.format is not None)
+            if isinstance(contents, FilePort) and is_recording(contents):
+                opened = _recording(contents, request)
+            else:
+                _refuse_topic(port.name, request.topic)
+                opened = _capture(contents, request)
         stack.pop_all()
     return opened
 
 
-def _series(source: Any, paths: list[Path], format: str | Layout | None, options: dict[str, Any], start: int) -> Source:
-    name, doubt = "the list" if isinstance(source, list | tuple) else os.fspath(source), format is not None
-    if format is None and (readings := probe(paths))[0].format != RECORDING:
-        reading = decide(name, readings, options)
-        format, options = reading.format, reading.options
-    if format is not None:
-        decoder(format, **{name: value for name, value in options.items() if name != "offset"})  # bad options fail now
-    series = Series(name, paths, lambda path, first: _file(path, format, options, 0, None, doubt and first), start)
-    series.format = format
+def _recording(port: FilePort, request: _Request) -> Source:
+    if request.format is not None or request.options:
+        raise FormatError(f"{port.name} is a recording, which knows its own format. Leave out the format and options.")
+    return Recording(port, request.topic, request.start, request.stop)
+
+
+def _capture(contents: FilePort | Array, request: _Request) -> Source:
+    format, options, doubt = request.format, request.options, request.doubt
+    if format is None:
+        contents, readings = readings_of(contents, integer("offset", options.get("offset", 0), 0, _LARGEST_HEADER))
+        format, options = _choose(contents.name, readings, options)
+        doubt = False
+    if isinstance(contents, Array):
+        if arrays.are_planes(contents, format, options):
+            with naming(contents.name):
+                return arrays.Planes(contents, str(format), options, request.start, request.stop)
+        _check_options(format, options)
+        doubt = doubt and not (arrays.holds_images(contents) and format == "y16")  # its shape says more than a guess
+        with naming(contents.name):
+            contents, options = arrays.as_wire(contents, format, options)
+    if format in ("bt656", "sd16w") and not options.get("offset"):
+        with naming(contents.name):
+            contents = bus.narrowed(contents)
+    return Dump(contents, format, options, request.start, request.stop, doubt)
+
+
+def _choose(name: str, readings: list[Reading], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Planes may change their size, so that of the first is not held against the others."""
+    if isinstance(readings[0], arrays.PlanesReading) and arrays.keep_planes(given):
+        return readings[0].format, given
+    reading = decide(name, readings, given)
+    return reading.format, reading.options
+
+
+def _series(source: Any, paths: list[Path], request: _Request) -> Source:
+    name = "the list" if isinstance(source, list | tuple) else printable(os.fspath(source))
+    each = replace(request, start=0, stop=None, doubt=False)
+    if request.format is not None:
+        if request.format not in ("y8", "y16") or {"width", "height"} <= set(request.options):  # pictures have sizes
+            _check_options(request.format, request.options)
+    elif (readings := probe(paths))[0].format != RECORDING:
+        format, options = _choose(name, readings, request.options)
+        each = replace(each, format=format, options=options)
+    elif missing := missing_parts(paths):
+        some = ", ".join(map(printable, missing[:3])) + ", ..." * (len(missing) > 3)
+        warnings.warn(f"{name}: parts of the recording are missing, so it has gaps: {some}", stacklevel=3)
+    first = replace(each, doubt=request.format is not None)
+    series = Series(name, paths, lambda path, is_first: _file(path, first if is_first else each), request.start)
+    series.format = each.format
     return series
+
+
+def _check_options(format: str | Layout, options: dict[str, Any]) -> None:
+    """So that bad ones fail before any data has come."""
+    integer("offset", options.get("offset", 0), 0, 1 << 62)
+    decoder(format, **{name: value for name, value in options.items() if name != "offset"})
+
+
+def _refuse_topic(name: str, topic: str | None) -> None:
+    if topic is not None:
+        raise FormatError(f"{name} is no bag or recording, so it has no topics. Leave out topic.")
 
 
 def _needed(format: str | Layout | None, name: str) -> str | Layout:

@@ -11,13 +11,20 @@ from ..frame import Frame
 from .source import Source
 
 
+def _size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except (OSError, ValueError):  # opening it says why
+        return 0
+
+
 class Series(Source):
     """Each file is decoded by itself, so one that is short or foreign is reported, and shifts no other."""
 
     def __init__(self, name: str, paths: list[Path], open_file: Callable[[Path, bool], Source], start: int) -> None:
         """`open_file` takes a path, and whether to compare the data with its format."""
         self.name, self.stats, self._paths, self._open_file, self._start = name, Stats(), paths, open_file, start
-        self._sizes = [path.stat().st_size if path.is_file() else 0 for path in paths]
+        self._sizes = list(map(_size_of, paths))
         self._opened = self._index = self._bytes_done = 0
         self._total = sum(self._sizes)
         self._file: Source | None = None

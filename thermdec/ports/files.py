@@ -5,8 +5,8 @@ import os
 import select
 import stat
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,20 +16,56 @@ FileSource = str | os.PathLike[str] | BinaryIO
 
 _PLAIN_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom)  # a GzipFile gives the descriptor of other bytes
 _SKIP_PIECE, _PIPE_READ, _LARGEST_GUESS = 1 << 20, 1 << 18, 8 << 20
+_LARGEST_COPY = 4 << 30
+
+CHUNK = 1 << 18
+"""Bytes that are read at a time."""
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put a file's name before the message of a FormatError."""
+    try:
+        yield
+    except FormatError as error:
+        if str(error).startswith((f"{name}:", f"{name} ")):
+            raise
+        raise FormatError(f"{name}: {error}") from None
+
+
+class _Stream(io.RawIOBase):
+    """Pieces of bytes as a file."""
+
+    def __init__(self, name: str, pieces: Iterator[bytes]) -> None:
+        self.name = name
+        self._pieces = pieces
+        self._piece = memoryview(b"")
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._piece:
+            with naming(self.name):
+                piece = next(self._pieces, None)
+            if piece is None:
+                return 0
+            self._piece = memoryview(piece)
+        count = min(len(buffer), len(self._piece))
+        buffer[:count] = self._piece[:count]
+        self._piece = self._piece[count:]
+        return count
 
 
 class FilePort:
     """A path, "-" for standard input, or an open binary file, which stays its owner's to close."""
 
     def __init__(self, source: FileSource) -> None:
-        self._owned = False
+        self._cleanup = ExitStack()
         self._file: Any
         if isinstance(source, str) and source == "-":
             self.name, self._file = "standard input", sys.stdin.buffer
         elif isinstance(source, str | os.PathLike):
-            self.name, self._owned = printable(os.fspath(source)), True
+            self.name = printable(os.fspath(source))
             try:
-                self._file = Path(source).open("rb", buffering=0)  # noqa: SIM115
+                self._file = self._cleanup.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
             except OSError as error:
                 raise file_error("open", self.name, error) from error
             except ValueError as error:  # a zero byte in the name
@@ -48,9 +84,12 @@ class FilePort:
         """What these bytes were taken out of, the outermost first."""
         self.shape: tuple[int, ...] = ()
         """Of the array that held them."""
-        self.is_unwrapped = False
-        self._outer: FilePort | None = None
-        self._origin, self.can_wait, self._unread = 0, False, memoryview(b"")
+        self.can_wait = False
+        """Whether it is a pipe, which `is_ready` can watch."""
+        self._stored: FilePort | None = None  # the outermost port, if this is not it
+        self._origin = 0
+        self._unread = memoryview(b"")
+        self._is_lent = False
         with suppress(OSError, ValueError):
             if isinstance(self._file, _PLAIN_FILES) and not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
                 self.can_wait = sys.platform != "win32"
@@ -59,18 +98,47 @@ class FilePort:
                 self.size = self._file.seek(0, os.SEEK_END) - self._origin
                 self._file.seek(self._origin)
 
-    def around(self, stream: Any, container: str) -> "FilePort":
-        """A port on a stream that takes its bytes out of this one. Closing it closes this."""
-        inner = FilePort(stream)
-        inner.name, inner.containers, inner.shape = self.name, [*self.containers, container], self.shape
-        inner._outer = self._outer or self
+    def around(self, pieces: Iterator[bytes], container: str) -> "FilePort":
+        """A port on bytes that are taken out of this one. Closing either closes both."""
+        inner = FilePort(_Stream(self.name, pieces))  # type: ignore[arg-type]
+        inner.containers = [*self.containers, container]
+        inner._stored = self._stored or self
+        inner._cleanup = self._cleanup
         return inner
 
     @property
     def progress(self) -> tuple[int, int | None]:
         """In the file as it is stored."""
-        stored = self._outer or self
+        stored = self._stored or self
+        if stored._is_lent and not stored._file.closed:
+            stored.position = max(stored.position, stored._file.tell())
         return stored.position, stored.size
+
+    def chunks(self) -> Iterator[bytes]:
+        """The rest, as it comes."""
+        buffer = memoryview(bytearray(CHUNK))
+        return iter(lambda: bytes(self.read_some(buffer)), b"")
+
+    def as_file(self) -> Any:
+        """The rest, for a library that reads a file from front to back."""
+        return _Stream(self.name, self.chunks())
+
+    def seekable(self) -> Any:
+        """All of it, for a library that jumps about in a file. A stream is first copied to a temporary file."""
+        if self.size is not None and not self._origin:
+            self.seek(0)
+            self._is_lent = True
+            return self._file
+        import tempfile
+
+        with self._watched():
+            copy = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            for chunk in self.chunks():
+                copy.write(chunk)
+                if copy.tell() > _LARGEST_COPY:
+                    raise FormatError(f"It is over the limit of {_LARGEST_COPY:,} bytes. Save it as a plain file.")
+            copy.seek(0)
+        return copy
 
     def rewind(self) -> bool:
         """False for a pipe."""
@@ -109,6 +177,8 @@ class FilePort:
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, or fewer at the end, which stay to be read."""
+        if size <= len(self._unread):
+            return bytes(self._unread[:size])
         pieces, position = [bytes(self._unread)], self.position
         self._unread, have = memoryview(b""), len(self._unread)
         # A short read from a pipe would leave bytes in its buffer, where `is_ready` cannot see them.
@@ -119,6 +189,11 @@ class FilePort:
         self._unread, self.position = memoryview(b"".join(pieces)), position
         return bytes(self._unread[:size])
 
+    def peek_arrived(self, least: int, most: int) -> bytes:
+        """As `peek`, but waits only for the `least` bytes."""
+        self.peek(least)
+        return bytes(self._unread[:most])
+
     def seek(self, position: int) -> None:
         """A pipe can only go forward."""
         if self.size is not None:
@@ -128,15 +203,17 @@ class FilePort:
         while self.position < position and self.read(min(position - self.position, _SKIP_PIECE)):
             pass
 
+    def on_close(self, callback: Callable[[], object]) -> None:
+        self._cleanup.callback(callback)
+
     def close(self) -> None:
-        if self._outer:
-            self._outer.close()
-        if self._owned:
-            self._file.close()
+        self._cleanup.close()
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
         try:
             yield
+        except DeviceError:
+            raise
         except (OSError, EOFError) as error:
             raise DeviceError(f"Cannot read {self.name} past byte {self.position:,}: {error}.") from error

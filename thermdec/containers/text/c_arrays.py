@@ -23,7 +23,7 @@ def recognise(sample: bytes) -> Dialect | None:
     digits = max(map(len, re.findall(rb"0[xX]([0-9a-fA-F]+)", sample[declaration.end() :])), default=2)
     by_digits = 1 if digits <= 2 else 2 if digits <= 4 else 4
     width = next((width for pattern, width in _WIDTHS.items() if re.search(pattern, element_type)), by_digits)
-    return Dialect("a C array", partial(_read, Tokenizer(width, b",{}", decimal=True)), width)
+    return Dialect("a C array", partial(_read, Tokenizer(width, b",{}", radix=10)), width)
 
 
 def _read(tokenizer: Tokenizer, blocks: Iterable[Block]) -> Iterator[bytes]:

@@ -18,6 +18,16 @@ _MARKS = {
 }
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _NOT_ASCII = re.compile("[^\0-\x7f]")
+_CHINESE = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xf7][\xa1-\xfe])*[\xa1-\xf7]?")  # the common characters of GBK
+_WIDE = {
+    wide.encode(): narrow.encode()
+    for wide, narrow in zip(
+        "\xa0\u3000\u25a1\uff1a\uff0c\uff1b\uff08\uff09\u3010\u3011\uff3b\uff3d", "   :,;()[][]", strict=True
+    )
+}  # spaces, the box that ends a line in SSCOM, and full-width punctuation
+
+RADIXES = {2: "binary", 8: "octal", 10: "decimal", 16: "hex"}
+DECODE_THEM = "Add a UART, SPI or parallel decoder, and export its table or its annotations in hex."
 
 
 class Block(NamedTuple):
@@ -49,20 +59,30 @@ class Dialect(NamedTuple):
     word_size: int = 1  # words are read low byte first
 
 
+def word_size(bits: int) -> int:
+    return 1 if bits <= 8 else 2 if bits <= 16 else 4
+
+
 def encoding_of(head: bytes) -> str | None:
     """None if these first bytes of a file are binary."""
     if head[2:] == head[:-2] or _is_faint_frame(head):
         return None
     marked = [encoding for mark, encoding in _MARKS.items() if head.startswith(mark)]
-    for encoding in marked[:1] or ("utf-8", "utf-16-le", "utf-16-be"):
+    narrow = "gb18030" if _is_gbk(head) else "utf-8"
+    for encoding in marked[:1] or (narrow, "utf-16-le", "utf-16-be"):
         text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
         if 200 * len(_CONTROL.findall(text)) < len(text) and 4 * len(_NOT_ASCII.findall(text)) < len(text):
             separated = re.search(r"[\s,;]", text) or re.fullmatch(r"[0-9a-fA-Fx\\:-]+", text)
             # Faint raw frames have the bytes of UTF-16, but never so many digits between so many separators.
             is_dense = 12 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) > len(text)
-            is_sure = marked or encoding == "utf-8" or is_dense
+            is_sure = marked or encoding == narrow or is_dense
             return encoding if separated and is_sure else None
     return None
+
+
+def _is_gbk(head: bytes) -> bool:
+    is_utf8 = "\ufffd" not in codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    return not is_utf8 and bool(_CHINESE.fullmatch(head))
 
 
 def _is_faint_frame(head: bytes) -> bool:
@@ -91,14 +111,17 @@ def blocks_of(chunks: Iterable[bytes], encoding: str) -> Iterator[Block]:
 
 
 def _between_numbers(text: bytes) -> int:
-    after_a_separator = max(map(text.rfind, (b" ", b",", b";", b":", b"-", b"\t"))) + 1
+    after_a_separator = max(map(text.rfind, (b" ", b",", b";", b":", b"\t"))) + 1 or text.rfind(b"-") + 1
     return after_a_separator or max(text.rfind(b"\\"), 0) or LONGEST_LINE
 
 
 def _plain(text: bytes) -> bytes:
-    """Without a terminal's colours and padding."""
+    """Without a terminal's colours and padding, and with the punctuation of ASCII."""
     text = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", text) if b"\x1b" in text else text
-    return (text if text.isascii() else text.replace("\xa0".encode(), b" ")).replace(b"\0", b"")
+    if not text.isascii():
+        for wide, narrow in _WIDE.items():
+            text = text.replace(wide, narrow)
+    return text.replace(b"\0", b"")
 
 
 def _unix(text: bytes) -> bytes:

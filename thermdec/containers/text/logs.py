@@ -1,4 +1,4 @@
-"""Hex numbers in lines: a terminal's log, a $readmemh file, a list of words, a decoder's annotations."""
+"""Numbers in lines: a terminal's log, a $readmemh or $readmemb file, a decoder's annotations."""
 
 import re
 from collections import Counter
@@ -9,9 +9,9 @@ from typing import NamedTuple
 from thermdec_ext.hex import Tokenizer
 
 from ...errors import FormatError
-from .lines import Block, Dialect
+from .lines import RADIXES, Block, Dialect, word_size
 
-_MARK = r"(?:\b(?:[RT]XD?|MISO|MOSI|sen[dt]|recv|received|read|write|in|out|[RTSW])\b|[-=]*>+|<+[-=]*|←|→|发|收)"
+_MARK = r"(?:\b(?:[RT]XD?|MISO|MOSI|sen[dt]|recv|received|read|write|in|out|[RTSW])\b|[-=]{0,8}>+|<+[-=]*|←|→|发|收)"
 _BEFORE_NUMBERS = {
     "date": r"\d{4}[-/.]\d\d[-/.]\d\d[T\s]|\d\d?[/.]\d\d?[/.]\d{2,4}\s",
     "time": r"\d\d?:\d\d:\d\d(?:[.,:]\d{3,}|\.\d+)?Z?(?:\s[AP]M)?(?!\w|:\w)",
@@ -19,15 +19,18 @@ _BEFORE_NUMBERS = {
     "sample numbers": r"\d+-\d+\s(?=[a-z]*[g-z])|\d{9,}\s",
     "brackets": r"\[[^\]\n]{0,60}\]|\([^)\n]{0,60}\)",
     "label": r"(?=[a-z0-9]*[g-z])[a-z][\w -]{0,24}(?:\([^)\n]{0,20}\))?:",
+    "Chinese label": r"[\x80-\xff]{0,18}(?:发|收)[\x80-\xff]{0,18}|[\x80-\xff]{3,30}(?=:)",
     "direction": f"{_MARK}|◆|◇",
 }
-_PREFIX = re.compile(rf"(?:\s*(?:{'|'.join(_BEFORE_NUMBERS.values())})[\s:,;|]*)+".encode(), re.IGNORECASE)
+_PREFIX = re.compile(rf"\s*(?:(?:{'|'.join(_BEFORE_NUMBERS.values())})[\s:,;|]*){{1,16}}".encode(), re.IGNORECASE)
 _DIRECTION = re.compile(_MARK.encode(), re.IGNORECASE)
 _COMMENT = re.compile(rb"(?://|#).*|/\*(?:(?!/\*).)*?\*/")
+_BLOCK_HEADER = re.compile(rb"# ?(RECV|SEND) (?:HEX|ASCII).*")  # NetAssist's and UartAssist's, and no comment
 _FIRST_RUN = 1 << 10
+_JUDGED_LINES = 3000
 _SEPARATORS = b",;:-|"
 _TOKEN = re.compile(rb"(?:0[xX]|\\x)?([0-9a-fA-F][0-9a-fA-F_]*)")
-_WORD = re.compile(rb"(?<![0-9A-Za-z])(?![0-9a-fA-FxXzZ]+\b)[A-Za-z]{3,}\b")
+_WORD = re.compile(rb"(?<![0-9A-Za-z])(?![0-9a-fA-FxXzZ]+\b)[A-Za-z]{3,}\b|(?:[\xe4-\xe9]..){2,}")
 _CHANNEL = rb"[a-z][a-z0-9_]{1,20}-\d{1,2}:"  # as sigrok-cli names a decoder
 _ADDRESS = re.compile(rb"\s*@([0-9a-fA-F]+)")
 
@@ -46,6 +49,12 @@ def _look(prefix: bytes) -> bytes:
     return re.sub(rb"\d+|\s", b"", prefix)
 
 
+def _without_comments(text: bytes) -> bytes:
+    if b"/" in text or b"#" in text:
+        return _COMMENT.sub(b"", _BLOCK_HEADER.sub(rb"\1:", text))
+    return text
+
+
 class _Line(NamedTuple):
     number: int
     prefix: bytes
@@ -54,42 +63,79 @@ class _Line(NamedTuple):
 
 
 def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
-    lines = _lines_of_numbers(sample)
+    lines, headers = _lines_of(sample)
     if not lines:
         return None
+    if 2 * sum(bool(line.prefix) and line.tokens in ([b"0"], [b"1"]) for line in lines) > len(lines):
+        raise FormatError(
+            "It lists single bits among the bytes, as sigrok does by default. Show only the data, as with "
+            "sigrok-cli's -A uart=rx-data or -A spi=miso-data."
+        )
     tokens = [token for line in lines for token in line.tokens]
     widths = Counter(map(len, tokens))
     digits = max(size for size, count in widths.items() if 10 * count >= max(widths.values()))
-    has_letters = any(re.search(rb"[a-fA-FxX]", line.numbers) for line in lines[len(lines) // 20 :])
-    if not has_letters and (len(set(tokens)) > 40 or digits in (1, 3, 5)):
-        raise FormatError("Its numbers look decimal. Save them in hex, or as a .npy array.")
-    is_runs = digits > 8 or (len(widths) > 4 and digits > 4)
-    width = 1 if digits <= 2 or is_runs else 2 if digits <= 4 else 4
+    radix, width = _notation(lines[len(lines) // 20 :], digits, len(widths))
 
     # A title can look like data, so the data starts with the first line that looks like the bulk of it.
     looks = Counter(_look(line.prefix) for line in lines)
     usual = [line for line in lines if 10 * looks[_look(line.prefix)] >= len(lines) or _direction(line.prefix)]
     first = next((line for line in usual if _direction(line.prefix) or _is_like(line.tokens, digits, widths)), lines[0])
     lines = lines[lines.index(first) :]
-
-    separators = bytes(set(b"".join(line.numbers for line in lines)) & set(_SEPARATORS) | set(b","))
-    has_prefixes, direction = any(line.prefix for line in lines), None if all_directions else _busiest(lines)
     title = sample.split(b"\n", first.number)[: first.number]
     start = next((number for number, line in enumerate(title, 1) if _ADDRESS.match(line)), first.number)
+    start = min(
+        [start, *[line.number for line in headers if line.number < first.number and _direction(line.prefix)][-1:]]
+    )
+
+    separators = bytes(set(b"".join(line.numbers for line in lines)) & set(_SEPARATORS) | set(b","))
+    if radix == 10:
+        separators = separators.replace(b"-", b"")  # it is a sign
+    lines = sorted(lines + [line for line in headers if line.number >= start])
+    has_prefixes = any(line.prefix for line in lines)
+    direction = None if all_directions else _busiest(lines)
     channel = None if all_directions else re.match(_CHANNEL, first.prefix)
-    log = _Log(Tokenizer(width, separators), width, start, has_prefixes, direction, channel[0] if channel else None)
-    return Dialect("hex bytes" if width == 1 else f"{8 * width}-bit words in hex", log.read, width)
+    tokenizer = Tokenizer(width, separators, radix)
+    log = _Log(tokenizer, RADIXES[radix], width, start, has_prefixes, direction, channel[0] if channel else None)
+    return Dialect(f"{log.radix} bytes" if width == 1 else f"{8 * width}-bit words in {log.radix}", log.read, width)
 
 
-def _lines_of_numbers(sample: bytes) -> list[_Line]:
-    """None of them, if they are a small part of the text."""
-    any_width = Tokenizer(4, _SEPARATORS), Tokenizer(1, _SEPARATORS)
-    every, lines = _COMMENT.sub(b"", sample).split(b"\n")[:3000], []
+def _notation(lines: list[_Line], digits: int, lengths: int) -> tuple[int, int]:
+    """The radix, and the bytes in a word. Most numbers have up to `digits` digits, and there are so many `lengths`."""
+    tokens = [token for line in lines for token in line.tokens]
+    kinds = set(tokens)
+    if any(re.search(rb"[xX]", line.numbers) for line in lines):
+        radix = 16
+    elif all(re.fullmatch(rb"(0[bB])?[01]{7,32}", token) for token in kinds):
+        return 2, word_size(max(len(token.lower().removeprefix(b"0b")) for token in kinds))
+    elif not all(token.isdigit() and len(token) <= 10 for token in kinds):
+        radix = 16
+    elif len(kinds) > 40 and lengths == 1 and digits in (3, 6) and not re.search(rb"[89]", b"".join(kinds)):
+        radix = 8
+    else:  # hex has no letters only if it has few values, and it shows by its leading zeros
+        is_padded = any(token.startswith(b"0") and len(token) > 1 for token in kinds)
+        radix = 10 if len(kinds) > 40 or digits in (1, 3, 5) or (len(tokens) > 1000 and not is_padded) else 16
+    if radix != 16:
+        return radix, word_size(max(int(token, radix) for token in kinds).bit_length())
+    is_runs = digits > 8 or (lengths > 4 and digits > 4)
+    return 16, 1 if is_runs else word_size(4 * digits)
+
+
+def _lines_of(sample: bytes) -> tuple[list[_Line], list[_Line]]:
+    """The lines of numbers, or none if they are a small part of the text; and the lines that head blocks of them."""
+    readers = Tokenizer(4, _SEPARATORS), Tokenizer(1, _SEPARATORS), Tokenizer(4, _SEPARATORS, 2)
+    every = _without_comments(sample).split(b"\n")[:_JUDGED_LINES]
+    lines, others = [], []
     for number, line in enumerate(every, 1):
-        prefix, rest = _split(_ADDRESS.sub(b"", line))
-        if (tokens := _TOKEN.findall(rest)) and any(reader.read(rest, 0)[1] == len(rest) for reader in any_width):
+        address = _ADDRESS.match(line)
+        prefix, rest = _split(line[address.end() :] if address else line)
+        if (tokens := _TOKEN.findall(rest)) and any(reader.read(rest, 0)[1] == len(rest) for reader in readers):
             lines.append(_Line(number, prefix, rest, [token.replace(b"_", b"") for token in tokens]))
-    return lines if 16 * sum(len(line.prefix + line.numbers) for line in lines) >= sum(map(len, every)) else []
+        elif prefix:
+            others.append(_Line(number, prefix, rest, []))
+    looks = Counter(_look(line.prefix) for line in others)
+    headers = [line._replace(numbers=b"") for line in others if not line.numbers or looks[_look(line.prefix)] > 1]
+    size = max(sum(map(len, every)), len(sample) // 16 if len(every) < _JUDGED_LINES else 0)
+    return lines if 16 * sum(len(line.prefix + line.numbers) for line in lines) >= size else [], headers
 
 
 def _busiest(lines: list[_Line]) -> bytes:
@@ -112,6 +158,7 @@ def _is_like(tokens: list[bytes], digits: int, widths: Counter[int]) -> bool:
 @dataclass
 class _Log:
     tokenizer: Tokenizer
+    radix: str
     width: int
     first_line: int
     has_prefixes: bool
@@ -123,8 +170,7 @@ class _Log:
         self._prefixes = {True: b"", False: b""}  # the last one with a direction that is wanted, and that is not
         self._origin: int | None = None
         for block in blocks:
-            if b"/" in block.text or b"#" in block.text:
-                block = Block(_COMMENT.sub(b"", block.text), block.first_line)
+            block = Block(_without_comments(block.text), block.first_line)
             if self.channel and (other := re.search(rb"\n(?!%b)%b" % (self.channel, _CHANNEL), b"\n" + block.text)):
                 raise block.fault(other.start(), "is from a second decoder, whose bytes would be mixed in")
             yield b"".join(self._read_lines(block, block.offset_of(self.first_line)))
@@ -170,5 +216,5 @@ class _Log:
             return data
         words, numbers = _WORD.findall(line, start), re.findall(rb"\b[0-9a-fA-F]{2,}\b", line[start:])
         if 2 * len(words) < len(numbers) or (not words and re.search(rb"\w", line[start:])):
-            raise block.fault(at, "holds what is no hex number")
+            raise block.fault(at, f"holds what is no {self.radix} number of {8 * self.width} bits")
         return b""  # a remark, such as "Port closed" or "Stop bit"

@@ -1,0 +1,208 @@
+"""What an array or a picture holds: planes of pixels, or the bytes that a format has on the wire.
+
+They are planes, unless their shape is no image's, or the user or clear evidence says otherwise.
+"""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..containers import bus
+from ..containers.arrays import Array, as_type
+from ..errors import FormatError
+from ..formats.base import Stats
+from ..formats.layout import Layout, image_planes, pixel_bytes, row_count, row_pitch
+from ..formats.recognition import Reading, recognise
+from ..formats.recognition.framing import HEIGHTS
+from ..formats.registry import decode, layout_of
+from ..frame import Frame
+from ..ports.files import FilePort, naming
+from .files import FileSource
+
+_PLANES = {"y8": 1, "y16": 2}  # the formats of one plane, and the bytes of a pixel
+_GEOMETRY = {"planes", "stride", "extra_rows", "frame_header", "offset"}  # options that make them more than that
+
+
+class PlanesReading(Reading):
+    """Of planes, which know their own size."""
+
+
+def holds_images(array: Array) -> bool:
+    return array.sample[0].ndim == 2
+
+
+def reading_of(array: Array) -> Reading:
+    """Of an array that holds images."""
+    if wire := _wire_reading(array):
+        return wire
+    _check_axes(array)
+    first = array.sample[0]
+    is_grey = array.narrowest() == np.uint8 and (first.dtype == np.uint8 or not array.is_typed)
+    dtype = array.narrowest(1 if is_grey else 2)
+    height, width = first.shape
+    options = {"width": width, "height": height} | ({"signed": True} if dtype.kind == "i" else {})
+    reason = f"It holds planes of {width} x {height} {'grey levels' if is_grey else 'raw samples'}."
+    return PlanesReading("y8" if is_grey else "y16", options, reason)
+
+
+def _wire_reading(array: Array) -> Reading | None:
+    """The evidence is sync marks, or an image that is just one frame of more than a plane."""
+    dtype, first = array.narrowest(), array.sample[0]
+    try:
+        sample = b"".join(as_type(piece, dtype).tobytes() for piece in array.sample if piece.shape == first.shape)
+        wiring = bus.wiring_of(sample)
+        sample = wiring.bytes_of(sample) if wiring else sample
+        readings = recognise(sample, len(sample), first.shape)
+    except FormatError:
+        return None
+    reading = readings[0]
+    layout = layout_of(reading.format, **{name: value for name, value in reading.options.items() if name != "offset"})
+    if layout is None:
+        return reading
+    if len(readings) > 1 or (row_count(layout), row_pitch(layout)) != (len(first), first.shape[1] * dtype.itemsize):
+        return None
+    planes = image_planes(layout)
+    low_bytes = np.frombuffer(sample, dtype) & 0xFF
+    has_grey_chroma = planes == ["yuv"] and (low_bytes == 128).all()
+    if dtype.itemsize == 1 or len(planes) > 1 or layout.telemetry or has_grey_chroma:
+        if dtype.byteorder == ">":  # these bytes are read as they are stored, whatever their type says
+            reading.options.setdefault("bus", layout.bus)
+        return reading
+    if planes == ["raw"] and (layout.bus == "cmos8-msb") != (dtype.byteorder == ">") and low_bytes.any():
+        warnings.warn(
+            f"{array.name} is read as the values that it holds, but they look byte-swapped. "
+            f"If it holds the bytes of the wire, try {' '.join(reading.flags)}.",
+            stacklevel=2,
+        )
+    return None
+
+
+def _check_axes(array: Array) -> None:
+    """MATLAB and OpenCV put frames and channels last."""
+    if len(array.shape) >= 3 and array.shape[-1] > 1:
+        rows, columns, last = array.shape[-3:]
+        is_known_size = rows in HEIGHTS.get(columns, ()) and columns not in HEIGHTS.get(last, ())
+        if is_known_size or (last <= 4 and min(rows, columns) >= 16):
+            raise _wrong_shape(array.shape, "frames, rows and columns, in that order")
+
+
+def _wrong_shape(shape: tuple[int, ...], wanted: str) -> FormatError:
+    moved = "If frames come last, save numpy.moveaxis(array, -1, 0). " if len(shape) > 2 else ""
+    return FormatError(
+        f"Its shape {shape} does not fit {wanted}. {moved}Leave out the sizes and the format to read planes as they "
+        "are, or save the bytes of the wire as a flat array."
+    )
+
+
+def are_planes(array: Array, format: str | Layout, options: dict[str, Any]) -> bool:
+    """Whether the frames take their size from the array."""
+    return holds_images(array) and format in _PLANES and keep_planes(options)
+
+
+def keep_planes(options: dict[str, Any]) -> bool:
+    """Whether these options leave the size and the layout of a frame to the array."""
+    return not {"width", "height"} <= set(options) and not _GEOMETRY & set(options)
+
+
+def _pixel_type(array: Array, size: int, options: dict[str, Any]) -> np.dtype[Any]:
+    """For numbers that are each a pixel of that many bytes."""
+    own = array.sample[0].dtype
+    if size == 1:
+        return np.dtype(np.uint8)
+    if own.kind in "iu" and own.itemsize == 2:
+        return own
+    dtype = array.narrowest(2)
+    if dtype.itemsize > 2 or "signed" in options:
+        return np.dtype("<i2" if options.get("signed") else "<u2")
+    return dtype
+
+
+def _implied(dtype: np.dtype[Any], is_raw: bool) -> dict[str, Any]:
+    """The options that a type of words stands for."""
+    options: dict[str, Any] = {}
+    if dtype.itemsize == 2 and dtype.byteorder == ">":
+        options["bus"] = "cmos8-msb"
+    if dtype.itemsize == 2 and dtype.kind == "i" and is_raw:
+        options["signed"] = True
+    return options
+
+
+def as_wire(array: Array, format: str | Layout | None, options: dict[str, Any]) -> tuple[FilePort, dict[str, Any]]:
+    """The bytes of the numbers, and the options with those that their type implies."""
+    layout = (
+        layout_of(format, **{name: value for name, value in options.items() if name != "offset"}) if format else None
+    )
+    dtype = array.narrowest()
+    pieces = array.pieces()
+    if layout:
+        first, size = array.sample[0], pixel_bytes(layout)
+        if first.ndim == 2 and first.shape[1] * size == row_pitch(layout) and first.dtype != np.uint8:
+            dtype = _pixel_type(array, size, options)
+        options = _implied(dtype, image_planes(layout) == ["raw"]) | options
+        if isinstance(format, Layout) and format.bus != "cmos16":
+            options["bus"] = layout.bus
+        if not options.get("offset") and not layout.frame_header:
+            _check_fit(array, first, dtype, layout)
+            pieces = (_check_fit(array, piece, dtype, layout) for piece in pieces)
+    port = array.port.around((as_type(piece, dtype).tobytes() for piece in pieces), array.containers[-1])
+    port.shape = array.shape
+    return port, options
+
+
+def _check_fit(array: Array, piece: NDArray[Any], dtype: np.dtype[Any], layout: Layout) -> NDArray[Any]:
+    shape = piece.shape if array.is_picture or not array.is_typed else array.shape
+    is_lone_image = len(shape) == 2 and not array.is_picture
+    if piece.ndim == 1:
+        fits = pixel_bytes(layout) == 2 or (dtype.itemsize == 1 and shape[2:][-1:] != (2,))
+    elif piece.shape[1] * dtype.itemsize == row_pitch(layout):
+        fits = len(piece) % row_count(layout) == 0 if is_lone_image else len(piece) == row_count(layout)
+        fits = fits and dtype.itemsize <= pixel_bytes(layout) ** 2
+    elif piece.shape[1] * dtype.itemsize == layout.frame_bytes:  # each row is a frame
+        fits = not array.is_picture
+    else:  # bytes in blocks of any size, as they arrived
+        fits = is_lone_image and dtype.itemsize == 1 < pixel_bytes(layout) and shape[1] != layout.width
+    if not fits:
+        unit = "words" if pixel_bytes(layout) == 2 else "bytes"
+        frame = f"{row_count(layout)} rows of {row_pitch(layout) // pixel_bytes(layout)} {unit}"
+        raise _wrong_shape(shape, f"frames of {frame}, given that it holds {dtype.name}")
+    return piece
+
+
+class Planes(FileSource):
+    """A frame for each image, of that image's size."""
+
+    def __init__(self, array: Array, format: str, options: dict[str, Any], start: int, stop: int | None) -> None:
+        super().__init__(array.port)
+        _check_axes(array)
+        if array.sample[0].dtype == np.uint8 and format == "y16":
+            raise FormatError("It holds bytes, not raw samples. Name the format y8, or give y16 its width and height.")
+        self.format = format
+        self.fps = array.fps
+        self.stats = Stats()
+        self._array = array
+        self._dtype = _pixel_type(array, _PLANES[format], options)
+        self._options = options
+        self._images: Iterator[tuple[int, NDArray[Any]]] = itertools.islice(enumerate(array.pieces()), start, stop)
+
+    def count(self) -> int | None:
+        return self._array.count
+
+    def poll(self) -> list[Frame]:
+        with naming(self.name):
+            index, image = next(self._images, (0, None))
+            if image is None:
+                self.ended = True
+                return []
+            if image.ndim != 2:
+                raise FormatError(f"Frame {index} is cut off, or its rows differ in length. Mend or remove it.")
+            sizes = {"width": image.shape[1], "height": len(image)}
+            if any(self._options.get(name, size) != size for name, size in sizes.items()):
+                raise _wrong_shape(image.shape, "the width or height that was given")
+            options = _implied(self._dtype, is_raw=True) | self._options | sizes
+            frame = decode(as_type(image, self._dtype), str(self.format), **options)
+        frame.index = index
+        return [frame]

@@ -1,0 +1,46 @@
+"""Whether the format that a user named fits the data."""
+
+from typing import Any
+
+from ..formats.layout import Layout, row_pitch
+from ..formats.recognition import recognise
+from ..formats.registry import layout_of
+
+SAMPLE = 6 << 20  # four of the largest frames, and two of them however they are padded
+
+
+def essence(format: str | Layout, options: dict[str, Any]) -> dict[str, Any]:
+    """What decides which bytes become which pixels."""
+    options = {name: value for name, value in options.items() if name != "offset"}
+    layout = layout_of(format, **options)
+    if layout is None:
+        return {"format": format, "order": options.get("order", "uyvy")}
+    high_first = layout.bus == "cmos8-msb"
+    return {
+        "planes": (layout.planes, layout.width, row_pitch(layout)),
+        "frame_bytes": layout.frame_bytes,
+        "bus": high_first if "raw" in layout.planes else None,
+        "order": (layout.order or ("yuyv" if high_first else "uyvy")) if "yuv" in layout.planes else None,
+    }
+
+
+def objection(format: str | Layout, options: dict[str, Any], sample: bytes, size: int | None) -> str | None:
+    """Why the format that the user named is at odds with the first bytes, with the fix."""
+    layout = layout_of(format, **options)
+    if layout and layout.telemetry == "parameter-line":
+        heads = {"cmos16": b"\xaa\x55\x38\x00", "cmos8-msb": b"\x55\xaa\x00\x38"}
+        named, other = ("cmos8-msb", "cmos16") if layout.bus == "cmos8-msb" else ("cmos16", "cmos8-msb")
+        if heads[other] in sample and heads[named] not in sample:
+            return f"The head of its parameter line is byte-swapped, so its pixels are too. Try --bus {other}."
+    if layout and (layout.frame_header or "grey" in layout.planes):  # recognition knows neither
+        return None
+    try:
+        [reading] = recognise(sample, size)
+    except ValueError:  # no reading, or several
+        return None
+    found, given = essence(reading.format, reading.options), essence(format, options)
+    if layout and (size is None or size > len(sample)) and len(sample) < 2 * layout.frame_bytes:
+        found["frame_bytes"] = layout.frame_bytes  # too few rows to tell where a frame ends
+    if found == given and "offset" not in reading.options:
+        return None
+    return f"It does not look like the format that was named. {reading.reason} Try {' '.join(reading.flags)}."

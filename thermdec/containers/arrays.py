@@ -1,0 +1,98 @@
+"""Numbers that know their shape and type: a .npy array, pictures, or a table."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import FormatError
+from ..ports.files import FilePort
+
+LONGEST_SIDE = 16_384
+_SAMPLE = 3 << 20  # numbers: two of the largest frames
+
+
+@dataclass
+class Array:
+    """Its `pieces` are images of two axes, or runs of one axis where the numbers form no image.
+
+    The first few are read at once, as the `sample`. A fault among them is raised when reading gets there.
+    """
+
+    port: FilePort
+    _rest: Iterator[NDArray[Any]]
+    _: KW_ONLY
+    shape: tuple[int, ...] = ()
+    """Of all the numbers together. If the file does not say, that of the first piece."""
+    count: int | None = None
+    """How many images there are."""
+    fps: float | None = None
+    is_picture: bool = False
+    """Whether each image is a whole frame. Otherwise, one may hold several below each other."""
+    is_typed: bool = True
+    """False for text, whose numbers do not say how many bits they have."""
+    sample: deque[NDArray[Any]] = field(default_factory=deque, init=False)
+
+    def __post_init__(self) -> None:
+        self.name = self.port.name
+        self.containers = list(self.port.containers)
+        self._fault: FormatError | None = None
+        size = 0
+        try:
+            while size < _SAMPLE and (piece := next(self._rest, None)) is not None:
+                self.sample.append(_whole(piece))
+                size += piece.size
+        except FormatError as fault:
+            if not size:
+                raise
+            self._fault = fault
+        if not size:
+            raise FormatError("Its array is empty. Check that the capture worked.")
+        self.shape = self.shape or self.sample[0].shape
+
+    def pieces(self) -> Iterator[NDArray[Any]]:
+        """All of them, once."""
+        while self.sample:
+            yield self.sample.popleft()
+        if self._fault:
+            raise self._fault
+        yield from map(_whole, self._rest)
+
+    def narrowest(self, least_size: int = 1) -> np.dtype[Any]:
+        """The integer type of the numbers: their own, or the smallest of that many bytes that holds the sample."""
+        own = self.sample[0].dtype
+        if own.kind in "iu" and least_size <= own.itemsize <= 2:
+            return own
+        low = min(piece.min() for piece in self.sample)
+        high = max(piece.max() for piece in self.sample)
+        for name in ("u1", "<u2", "<i2"):
+            if np.iinfo(name).min <= low and high <= np.iinfo(name).max and np.dtype(name).itemsize >= least_size:
+                return np.dtype(name)
+        return own if own.kind in "iu" and own.itemsize == 4 else np.dtype("<u4")
+
+
+def _whole(piece: NDArray[Any]) -> NDArray[Any]:
+    if piece.dtype.kind == "f":
+        with np.errstate(invalid="ignore"):
+            odd = piece[~np.isfinite(piece) | (piece != np.rint(piece))]
+        if odd.size:
+            raise FormatError(
+                f"It holds real numbers, such as {odd[0]:g}. They may be degrees, but are no counts of a sensor. "
+                "Save whole counts (--plane raw), or load the degrees with NumPy."
+            )
+    return piece
+
+
+def as_type(piece: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The same values, or FormatError."""
+    if piece.dtype != dtype and piece.size:
+        limits = np.iinfo(dtype)
+        for value in (int(piece.min()), int(piece.max())):
+            if not limits.min <= value <= limits.max:
+                cure = "Name the format y16" if dtype.itemsize == 1 else "Save it as uint8, uint16 or int16"
+                cure += ", with signed=True (--signed) if it has a sign."
+                raise FormatError(f"It holds the value {value:,}, which does not fit {dtype.name}. {cure}")
+    return np.ascontiguousarray(piece, dtype)

@@ -1,0 +1,77 @@
+"""A stream of bytes that was sampled on a wider bus, too often or with its pins reversed, back to those bytes."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FormatError
+from ..ports.files import FilePort
+
+SYNC = re.compile(rb"\xff\0\0[\x80\x9d\xab\xb6\xc7\xda\xec\xf1\x90\xa0\xb0]|\xaa\x55\0[\x24\x25]\x01\x41")
+"""BT.656 timing codes and the heads of SD16W rows."""
+
+_SAMPLE = 1 << 18
+_FEWEST_MARKS = 8
+_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class Wiring(NamedTuple):
+    name: str
+    word: str
+    """The NumPy type of one sample of the bus."""
+    shift: int = 0
+    """How many pins lie below the byte's."""
+    is_reversed: bool = False
+
+    def bytes_of(self, data: bytes) -> bytes:
+        words = np.frombuffer(data, self.word, len(data) // np.dtype(self.word).itemsize)
+        picked: bytes = (words >> self.shift).astype(np.uint8).tobytes()
+        return picked.translate(_REVERSED) if self.is_reversed else picked
+
+
+_WIRINGS = [
+    Wiring("bytes with their bits reversed", "u1", is_reversed=True),
+    *(Wiring(f"bits {low + 7} to {low} of 16-bit words", "<u2", low) for low in (0, 8, 2, 4, 6)),
+    *(Wiring(f"bits {low + 7} to {low} of big-endian words", ">u2", low) for low in (2, 4, 6)),
+    *(Wiring(f"bits {low + 7} to {low} of 32-bit words", "<u4", low) for low in (0, 8, 16, 24, 2)),
+]
+
+
+def wiring_of(sample: bytes) -> Wiring | None:
+    """The wiring that brings out sync marks, if the bytes as they are have next to none."""
+    sample = sample[:_SAMPLE]
+    plain = len(SYNC.findall(sample))
+    if plain >= _FEWEST_MARKS:
+        return None
+    marks = {wiring: len(SYNC.findall(wiring.bytes_of(sample))) for wiring in _WIRINGS}
+    best = max(marks, key=marks.__getitem__)
+    if marks[best] < max(_FEWEST_MARKS, 4 * plain):
+        return None
+    if not re.search(rb"\xff\xff\0\0\0\0([\x80-\xf1])\1|\xaa\xaa\x55\x55", sample) or best.word != "<u2":
+        return best
+    # Both bytes of a word have the marks: either each byte came twice, or the bus carries two streams.
+    data = np.frombuffer(sample, np.uint8)
+    repeats = data[1:] == data[:-1]
+    if max(repeats[0::2].mean(), repeats[1::2].mean()) < 0.99:
+        raise FormatError(
+            "It has timing codes in both bytes of each word, as BT.1120 does, but the bytes between them differ. "
+            "Capture the module's BT.656 on 8 bits, once for each clock."
+        )
+    return best._replace(name="bytes that were each sampled twice")
+
+
+def narrowed(port: FilePort) -> FilePort:
+    """The port itself, if it needs no change. A live source is judged by what has arrived."""
+    is_live = port.size is None and not port.containers
+    wiring = wiring_of(port.peek_arrived(16, _SAMPLE) if is_live else port.peek(_SAMPLE))
+    return port.around(_bytes(port, wiring), wiring.name) if wiring else port
+
+
+def _bytes(port: FilePort, wiring: Wiring) -> Iterator[bytes]:
+    rest = b""
+    for chunk in port.chunks():
+        data = rest + chunk
+        rest = data[len(data) - len(data) % np.dtype(wiring.word).itemsize :]
+        yield wiring.bytes_of(data)

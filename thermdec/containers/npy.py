@@ -1,0 +1,83 @@
+"""NumPy's .npy files. The header is only parsed, so nothing is ever unpickled."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ..buffers import ALREADY_BGR
+from ..errors import FormatError
+from ..ports.files import CHUNK, FilePort
+from .arrays import LONGEST_SIDE, Array
+from .guard import damage_in
+
+_MOST_AXES = 32
+_LARGEST_IMAGE, _LARGEST_TRANSPOSE = 32 << 20, 256 << 20
+
+
+def read(port: FilePort) -> Array:
+    header = io.BytesIO(port.peek(1 << 14))
+    with damage_in(".npy header"):
+        read_header = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read_header(header)
+        if len(shape) > _MOST_AXES or not all(type(length) is int and length >= 0 for length in shape):
+            raise ValueError(f"no array has the shape {shape}")
+    if dtype.kind not in "iuf":
+        raise FormatError(f"Its array holds {dtype}, not a module's data. Save the capture as uint8 or uint16.")
+    port.seek(port.position + header.tell())
+    image = _image_shape(shape, dtype)
+    pieces = _turned(port, dtype, shape, image) if fortran_order else _pieces(port, dtype, math.prod(shape), image)
+    count = None
+    if image and (port.size is None or port.size - port.position >= math.prod(shape) * dtype.itemsize):
+        count = math.prod(shape) // math.prod(image)
+    return Array(port, pieces, shape=shape, count=count)
+
+
+def _image_shape(shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[int, ...] | None:
+    """None if the numbers form no images."""
+    if len(shape) >= 3:
+        if shape[-1] == 3:
+            raise FormatError(f"{ALREADY_BGR} If that last axis of its shape {shape} counts frames, put it first.")
+        if shape[-1] == 2 and dtype.itemsize == 1:  # as OpenCV gives pairs of bytes
+            return None
+        shape = shape[:-1] if shape[-1] == 1 else shape
+    if len(shape) < 2 or (len(shape) == 2 and 1 in shape):
+        return None
+    image = shape[-2:]
+    return image if max(image) <= LONGEST_SIDE and 0 < math.prod(image) * dtype.itemsize <= _LARGEST_IMAGE else None
+
+
+def _pieces(port: FilePort, dtype: np.dtype[Any], size: int, image: tuple[int, ...] | None) -> Iterator[NDArray[Any]]:
+    step = math.prod(image) if image else CHUNK
+    for done in range(0, size, step):
+        wanted = min(step, size - done)
+        data = port.read(wanted * dtype.itemsize)
+        values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+        if len(values) < wanted:
+            problem = f"Its array is cut off after {done + len(values):,} of {size:,} numbers."
+            if not done and (image or not len(values)):
+                raise FormatError(f"{problem} Copy or save it again.")
+            warnings.warn(f"{port.name}: {problem} The frames before that are read.", stacklevel=2)
+            if len(values) and not image:
+                yield values
+            return
+        yield values.reshape(image or -1)
+
+
+def _turned(
+    port: FilePort, dtype: np.dtype[Any], shape: tuple[int, ...], image: tuple[int, ...] | None
+) -> Iterator[NDArray[Any]]:
+    """In Fortran order, each frame is spread over the whole file."""
+    size = math.prod(shape) * dtype.itemsize
+    if size > _LARGEST_TRANSPOSE:
+        raise FormatError("Its array is in Fortran order, and too large to turn. Save numpy.ascontiguousarray of it.")
+    data = port.read(size)
+    if len(data) < size:
+        raise FormatError("Its array is cut off, and in Fortran order, so no frame is whole. Save it again.")
+    if size:
+        yield from np.frombuffer(data, dtype).reshape(shape, order="F").reshape(-1, *image or [size // dtype.itemsize])

@@ -2,29 +2,38 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import DeviceError, FormatError, check_number, one_of
-from ..formats.registry import USUAL_FPS
+from ..errors import DeviceError, FormatError, check_number, one_of, printable
 from ..frame import Frame
 from ..imaging.calibration import Calibration
 from ..imaging.gain import Agc
 from ..imaging.render import Renderer
 from ..imaging.temperature import Unmeasurable, celsius
-from ..safe_files import refuse_existing, writing
+from ..safe_files import (
+    AnyPath,
+    is_stream,
+    kind_of,
+    link_target,
+    move_into_place,
+    refuse_address,
+    refuse_existing,
+    writing,
+)
 from . import telemetry_text
+from .timeline import timed
 from .video_writers import MkvWriter, Mp4Writer
 from .writers import CsvWriter, LinesWriter, NpyWriter, PngFolderWriter, PngWriter, TiffWriter, Writer
 
 _log = logging.getLogger(__name__)
 
-_Path = str | os.PathLike[str]
 _WRITERS: dict[str, type[Writer]] = {
     ".npy": NpyWriter,
     ".png": PngWriter,
@@ -38,13 +47,13 @@ _TELEMETRY = {".csv": (telemetry_text.CSV_HEADER, telemetry_text.as_csv), ".json
 _MOST_REFUSED_AT_START = 200  # longer than a shutter correction, so such a stream has no way to degrees
 
 
-def writer_for(path: _Path, plane: str | None) -> tuple[type[Writer], str | None]:
+def writer_for(path: AnyPath, plane: str | None) -> tuple[type[Writer], str | None]:
     """The writer that a path's ending asks for, and the plane that it will get."""
+    refuse_address(path)
     suffix = "" if os.fspath(path).endswith(("/", os.sep)) else Path(path).suffix.lower()
-    if suffix and suffix not in _WRITERS and not Path(path).is_dir():
-        raise FormatError(
-            f"Cannot write a {suffix} file. End the name in {', '.join(_WRITERS)}, or / for a folder of PNGs."
-        )
+    if suffix and suffix not in _WRITERS and kind_of(path) != "a folder":
+        cure = f"End the name in {', '.join(_WRITERS)}, or / for a folder of PNGs."
+        raise FormatError(f"Cannot write a {printable(suffix)} file. {cure}")
     kind = _WRITERS.get(suffix, PngFolderWriter)
     if plane is not None and plane not in kind.planes:
         raise FormatError(one_of(f"The plane of {suffix or 'PNG'} output", plane, kind.planes))
@@ -52,65 +61,116 @@ def writer_for(path: _Path, plane: str | None) -> tuple[type[Writer], str | None
 
 
 class _Output:
-    """One writer, and the rule for its name: only a whole export gets the name that was asked for."""
+    """One writer, and the rule for its name: it is NAME.partial.ENDING until the export is whole."""
 
-    def __init__(self, path: _Path, kind: type[Writer], overwrite: bool) -> None:
-        self.path, self.count, self._kind = Path(path), 0, kind
-        self._shape: tuple[int, ...] | None = None
-        if kind is not PngFolderWriter:
-            refuse_existing(self.path, overwrite)
-        elif self.path.is_file():
-            raise DeviceError(f"{path} is a file, so it cannot be a folder of pictures. Choose another name.")
-        elif PngFolderWriter.frames_in(self.path) and not overwrite:
-            raise DeviceError(
-                f"{path} already holds frames. Choose another folder, or pass overwrite=True (--overwrite)."
-            )
+    def __init__(self, path: AnyPath, kind: type[Writer], overwrite: bool) -> None:
+        self.path = Path(path)
+        if kind is PngFolderWriter:
+            _check_folder(self.path, overwrite)
+        else:
+            refuse_existing(self.path, overwrite, can_stream=kind.can_stream)
+        self.count = 0
+        self._kind = kind
+        self._overwrite = overwrite
+        self._form: tuple[tuple[int, ...], np.dtype[Any]] | None = None  # of the first image
 
     @contextmanager
-    def opened(self) -> Iterator["_Output"]:
-        in_place = self._kind is PngFolderWriter
-        with writing(self.path):
-            self._writer = writer = self._kind(
-                self.path if in_place else self.path.with_name(f".{self.path.name}.{os.getpid()}.part")
-            )
-        name = None
-        try:
-            yield self
-            name = self.path
-        finally:
+    def opened(self) -> Iterator[None]:
+        in_place = issubclass(self._kind, PngWriter) or is_stream(self.path)
+        with nullcontext(self.path) if in_place else self._partial_file() as path:
             with writing(self.path):
-                try:
-                    writer.finish()
-                    if self.count and not in_place:
-                        writer.path.replace(name or self._partial_name())
-                finally:
-                    if not in_place:
-                        writer.path.unlink(missing_ok=True)
+                self._writer = self._kind(path)
+            try:
+                yield
+            finally:
+                with writing(self.path):
+                    self._writer.finish()
 
-    def _partial_name(self) -> Path:
-        names = (self.path.with_stem(f"{self.path.stem}.partial{number or ''}") for number in range(1 << 30))
-        name = next(name for name in names if not name.exists())
-        _log.warning("The export did not finish. Its first %d frames are in %s.", self.count, name)
-        return name
+    @contextmanager
+    def _partial_file(self) -> Iterator[Path]:
+        with writing(self.path):
+            partial = _new_partial_file(self.path)
+        try:
+            yield partial
+            if self.count:
+                with writing(self.path):
+                    move_into_place(partial, self.path, self._overwrite)
+        except BaseException:
+            if self.count:
+                _log.warning("The export did not finish. What it has is in %s.", printable(partial))
+            raise
+        finally:
+            if not self.count:
+                partial.unlink(missing_ok=True)
 
     def add(self, item: Any, seconds: float) -> None:
-        shape = getattr(item, "shape", ())
-        self._shape = self._shape or shape
-        if self._kind.one_shape and shape != self._shape:
-            raise FormatError(
-                f"Frame {self.count} has shape {shape}, but {self.path} holds one shape, {self._shape}. "
-                "To keep them all, write to a folder or a .tiff file."
-            )
+        if self._kind.is_uniform:
+            self._check_form(item)
         with writing(self.path):
             self._writer.add(item, seconds)
         self.count += 1
+
+    def _check_form(self, image: NDArray[Any]) -> None:
+        shape, dtype = self._form = self._form or (image.shape, image.dtype)
+        if image.shape != shape:
+            problem = f"shape {image.shape}, but {printable(self.path)} holds one shape, {shape}"
+        elif image.dtype != dtype:
+            problem = f"samples of type {image.dtype}, but {printable(self.path)} holds one type, {dtype}"
+        else:
+            return
+        raise FormatError(f"Frame {self.count} has {problem}. To keep them all, write to a folder or a .tiff file.")
+
+
+def _check_folder(path: Path, overwrite: bool) -> None:
+    kind = kind_of(path)
+    if kind not in (None, "a folder"):
+        raise DeviceError(
+            f"{printable(path)} is {kind}, so it cannot be a folder of pictures. "
+            "Choose another name, or one whose ending says what to write."
+        )
+    with writing(path):
+        earlier = PngFolderWriter.frames_in(path)
+    for frame in earlier.values():
+        refuse_existing(frame, overwrite=True)
+    if earlier and not overwrite:
+        raise DeviceError(
+            f"{printable(path)} already holds frames. Choose another folder, or pass overwrite=True (--overwrite)."
+        )
+
+
+def _new_partial_file(path: Path) -> Path:
+    """One that is there already holds an earlier export, or one that is still running, so this takes a number."""
+    target = link_target(path)
+    number = 0
+    while True:
+        partial = target.with_name(f"{target.stem}.partial{number or ''}{path.suffix}")
+        with suppress(FileExistsError):
+            partial.touch(exist_ok=False)
+            break
+        number += 1
+    if number:
+        _log.warning("Another partial export is there, so this one grows in %s.", printable(partial))
+    return partial
+
+
+def _check_telemetry_name(telemetry: AnyPath, path: AnyPath | None) -> None:
+    refuse_address(telemetry)
+    # It may be neither the output, by any route, nor the output's partial file.
+    whole_name = re.sub(r"\.partial\d*(?=\.\w+$)", "", os.path.realpath(telemetry))
+    is_taken = path is not None and os.path.realpath(path) in (os.path.realpath(telemetry), whole_name)
+    if is_taken or Path(telemetry).suffix not in _TELEMETRY:
+        raise FormatError(
+            f"Cannot write telemetry to {printable(telemetry)}. Give it a .csv or .jsonl file of its own."
+        )
 
 
 class _Images:
     """One plane of each frame. A frame that gives no degrees, such as one of the closed shutter, is all NaN."""
 
     def __init__(self, plane: str | None, calibration: Calibration | None, renderer: Renderer) -> None:
-        self._plane, self._calibration, self._renderer = plane, calibration, renderer
+        self._plane = plane
+        self._calibration = calibration
+        self._renderer = renderer
         self.refusal: Unmeasurable | None = None
         self.refused = 0
 
@@ -118,24 +178,30 @@ class _Images:
         if self._plane == "rgb":
             return self._renderer(frame)
         if self._plane == "celsius":
+            if frame.raw is None:
+                raise FormatError(
+                    "This frame has only a picture, which gives no degrees. Choose plane='y' (--plane y), "
+                    "or set the module to an output with raw or Y16 data."
+                )
             try:
                 return celsius(frame, self._calibration)
             except Unmeasurable as refusal:
-                self.refusal, self.refused = self.refusal or refusal, self.refused + 1
+                self.refusal = self.refusal or refusal
+                self.refused += 1
                 return np.full(frame.shape, np.nan, np.float32)
         planes = frame.planes
         name = self._plane or ("raw" if "raw" in planes else "y")
         if name not in planes:
             raise FormatError(f"This format has no {name} plane. Choose from {', '.join(planes)} or rgb.")
-        return planes[name]
+        return planes[name].astype(planes[name].dtype.newbyteorder("="), copy=False)
 
 
 def export(
     frames: Frame | Iterable[Frame],
-    path: _Path | None = None,
+    path: AnyPath | None = None,
     *,
     plane: str | None = None,
-    telemetry: _Path | None = None,
+    telemetry: AnyPath | None = None,
     calibration: Calibration | None = None,
     fps: float | None = None,
     overwrite: bool = False,
@@ -144,25 +210,50 @@ def export(
     bar: bool = False,
     spots: bool = False,
 ) -> int:
-    """Write one plane of each frame to `path`, and their telemetry to a .csv or .jsonl file. Returns how many.
+    """Write one plane of each frame to a file, and their telemetry to another.
 
-    The ending picks the type: .npy, .png (the first frame), .tiff, .csv, .mp4, .mkv, or none for a folder of PNGs.
-    `plane` is "raw", "y", "cb", "cr", "celsius" or "rgb". Video is timed by the frames' timestamps, else by the
-    reader's `fps`, else by this `fps`.
+    A file grows as NAME.partial.ENDING, where it can be read, and gets its name when the export is whole.
+
+    Args:
+        frames: One frame, a reader, or any other iterable of frames.
+        path: Its ending picks the type: .npy, .png (the first frame), .tiff, .csv, .mp4, .mkv, or none for a folder
+            of PNGs.
+        plane: "raw", "y", "cb", "cr", "celsius" or "rgb". By default rgb for PNG and MP4, celsius for CSV, and else
+            raw, or y if there is none.
+        telemetry: A .csv or .jsonl file, which gets a line a frame.
+        calibration: For degrees, as in `celsius`.
+        fps: The rate of video, if the frames have no timestamps and their reader has no `fps`. By default 25.
+        overwrite: Replace regular files that exist, unless they are being read.
+        palette: For rgb, as in `render`.
+        agc: For rgb, as in `render`.
+        bar: Draw a colour bar on rgb.
+        spots: Mark the hot and cold spots on rgb.
+
+    Returns:
+        The number of frames that were written.
+
+    Raises:
+        FormatError: The ending or the plane does not fit the frames, or their shape or type changes in a file that
+            holds only one.
+        SettingError: An option has a value that it cannot take.
+        DeviceError: A file may not be replaced, the disk fails, or the extra `video` is missing.
     """
     if fps is not None:
         check_number("fps", fps, 0.001, 1000)
     kind, plane = writer_for(path, plane) if path is not None else (None, None)
     smoothing = 0.9 if kind is Mp4Writer else 0
     renderer = Renderer(palette=palette, agc=agc, smoothing=smoothing, bar=bar, spots=spots, calibration=calibration)
-    images, count = _Images(plane, calibration, renderer), 0
-    if telemetry is not None and (Path(telemetry).suffix not in _TELEMETRY or Path(telemetry) == Path(path or "")):
-        raise FormatError(f"Cannot write telemetry to {telemetry}. Give it a .csv or .jsonl file of its own.")
+    images = _Images(plane, calibration, renderer)
+    if telemetry is not None:
+        _check_telemetry_name(telemetry, path)
+    pictures = _Output(path, kind, overwrite) if kind and path else None
+    text = _Output(telemetry, LinesWriter, overwrite) if telemetry else None
+    count = 0
 
     with ExitStack() as stack:
-        pictures = stack.enter_context(_Output(path, kind, overwrite).opened()) if kind and path else None
-        text = stack.enter_context(_Output(telemetry, LinesWriter, overwrite).opened()) if telemetry else None
-        for count, (frame, seconds) in enumerate(_timed(frames, fps), 1):
+        for output in filter(None, (pictures, text)):
+            stack.enter_context(output.opened())
+        for count, (frame, seconds) in enumerate(timed([frames] if isinstance(frames, Frame) else frames, fps), 1):
             if pictures:
                 image = images(frame)
                 if images.refusal and images.refused == count == _MOST_REFUSED_AT_START:
@@ -179,16 +270,3 @@ def export(
     if images.refusal:
         _log.warning("%d of %d frames gave no degrees, and are NaN. %s", images.refused, count, images.refusal)
     return count
-
-
-def _timed(frames: Frame | Iterable[Frame], fps: float | None) -> Iterator[tuple[Frame, float]]:
-    """Each frame with its seconds since the first."""
-    first_ns = None
-    for number, frame in enumerate([frames] if isinstance(frames, Frame) else frames):
-        if not isinstance(frame, Frame):
-            raise FormatError(f"An export takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
-        if frame.timestamp_ns is None:
-            yield frame, number / (getattr(frames, "fps", None) or fps or USUAL_FPS)
-        else:
-            first_ns = frame.timestamp_ns if first_ns is None else first_ns
-            yield frame, (frame.timestamp_ns - first_ns) / 1e9

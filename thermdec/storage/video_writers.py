@@ -1,9 +1,14 @@
-"""Video files, through PyAV."""
+"""Video files, through PyAV. A frame reaches the file when the next one comes, so a kill loses only the last."""
 
+import os
+import threading
+from abc import abstractmethod
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,88 +16,161 @@ from numpy.typing import NDArray
 
 from ..errors import DeviceError, FormatError, missing_extra
 from ..formats.registry import USUAL_FPS
-from .writers import Writer
+from .writers import Appender
 
 _TICK = Fraction(1, 1000)  # Matroska's own
+_MOST_HELD_FRAMES = 9
+_MOST_HELD_SECONDS = 0.5
+_HEAD_BYTES = 256  # in which an MP4's muxer says that the index is at the end
 
 
-class _VideoWriter(Writer):
+class _VideoWriter(Appender):
+    """The header states a frame rate, so the first frames are held until their spacing shows it, or a timer ends."""
+
+    is_uniform = True
     _CONTAINER: ClassVar[str]
-    _CODECS: ClassVar[tuple[str, ...]]  # the first that this PyAV has
+    _CODECS: ClassVar[dict[str, dict[str, str]]]  # with their options; the first that this PyAV has is used
 
     def __init__(self, path: Path) -> None:
-        super().__init__(path)
         try:
             import av
         except ImportError:
             raise DeviceError(f"Cannot write video. {missing_extra('PyAV', 'video')}") from None
+        super().__init__(path)
         self._av: Any = av
-        self._container = self._stream = None
-        self._held: list[tuple[NDArray[Any], float]] = []  # the first frames, until their spacing shows the rate
+        self._container: Any = None
+        self._video: Any = None
+        self._muxed: list[bytes] = []  # for a stream, since Ctrl-C could not end FFmpeg's own wait for a pipe
+        self._held: deque[tuple[NDArray[Any], float]] = deque()
         self._last_tick = -1
-        path.touch()
+        self._failure: Exception | None = None
+        self._lock = threading.Lock()
+        self._timer = threading.Timer(_MOST_HELD_SECONDS, self._on_timer)
+        self._timer.daemon = True
 
     def add(self, image: NDArray[Any], seconds: float) -> None:
         self._pixel_formats(image)
-        self._held.append((image.copy(), seconds))
-        if self._stream or len(self._held) > 8:
-            with self._watched():
+        with self._lock, self._as_os_error():
+            self._held.append((image.copy(), seconds))
+            if self._video or self._failure or len(self._held) == _MOST_HELD_FRAMES:
                 self._encode_held()
+            elif len(self._held) == 2:
+                self._timer.start()
+        self._send()
 
     def finish(self) -> None:
-        with self._watched():
-            try:
-                if self._held:
+        self._timer.cancel()
+        try:
+            with self._lock, self._as_os_error():
+                try:
                     self._encode_held()
-                if self._container and self._stream:
-                    self._container.mux(self._stream.encode(None))
-            finally:
-                if self._container:
-                    self._container.close()
+                    if self._video:
+                        self._container.mux(self._video.encode(None))
+                finally:
+                    self._write_index()
+            self._send()
+        finally:
+            super().finish()
+
+    def _on_timer(self) -> None:
+        with self._lock, suppress(Exception):  # the next call raises it
+            self._encode_held()
 
     def _encode_held(self) -> None:
-        held, self._held = self._held, []
-        container, stream = (self._container, self._stream) if self._stream else self._open(held)
-        for image, seconds in held:
-            frame = self._av.VideoFrame.from_ndarray(self._fitted(image), self._pixel_formats(image)[0])
-            frame.time_base = _TICK
-            frame.pts = self._last_tick = max(round(seconds / _TICK), self._last_tick + 1)
-            container.mux(stream.encode(frame))
+        """After one failure, no more frames are written."""
+        if self._failure:
+            raise self._failure
+        try:
+            if self._held and not self._video:
+                self._open()
+            while self._held:
+                self._encode(*self._held.popleft())
+        except Exception as error:
+            self._failure = error
+            raise
 
-    def _open(self, held: list[tuple[NDArray[Any], float]]) -> tuple[Any, Any]:
-        period = float(np.median(np.diff([seconds for _, seconds in held]))) if len(held) > 1 else 0
+    def _encode(self, image: NDArray[Any], seconds: float) -> None:
+        self._last_tick = max(round(seconds / _TICK), self._last_tick + 1)
+        frame = self._av.VideoFrame.from_ndarray(self._fitted(image), self._pixel_formats(image)[0])
+        frame.time_base = _TICK
+        frame.pts = self._last_tick
+        self._container.mux(self._video.encode(frame))
+        self._note_size()
+
+    def _write_index(self) -> None:
+        """If the disk has no room for it, the file goes back to what a kill would have left."""
+        if not self._container:
+            return
+        head = b"" if self.is_stream else self.file.read(_HEAD_BYTES)
+        try:
+            self._container.close()
+            self._note_size()
+        except BaseException:
+            if head:
+                self.patch(0, head)
+            raise
+
+    def _note_size(self) -> None:
+        if not self.is_stream:
+            self.size = os.fstat(self.file.fileno()).st_size
+
+    def _send(self) -> None:
+        while self._muxed:
+            self.append(self._muxed.pop(0))
+
+    def _open(self) -> None:
+        gaps = np.diff([seconds for _, seconds in self._held])
+        period = float(np.median(gaps)) if len(gaps) else 0
         rate = Fraction(1 / period if 0.001 <= period <= 1000 else USUAL_FPS).limit_denominator(1001)
-        codec = next(name for name in self._CODECS if name in self._av.codecs_available or name == self._CODECS[-1])
-        container: Any = self._av.open(str(self.path), "w", self._CONTAINER)
-        self._container, stream = container, container.add_stream(codec, rate)
-        encoder = stream.codec_context
-        encoder.height, encoder.width = self._fitted(held[0][0]).shape[:2]
-        encoder.pix_fmt, encoder.time_base = self._pixel_formats(held[0][0])[1], _TICK
-        if codec == "mpeg4":
-            encoder.bit_rate = 8_000_000
-        self._stream = stream
-        return container, stream
-
-    def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
-        return image
-
-    def _pixel_formats(self, image: NDArray[Any]) -> tuple[str, str]:
-        """Of the array, and in the file."""
-        raise NotImplementedError
+        codec = next((name for name in self._CODECS if name in self._av.codecs_available), list(self._CODECS)[-1])
+        # FFmpeg would take a relative name such as "udp:1.mkv" for an address.
+        target = SimpleNamespace(write=self._muxed.append) if self.is_stream else str(self.path.absolute())
+        options = {"flush_packets": "1", **self._container_options()}
+        self._container = self._av.open(target, "w", self._CONTAINER, container_options=options)
+        video = self._container.add_stream(codec, rate, options=self._CODECS[codec])
+        first = self._held[0][0]
+        encoder = video.codec_context
+        encoder.height, encoder.width = self._fitted(first).shape[:2]
+        encoder.pix_fmt = self._pixel_formats(first)[1]
+        encoder.time_base = _TICK
+        self._video = video
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _as_os_error(self) -> Iterator[None]:
         try:
             yield
         except self._av.FFmpegError as error:
             raise OSError(error.errno, error.strerror) from error
 
+    def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
+        return image
+
+    @abstractmethod
+    def _container_options(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def _pixel_formats(self, image: NDArray[Any]) -> tuple[str, str]:
+        """Of the array, and in the file."""
+
 
 class Mp4Writer(_VideoWriter):
     """For looking at."""
 
-    default_plane, planes = "rgb", ("rgb", "y")
-    _CONTAINER, _CODECS = "mp4", ("libx264", "libopenh264", "mpeg4")
+    default_plane = "rgb"
+    planes = ("rgb", "y")
+    _CONTAINER = "mp4"
+    _CODECS: ClassVar[dict[str, dict[str, str]]] = {
+        "libx264": {"tune": "zerolatency"},  # or else it keeps seconds of video to itself
+        "libopenh264": {},
+        "mpeg4": {"b": "8000000"},
+    }
+
+    def _container_options(self) -> dict[str, str]:
+        """Fragments play without an index. From 7.1 on, FFmpeg can turn them into an ordinary MP4 at the end."""
+        flags = "empty_moov+frag_every_frame+default_base_moof"
+        if not self.is_stream and self._av.library_versions["libavformat"] >= (61, 7):
+            flags += "+hybrid_fragmented"
+        return {"movflags": flags}
 
     def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
         """4:2:0 needs even sizes, and NTSC has 487 rows."""
@@ -106,11 +184,15 @@ class MkvWriter(_VideoWriter):
     """FFV1, without loss."""
 
     planes = ("raw", "y", "cb", "cr", "rgb")
-    _CONTAINER, _CODECS = "matroska", ("ffv1",)
+    _CONTAINER = "matroska"
+    _CODECS: ClassVar[dict[str, dict[str, str]]] = {"ffv1": {}}
+
+    def _container_options(self) -> dict[str, str]:
+        return {"cluster_time_limit": "0"}  # a cluster stays in memory until it ends
 
     def _pixel_formats(self, image: NDArray[Any]) -> tuple[str, str]:
-        if image.dtype == np.int16:
-            raise FormatError("FFV1 cannot hold signed samples. Write .tiff or .npy.")
+        if image.dtype not in (np.uint8, np.uint16):
+            raise FormatError("FFV1 cannot hold signed samples, or more than 16 bits. Write .tiff or .npy.")
         if image.ndim == 3:
             return "rgb24", "bgr0"
         return ("gray16le", "gray16le") if image.dtype == np.uint16 else ("gray", "gray")

@@ -1,4 +1,4 @@
-"""Images to each kind of file. A writer streams, and `finish` makes what it has written so far a valid file."""
+"""Images to each kind of file. After every image the file is valid as it stands, so a kill loses none of them."""
 
 import io
 import struct
@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.lib.format import write_array_header_1_0
 from numpy.typing import NDArray
 
 from ..errors import FormatError
-from ..safe_files import write_file
+from ..safe_files import is_stream, write_file
 
 
 class Writer(ABC):
     default_plane: ClassVar[str | None] = None  # None: raw, or y if there is none
     planes: ClassVar[tuple[str, ...]] = ("raw", "y", "cb", "cr", "celsius", "rgb")
-    one_shape: ClassVar[bool] = True
+    is_uniform: ClassVar[bool] = False  # all its images have one shape and type
+    can_stream: ClassVar[bool] = True  # it can do without seeking, and so write into a pipe
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -28,113 +30,148 @@ class Writer(ABC):
     def finish(self) -> None: ...
 
 
-class _Appender(Writer):
-    """An image that did not fit on the disk is cut off again."""
+class Appender(Writer):
+    """Adds to an empty file or a stream, with no buffer. What a full disk or Ctrl-C left half written is cut off."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._file, self._size = path.open("wb", buffering=0), 0
+        self.is_stream = is_stream(path)
+        self.file = path.open("ab" if self.is_stream else "r+b", buffering=0)
+        self.size = 0
+        """The bytes that are whole."""
 
-    def _append(self, *parts: Any) -> None:
+    def append(self, *parts: Any) -> None:
+        size = self.size
         for part in parts:
             rest = memoryview(part).cast("B")
+            size += len(rest)
             while rest:
-                rest = rest[self._file.write(rest) :]
-        self._size = self._file.tell()
+                rest = rest[self.file.write(rest) :]
+        self.size = size
 
-    def _patches(self) -> dict[int, bytes]:
-        """Bytes that are known only at the end, by offset."""
-        return {}
+    def patch(self, offset: int, data: bytes) -> None:
+        """Rewrite earlier bytes. This comes after `append`, so that they never point to what is not there yet."""
+        self.file.seek(offset)
+        self.file.write(data)
+        self.file.seek(self.size)
 
     def finish(self) -> None:
-        with self._file as file:
-            file.truncate(self._size)
-            for at, data in self._patches().items():
-                file.seek(at)
-                file.write(data)
+        with self.file:
+            if not self.is_stream:
+                self.file.truncate(self.size)
 
 
-class NpyWriter(_Appender):
-    _HEADER_SIZE = 128
-    _count = 0
+class NpyWriter(Appender):
+    """NumPy pads its header to 128 bytes for any such shape, so the count of frames can grow in place."""
+
+    is_uniform = True
+    can_stream = False
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._count = 0
 
     def add(self, image: NDArray[Any], seconds: float) -> None:
-        self._append(bytes(0 if self._count else self._HEADER_SIZE), np.ascontiguousarray(image))
+        if not self._count:
+            self.append(self._header(image))
+        self.append(np.ascontiguousarray(image))
         self._count += 1
-        self._header = {"descr": image.dtype.str, "fortran_order": False, "shape": (self._count, *image.shape)}
+        self.patch(0, self._header(image))
 
-    def _patches(self) -> dict[int, bytes]:
-        room = self._HEADER_SIZE - 10
-        text = repr(self._header).ljust(room - 1) + "\n" if self._count else ""
-        return {0: b"\x93NUMPY\x01\x00" + struct.pack("<H", room) + text.encode()}
+    def _header(self, image: NDArray[Any]) -> bytes:
+        header = io.BytesIO()
+        fields = {"descr": image.dtype.str, "fortran_order": False, "shape": (self._count, *image.shape)}
+        write_array_header_1_0(header, fields)
+        return header.getvalue()
 
 
-class CsvWriter(_Appender):
+class CsvWriter(Appender):
     """A row of text for each row of pixels, and an empty line between frames."""
 
-    default_plane, planes, one_shape = "celsius", ("celsius", "raw", "y", "cb", "cr"), False
+    default_plane = "celsius"
+    planes = ("celsius", "raw", "y", "cb", "cr")
 
     def add(self, image: NDArray[Any], seconds: float) -> None:
         row = ",".join(["%.2f" if image.dtype.kind == "f" else "%d"] * image.shape[1]) + "\n"
-        self._append(b"\n" * bool(self._size), "".join(row % tuple(values) for values in image.tolist()).encode())
+        text = "".join(row % tuple(values) for values in image.tolist())
+        self.append((f"\n{text}" if self.size else text).encode())
 
 
-class TiffWriter(_Appender):
-    """A page for each frame. Pillow's writer reads every earlier page again to add one."""
+class TiffWriter(Appender):
+    """A page for each frame: a directory of tags, then the pixels. Each directory links to the next.
 
-    one_shape = False
+    Pillow makes a directory for each kind of image. Its own writer would read every earlier page again to add one.
+    """
+
+    can_stream = False
+    _START = b"II*\0\0\0\0\0"  # little-endian, and a link to no page yet
     _SAMPLE_FORMATS: ClassVar[dict[str, int]] = {"u": 1, "i": 2, "f": 3}
-    _SHORT, _LONG = 3, 4
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._form: object = None  # the shape and type that `_directory` describes
+        self._last_link = 4
 
     def add(self, image: NDArray[Any], seconds: float) -> None:
+        if not self.size:
+            self.append(self._START)
         pixels = np.ascontiguousarray(image, image.dtype.newbyteorder("<"))
-        start, channels = self._size or 8, 3 if image.ndim == 3 else 1
-        bits_at = start + 2 + 12 * 10 + 4  # a page: its ten tags, the link to the next, RGB's depths, its pixels
-        end = bits_at + 6 + pixels.nbytes + pixels.nbytes % 2
-        if end >= 1 << 32:
+        page = self.size
+        if page + pixels.nbytes + 1024 >= 1 << 32:  # with room for the directory
             raise FormatError("A TIFF file holds 4 GB at most. Write .npy or .mkv, or a range of frames.")
-        tags = [
-            (256, self._LONG, 1, image.shape[1]),
-            (257, self._LONG, 1, image.shape[0]),
-            (258, self._SHORT, channels, bits_at if channels == 3 else 8 * image.itemsize),
-            (259, self._SHORT, 1, 1),  # no compression
-            (262, self._SHORT, 1, 2 if channels == 3 else 1),  # RGB, or grey with black at zero
-            (273, self._LONG, 1, bits_at + 6),
-            (277, self._SHORT, 1, channels),
-            (278, self._LONG, 1, image.shape[0]),
-            (279, self._LONG, 1, pixels.nbytes),
-            (339, self._SHORT, 1, self._SAMPLE_FORMATS[image.dtype.kind]),
-        ]
-        page = struct.pack("<H" + "HHII" * 10 + "I3H", 10, *(n for tag in tags for n in tag), end, 8, 8, 8)
-        self._append(b"" if self._size else b"II*\0\x08\0\0\0", page, pixels, bytes(pixels.nbytes % 2))
-        self._last_link = bits_at - 4
+        if self._form != (pixels.shape, pixels.dtype):
+            self._describe(pixels)
+        struct.pack_into("<I", self._directory, self._strip_offset_at, page + len(self._directory))
+        self.append(self._directory, pixels, bytes(pixels.nbytes % 2))
+        self.patch(self._last_link, struct.pack("<I", page))
+        self._last_link = page + self._link_at
 
-    def _patches(self) -> dict[int, bytes]:
-        return {self._last_link: bytes(4)} if self._size else {}
+    def _describe(self, pixels: NDArray[Any]) -> None:
+        from PIL import TiffImagePlugin as tiff
+
+        channels = 3 if pixels.ndim == 3 else 1
+        tags = tiff.ImageFileDirectory_v2()
+        tags[tiff.IMAGELENGTH], tags[tiff.IMAGEWIDTH] = pixels.shape[:2]
+        tags[tiff.SAMPLESPERPIXEL] = channels
+        tags[tiff.BITSPERSAMPLE] = (8 * pixels.itemsize,) * channels
+        tags[tiff.SAMPLEFORMAT] = (self._SAMPLE_FORMATS[pixels.dtype.kind],) * channels
+        tags[tiff.PHOTOMETRIC_INTERPRETATION] = 2 if channels == 3 else 1  # RGB, or grey with black at zero
+        tags[tiff.COMPRESSION] = 1  # none
+        tags[tiff.ROWSPERSTRIP] = pixels.shape[0]
+        tags[tiff.STRIPBYTECOUNTS] = pixels.nbytes
+        tags[tiff.STRIPOFFSETS] = 0  # where the pixels are: all that differs from page to page
+        self._form = (pixels.shape, pixels.dtype)
+        self._directory = bytearray(tags.tobytes(self.size))
+        # A directory is a count of 2 bytes, sorted tags of 12 whose last 4 are the value, and the link.
+        self._strip_offset_at = 2 + 12 * sorted(tags).index(tiff.STRIPOFFSETS) + 8
+        self._link_at = 2 + 12 * len(tags)
 
 
-class LinesWriter(_Appender):
+class LinesWriter(Appender):
     """For telemetry, which is text."""
 
     def add(self, image: Any, seconds: float) -> None:
-        self._append(image.encode())
+        self.append(image.encode())
 
 
 def write_png(path: Path, image: NDArray[Any]) -> None:
     """8-bit grey or RGB, or 16-bit grey."""
     from PIL import Image
 
-    if image.dtype == np.int16:
-        raise FormatError("PNG cannot hold signed samples. Write .tiff or .npy, or the rgb plane.")
+    if image.dtype not in (np.uint8, np.uint16):
+        raise FormatError(
+            "PNG cannot hold signed samples, or more than 16 bits. Write .tiff or .npy, or the rgb plane."
+        )
     encoded = io.BytesIO()
     Image.fromarray(image).save(encoded, "PNG", compress_level=1)
     write_file(path, encoded.getvalue(), overwrite=True)
 
 
 class PngWriter(Writer):
-    """Takes one frame."""
+    """Takes one frame, and writes all of it or nothing."""
 
-    default_plane, planes = "rgb", ("rgb", "raw", "y", "cb", "cr")
+    default_plane = "rgb"
+    planes = ("rgb", "raw", "y", "cb", "cr")
 
     def add(self, image: NDArray[Any], seconds: float) -> None:
         write_png(self.path, image)
@@ -146,7 +183,6 @@ class PngWriter(Writer):
 class PngFolderWriter(PngWriter):
     """Each picture is whole by itself, so they go straight into the folder."""
 
-    one_shape = False
     _count = 0
 
     @staticmethod
@@ -158,9 +194,9 @@ class PngFolderWriter(PngWriter):
         if not self._count:
             self.path.mkdir(parents=True, exist_ok=True)
         write_png(self.path / f"frame-{self._count:06d}.png", image)
+        if not self._count:
+            # Not at the end: after a kill, the frames of an earlier run would pass for the rest of this one.
+            for number, path in self.frames_in(self.path).items():
+                if number:
+                    path.unlink(missing_ok=True)
         self._count += 1
-
-    def finish(self) -> None:
-        for number, path in self.frames_in(self.path).items():
-            if 0 < self._count <= number:  # from an earlier run, and it would pass for a frame of this one
-                path.unlink(missing_ok=True)

@@ -1,23 +1,25 @@
 """`thermdec decode`."""
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ..capture.reader import Reader
-from ..errors import FormatError
+from ..errors import DeviceError, FormatError, SettingError, check_number, printable
 from ..frame import Frame, Telemetry
 from ..imaging.calibration import Calibration
 from ..imaging.gain import MODES, Agc, checked
 from ..imaging.palettes import PALETTES
 from ..imaging.temperature import is_estimate
+from ..safe_files import Inputs, refuse_input
 from ..storage.exports import export, writer_for
 from ..storage.telemetry_text import plain_readings
+from ..storage.timeline import timed
 from ..storage.writers import PngFolderWriter, PngWriter, TiffWriter, Writer
 from .output import json_option, print_json, print_table, warn, with_progress
 from .source_flags import open_source, source_flags
@@ -30,28 +32,48 @@ def _agc(_: click.Context, __: click.Parameter, text: str) -> Agc:
         raise click.BadParameter(f"choose from {', '.join(MODES)}, or give raw values as LOW,HIGH") from None
 
 
-calibration_option = click.option(
-    "--calibration",
-    callback=lambda _, __, path: path and Calibration.load(path),
-    help="A calibration file, for degrees.",
-)
+def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> float | None:
+    try:
+        if seconds is not None:
+            check_number("seconds", seconds, 0.001, math.inf)
+    except SettingError as error:
+        raise click.BadParameter(str(error)) from error
+    return seconds
+
+
+def _calibration(context: click.Context, _: click.Parameter, path: str | None) -> Calibration | None:
+    if not path:
+        return None
+    calibration = Calibration.load(path)
+    context.with_resource(Inputs(path))
+    return calibration
+
+
+calibration_option = click.option("--calibration", callback=_calibration, help="A calibration file, for degrees.")
 
 
 class _Watched:
-    """Passes frames on, and notes what they were."""
+    """Passes on frames for that many `seconds` of video, and notes what they were."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader, self.last = reader, Frame()
+    def __init__(self, reader: Reader, fps: float | None, seconds: float | None) -> None:
+        self._reader = reader
+        self._usual_fps = fps
+        self._seconds = seconds
+        self.last = Frame()
         self.sizes: dict[tuple[int, ...], None] = {}
         self.telemetry: Telemetry | None = None
+        self.bad_rows = 0
 
     @property
     def fps(self) -> float | None:
         return self._reader.fps
 
     def __iter__(self) -> Iterator[Frame]:
-        for frame in with_progress(self._reader):
-            self.last, self.sizes[frame.shape], self.telemetry = frame, None, frame.telemetry or self.telemetry
+        for frame, _ in timed(with_progress(self._reader), self._usual_fps, self._seconds):
+            self.last = frame
+            self.sizes[frame.shape] = None
+            self.telemetry = frame.telemetry or self.telemetry
+            self.bad_rows += len(frame.bad_rows)
             yield frame
 
 
@@ -74,23 +96,29 @@ class _Watched:
 @click.option("--agc", default="plateau", callback=_agc, help=f"{', '.join(MODES)}, or raw values as LOW,HIGH.")
 @click.option("--bar", is_flag=True, help="Draw a colour bar.")
 @click.option("--spots", is_flag=True, help="Mark the hot and cold spots.")
+@click.option("--seconds", type=float, callback=_seconds, help="Stop after this much video.")
 @click.option("--fps", type=float, help="The rate of video whose frames and format have none. [default: 25]")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @json_option
 @source_flags
 def decode(
-    sources: tuple[str, ...], output: str | None, telemetry_file: str | None, as_json: bool, **flags: Any
+    sources: tuple[str, ...],
+    output: str | None,
+    telemetry_file: str | None,
+    seconds: float | None,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Decode a capture, a folder or list of them, a recording, a device, or - for standard input; print a summary."""
     own = ("plane", "calibration", "palette", "agc", "bar", "spots", "fps", "overwrite")
     options = {name: flags.pop(name) for name in own}
+    click.get_current_context().with_resource(Inputs(*sources, flags["settings"]))
     try:
         kind, plane = writer_for(output, options["plane"]) if output else (None, None)
-    except FormatError as error:
+        for path in filter(None, (output, telemetry_file)):
+            refuse_input(path)
+    except (FormatError, DeviceError) as error:
         raise click.UsageError(str(error)) from error
-    for path in filter(None, (output, telemetry_file)):
-        if Path(path).exists() and any(Path(source).exists() and Path(path).samefile(source) for source in sources):
-            raise click.UsageError(f"{path} is the input. Choose another name.")
 
     with open_source(sources[0] if len(sources) == 1 else sources, flags) as reader:
         # A file soon ends, with an error that says what the decoder would log.
@@ -98,20 +126,21 @@ def decode(
             log = logging.getLogger("thermdec.formats")
             click.get_current_context().call_on_close(partial(log.setLevel, log.level))
             log.setLevel(logging.ERROR)
-        seen = _Watched(reader)
-        export(seen, output, telemetry=telemetry_file, **options)
+        seen = _Watched(reader, options["fps"], seconds)
+        count = export(seen, output, telemetry=telemetry_file, **options)
         if kind is PngWriter and next(reader, None):
-            warn(f"{output} holds the first frame only. Choose another with --start, or write to a folder.")
+            warn(f"{printable(output)} holds the first frame only. Choose another with --start, or write to a folder.")
 
     if kind in (PngWriter, PngFolderWriter, TiffWriter) and plane in ("raw", None) and seen.last.raw is not None:
         warn("16-bit pictures look black in most viewers. For pictures to look at, use --plane rgb.")
-    if output and reader.stats.bad_rows:
-        warn(f"{reader.stats.bad_rows:,} rows arrived damaged, and were filled in from the frame before or nearby.")
+    if output and seen.bad_rows:
+        warn(f"{seen.bad_rows:,} rows arrived damaged, and were filled in from the frame before or nearby.")
     summary = {
         "input": " ".join(sources),
         "format": reader.format,
         **asdict(reader.stats),
-        **({"frames": 1} if kind is PngWriter else {}),
+        "frames": count,  # the reader may have given one more
+        "bad_rows": seen.bad_rows,
         "sizes": [{"width": width, "height": height} for height, width in seen.sizes],
         "planes": list(seen.last.planes),
         "telemetry": plain_readings(seen.telemetry) if seen.telemetry else None,
@@ -135,4 +164,4 @@ def _as_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if isinstance(value, dict):
             value = ("at {x}, {y}" if value["celsius"] is None else "{celsius} C at {x}, {y}").format(**value)
         rows[f"last {name}"] = value
-    return [(name.replace("_", " "), str(value)) for name, value in rows.items() if value is not None]
+    return [(name.replace("_", " "), printable(value)) for name, value in rows.items() if value is not None]

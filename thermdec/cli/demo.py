@@ -10,7 +10,7 @@ from ..capture import opening
 from ..formats.options import as_flags
 from ..frame import Frame
 from ..imaging.render import render
-from ..safe_files import writing
+from ..safe_files import refuse_address, refuse_existing, write_file, writing
 from ..sim.video import VIDEOS, Video
 from ..storage.writers import write_png
 from .bench import measure, report
@@ -30,6 +30,7 @@ _FRAMES = 3
 )
 def demo(folder: Path) -> None:
     """Make a capture for every module, decode it, write its picture and print the speed. No camera is needed."""
+    refuse_address(folder)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     click.echo(f"Made {_FRAMES} frames of a generated scene for each module. To decode them yourself:\n")
@@ -45,8 +46,8 @@ def demo(folder: Path) -> None:
 def _there_and_back(video: Video, capture: Path) -> Frame:
     """Write a capture, read it, and return its last frame."""
     sent = [video.frame(index) for index in range(_FRAMES)]
-    with writing(capture):
-        capture.write_bytes(b"".join(map(video.pack, sent)))
+    refuse_existing(capture, overwrite=True)  # a pipe could not give it back
+    write_file(capture, b"".join(map(video.pack, sent)), overwrite=True)
     with opening.open(capture, video.format, **video.options) as frames:
         received = list(frames)
     exact = len(received) == _FRAMES and all(

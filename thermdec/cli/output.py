@@ -5,7 +5,7 @@ import logging
 import os
 import select
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import click
@@ -65,15 +65,28 @@ def log_to_stderr() -> Iterator[None]:
         log.setLevel(level)
 
 
-def with_progress(frames: Reader) -> Iterator[Frame]:
-    """A bar of a file's bytes, or a count of any other source's frames."""
-    size = frames.progress[1]
-    with tqdm(total=size, unit="B" if size else " frames", unit_scale=bool(size), leave=False, disable=None) as bar:
-        for frame in frames:
-            if dropped := frames.stats.dropped_frames:
-                bar.set_postfix_str(f"{dropped} dropped", refresh=False)
-            bar.update(frames.progress[0] - bar.n if size else 1)
-            yield frame
+class _Progress:
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+
+    @property
+    def fps(self) -> float | None:
+        return self._reader.fps
+
+    def __iter__(self) -> Iterator[Frame]:
+        reader = self._reader
+        size = reader.progress[1]
+        with tqdm(total=size, unit="B" if size else " frames", unit_scale=bool(size), leave=False, disable=None) as bar:
+            for frame in reader:
+                if dropped := reader.stats.dropped_frames:
+                    bar.set_postfix_str(f"{dropped} dropped", refresh=False)
+                bar.update(reader.progress[0] - bar.n if size else 1)
+                yield frame
+
+
+def with_progress(frames: Reader) -> Iterable[Frame]:
+    """The same frames and `fps`, with a bar of a file's bytes, or a count of any other source's frames."""
+    return _Progress(frames)
 
 
 def print_json(result: object) -> None:

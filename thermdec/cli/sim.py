@@ -27,8 +27,8 @@ from ..sim.simulator import Simulator
 @click.option("--thermography/--observation", default=None, help="twin612: which type it is.")
 def sim(module: str, video: Path | None, **options: Any) -> None:
     """Run a simulated module, and print its port. Ctrl-C ends it."""
-    if video and not video.is_fifo():
-        refuse_existing(video, overwrite=False)
+    if video:
+        refuse_existing(video, overwrite=False, can_stream=True)
     given = {name: value for name, value in options.items() if value is not None}
     with simulate(module, **given) as simulator, suppress(KeyboardInterrupt):
         click.echo(simulator.port)
@@ -42,7 +42,7 @@ def sim(module: str, video: Path | None, **options: Any) -> None:
 def _write_video(simulator: Simulator, path: Path) -> None:
     format, options = simulator.video_format
     click.echo(f"Video: thermdec decode {path} {' '.join(['-f', format, *as_flags(options)])}", err=True)
-    with writing(path), suppress(BrokenPipeError), path.open("wb") as file:
+    with writing(path), suppress(BrokenPipeError), path.open("ab") as file:
         due = time.monotonic()
         while True:
             file.write(simulator.next_frame())

@@ -15,6 +15,7 @@ from streams import SD16W_TRAILER, bt656, picture, sd16w_rows, words
 
 import thermdec
 from thermdec import Frame
+from thermdec.storage.writers import TiffWriter
 
 IMAGES = [words(160, 120, seed, bits=14) for seed in range(3)]
 DEGREES = np.array(IMAGES) / 10 - 273
@@ -55,8 +56,11 @@ def test_tiff_has_a_page_for_each_frame():
     run("decode sd.bin -f sd16w -o degrees.tiff --plane celsius")
     assert np.array_equal(pages("raw.tiff"), IMAGES)
     assert np.array_equal(pages("degrees.tiff"), DEGREES.astype(np.float32))
-    odd = [Frame(raw=words(width, 3)) for width in (5, 7)]
+    odd = [Frame(raw=words(width, 3)) for width in (5, 5, 7, 7, 5)]
     thermdec.export(odd, "rgb.tiff", plane="rgb", palette="iron")
+    assert [page[..., ::-1].tolist() for page in cv2.imreadmulti("rgb.tiff", flags=cv2.IMREAD_UNCHANGED)[1]] == [
+        page.tolist() for page in pages("rgb.tiff")
+    ]
     assert [page.tolist() for page in pages("rgb.tiff")] == [thermdec.render(f, palette="iron").tolist() for f in odd]
 
 
@@ -175,3 +179,69 @@ def test_what_cannot_be_written(flags, status, cause, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     assert cause in run(f"decode sd.bin -f sd16w {flags}", status).output
     assert written() == []
+
+
+@pytest.mark.parametrize("step", [-3600, 3600, 50 * 365 * 86400])
+@pytest.mark.parametrize("name", ["run.mkv", "run.mp4"])
+def test_a_step_of_the_clock_is_not_in_the_video_but_is_in_the_telemetry(name, step):
+    stamps = [10**18 + n * 40_000_000 + (n >= 5) * step * 10**9 for n in range(12)]
+    thermdec.export([Frame(raw=IMAGES[0], timestamp_ns=stamp) for stamp in stamps], name, telemetry="t.jsonl")
+    assert video(name, "gray")[1] == pytest.approx([n / 25 for n in range(12)])
+    assert [json.loads(line)["timestamp_ns"] for line in Path("t.jsonl").read_text().splitlines()] == stamps
+
+
+@pytest.mark.parametrize("step", [0, -3600, 3600])
+def test_seconds_are_those_of_the_video_whatever_the_clock_did(step):
+    stamps = [10**18 + n * 100_000_000 + (n >= 3) * step * 10**9 for n in range(12)]
+    frames = [Frame(raw=words(8, 4, n), timestamp_ns=stamp, bad_rows=(1,)) for n, stamp in enumerate(stamps)]
+    thermdec.record(frames, "run.mcap")
+    summary = json.loads(run("decode run.mcap --seconds 0.8 -o run.npy --json").stdout)
+    assert (summary["frames"], summary["bad_rows"]) == (8, 8)
+    assert np.array_equal(np.load("run.npy"), [frame.raw for frame in frames[:8]])
+
+
+def test_seconds_of_a_dump_go_by_its_rate_and_those_of_a_device_end_it():
+    Path("y16.bin").write_bytes(words(8, 4 * 100).tobytes())
+    for flags, count in (
+        ("sd.bin -f sd16w --seconds 0.1", 2),
+        ("y16.bin -f y16 --width 8 --height 4 --seconds 2", 50),
+        ("y16.bin -f y16 --width 8 --height 4 --seconds 2 --fps 9", 18),
+    ):
+        assert json.loads(run(f"decode {flags} --json").stdout)["frames"] == count
+    run("decode sim:twin612 --seconds 0.2 -o live.npy")
+    assert len(np.load("live.npy")) >= 1
+    for seconds in ("0", "-1", "nan"):
+        assert "Give a number" in run(f"decode sd.bin --seconds {seconds}", 2).output
+
+
+def test_grey_frames_go_to_every_kind():
+    grey = np.array([picture(70, 33, seed)[0] for seed in range(2)])
+    Path("grey.bin").write_bytes(grey.tobytes())
+    decode = "decode grey.bin -f y8 --width 70 --height 33"
+    for flags in ("a.npy", "a.tiff", "a.mkv", "a.csv --plane y", "a --plane y", "a.png", "a.mp4", "y.mp4 --plane y"):
+        run(f"{decode} -o {flags}")
+    for images in (
+        np.load("a.npy"),
+        pages("a.tiff"),
+        video("a.mkv", "gray")[0],
+        np.loadtxt("a.csv", delimiter=",").reshape(grey.shape),
+        pages("a/frame-000000.png") + pages("a/frame-000001.png"),
+    ):
+        assert np.array_equal(images, grey)
+    assert np.array_equal(pages("a.png"), [thermdec.render(Frame(y=grey[0]))])
+    assert [np.shape(video(name, "gray")[0]) for name in ("a.mp4", "y.mp4")] == [(2, 34, 70)] * 2
+    assert "no cb plane" in run(f"{decode} -o b.npy --plane cb", 1).output
+    assert "--plane y" in run(f"{decode} -o b.csv", 1).output
+
+
+def test_a_tiff_stops_short_of_four_gigabytes():
+    Path("big.tiff").touch()
+    writer = TiffWriter(Path("big.tiff"))
+    writer.add(IMAGES[0], 0)
+    writer.size = writer.file.seek((1 << 32) - 50_000)  # a hole, so that no disk is needed
+    writer.add(IMAGES[1], 0)
+    with pytest.raises(thermdec.FormatError, match="4 GB"):
+        writer.add(IMAGES[2], 0)
+    writer.finish()
+    assert np.array_equal(pages("big.tiff"), IMAGES[:2])
+    Path("big.tiff").unlink()

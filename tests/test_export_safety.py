@@ -1,0 +1,255 @@
+"""An export loses nothing: not to a signal or a full disk, and not what was at its name."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import threading
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from subprocess import DEVNULL, PIPE
+
+import av
+import numpy as np
+import pytest
+from commands import run, started, wait_until
+from PIL import Image, ImageSequence
+from streams import words
+
+import thermdec
+from thermdec import Frame
+
+IMAGES = np.array([words(128, 96, seed, bits=14) for seed in range(12)])
+FRAMES = [Frame(raw=image, index=index) for index, image in enumerate(IMAGES)]
+FLAGS = "-f y16 --width 128 --height 96"
+ENDINGS = ["npy", "tiff", "csv", "mkv", "mp4"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def plane_for(ending):
+    return "rgb" if ending == "mp4" else "raw"
+
+
+def names():
+    return sorted(map(str, Path().rglob("*")))
+
+
+def images_in(name):
+    """By another library than the one that wrote them, but for video."""
+    if name.endswith(".npy"):
+        return np.load(name)
+    if name.endswith(".csv"):
+        blocks = Path(name).read_text().split("\n\n")
+        return [[list(map(int, row.split(","))) for row in block.splitlines()] for block in blocks]
+    if name.endswith((".tiff", ".png")):
+        with Image.open(name) as file:
+            return [np.array(page) for page in ImageSequence.Iterator(file)]
+    with av.open(str(Path(name).absolute())) as file:
+        return [frame.to_ndarray(format="gray16le") for frame in file.decode(video=0)]
+
+
+def count_so_far(name):
+    with suppress(Exception):  # it may be empty yet, or in the middle of a write
+        return len(images_in(name))
+    return 0
+
+
+def whole_frames(name):
+    """How many it holds, once they are seen to be the first of IMAGES."""
+    images = images_in(name)
+    assert name.endswith(".mp4") or np.array_equal(images, IMAGES[: len(images)])
+    return len(images)
+
+
+@pytest.mark.parametrize(
+    ("ending", "number"),
+    [*((ending, signal.SIGKILL) for ending in ENDINGS), ("npy", signal.SIGHUP), ("mp4", signal.SIGHUP)],
+)
+def test_a_signal_loses_nothing_but_the_last_frame_of_a_killed_video(ending, number):
+    name, log = f"run.partial.{ending}", Path("run.partial.jsonl")
+    command = f"decode - {FLAGS} -o run.{ending} --plane {plane_for(ending)} --telemetry run.jsonl"
+    at_once = 5 if ending in ("mkv", "mp4") else 6
+    with started(command, stdin=PIPE, stderr=PIPE) as process:
+        process.stdin.write(IMAGES[:6].tobytes())  # and then the source stalls
+        process.stdin.flush()
+        wait_until(lambda: count_so_far(name) >= at_once and log.read_text().count("\n") == 6, 30)
+        process.send_signal(number)
+        assert (name.encode() in process.stderr.read()) == (number == signal.SIGHUP)
+    assert names() == sorted([name, log.name])
+    assert whole_frames(name) == (6 if number == signal.SIGHUP else at_once)
+    assert [json.loads(line)["index"] for line in log.read_text().splitlines()] == list(range(6))
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_an_export_can_be_followed_as_it_grows(ending):
+    def frames():
+        for frame in FRAMES:
+            yield frame
+            counts.append(count_so_far(f"run.partial.{ending}"))
+            assert len(Path("t.partial.csv").read_text().splitlines()) == 1 + len(counts)
+
+    counts = []
+    thermdec.export(frames(), f"run.{ending}", plane=plane_for(ending), telemetry="t.csv")
+    assert counts[-3:] == ([9, 10, 11] if ending in ("mkv", "mp4") else [10, 11, 12])
+    assert (names(), whole_frames(f"run.{ending}")) == ([f"run.{ending}", "t.csv"], 12)
+
+
+def test_an_earlier_partial_file_and_a_file_that_appears_meanwhile_are_kept(caplog):
+    def frames():
+        yield from FRAMES
+        Path("run.npy").write_text("meanwhile")
+
+    Path("run.partial.npy").write_text("earlier")
+    with pytest.raises(thermdec.DeviceError, match="already exists"):
+        thermdec.export(frames(), "run.npy")
+    assert (Path("run.partial.npy").read_text(), Path("run.npy").read_text()) == ("earlier", "meanwhile")
+    assert whole_frames("run.partial1.npy") == 12
+    assert "What it has is in run.partial1.npy" in caplog.text
+
+
+def test_a_folder_never_mixes_two_runs():
+    def frames():
+        yield FRAMES[0]
+        assert names() == ["out", "out/frame-000000.png"]
+
+    thermdec.export(FRAMES[5:8], "out")
+    assert thermdec.export(frames(), "out", overwrite=True) == 1
+
+
+@contextmanager
+def room_for(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize(
+    ("room", "least"), [(lambda size: size // 2, 4), (lambda size: size - 9, 11)], ids=["half", "end"]
+)
+def test_a_full_disk_keeps_the_frames_that_fitted(ending, room, least):
+    thermdec.export(FRAMES, f"all.{ending}", plane=plane_for(ending))
+    with pytest.raises(thermdec.DeviceError, match=f"Cannot write run.{ending}: File too large"):
+        with room_for(room(Path(f"all.{ending}").stat().st_size)):
+            thermdec.export(FRAMES, f"run.{ending}", plane=plane_for(ending))
+    assert names() == [f"all.{ending}", f"run.partial.{ending}"]
+    assert whole_frames(f"run.partial.{ending}") >= least
+
+
+@pytest.mark.parametrize("ending", ["npy", "mkv"])
+def test_a_change_of_type_keeps_the_frames_before_it(ending):
+    with pytest.raises(thermdec.FormatError, match="Frame 3 has samples of type uint8"):
+        thermdec.export([*FRAMES[:3], Frame(y=np.ones((96, 128), np.uint8))], f"run.{ending}")
+    assert (names(), whole_frames(f"run.partial.{ending}")) == ([f"run.partial.{ending}"], 3)
+
+
+def test_a_change_of_sign_is_one_of_type_but_byte_order_is_not():
+    with pytest.raises(thermdec.FormatError, match="type int16"):
+        thermdec.export([FRAMES[0], Frame(raw=IMAGES[1].view(np.int16))], "signed.npy")
+    for ending in ("npy", "tiff", "mkv"):
+        thermdec.export([FRAMES[0], Frame(raw=IMAGES[1].astype(">u2"))], f"run.{ending}")
+        assert whole_frames(f"run.{ending}") == 2
+
+
+@pytest.mark.parametrize("ending", ["csv", "png", "mkv", "mp4"])
+def test_a_pipe_is_written_into(ending):
+    pipes = {f"pipe.{ending}": f"copy.{ending}", "pipe.jsonl": "copy.jsonl"}
+    threads = []
+    for pipe, copy in pipes.items():
+        os.mkfifo(pipe)
+        threads.append(threading.Thread(target=lambda a=pipe, b=copy: Path(b).write_bytes(Path(a).read_bytes())))
+        threads[-1].daemon = True
+        threads[-1].start()
+    count = thermdec.export(FRAMES, f"pipe.{ending}", plane=plane_for(ending), telemetry="pipe.jsonl")
+    for thread in threads:
+        thread.join(60)
+    assert count == (1 if ending == "png" else 12)
+    assert whole_frames(f"copy.{ending}") == len(Path("copy.jsonl").read_text().splitlines()) == count
+    assert all(Path(pipe).is_fifo() for pipe in pipes)
+    assert len(names()) == 4
+
+
+def test_a_pipe_whose_reader_ends_is_one_message():
+    os.mkfifo("pipe.mkv")
+    with subprocess.Popen(["head", "-c", "9", "pipe.mkv"], stdout=DEVNULL):
+        with pytest.raises(thermdec.DeviceError, match="the program that read it has ended"):
+            thermdec.export(FRAMES * 50, "pipe.mkv")
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "cause"),
+    [
+        ("-o pipe.npy", 1, "is a named pipe"),
+        ("-o pipe.tiff", 1, "is a named pipe"),
+        ("-o pipe", 1, "is a named pipe"),
+        ("-o null", 1, "is a device"),
+        ("-o folder.npy", 1, "is a folder"),
+        ("-o pictures", 1, "frame-000001.png is a folder"),
+        ("-o -", 2, "standard output"),
+        ("--telemetry -", 1, "standard output"),
+        ("-o rtsp://127.0.0.1/live", 2, "an address"),
+        ("-o udp://127.0.0.1:5000", 2, "an address"),
+        ("-o rtsp://127.0.0.1/live.mp4", 2, "an address"),
+        ("-o soft.npy", 2, "is the input"),
+        ("--telemetry hard.csv", 2, "is the input"),
+        ("--calibration fit.csv -o fit.csv", 2, "is the input"),
+        ("-o a.csv --telemetry pictures/../a.csv", 1, "of its own"),
+        ("-o a.csv --telemetry a.partial.csv", 1, "of its own"),
+        (f"-o {'x' * 300}.npy", 1, "too long"),
+        (f"-o {'x' * 300}", 1, "too long"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_may_not_be_written_is_left_as_it_was(flags, status, cause):
+    Path("in.bin").write_bytes(IMAGES.tobytes())
+    Path("soft.npy").symlink_to("in.bin")
+    os.link("in.bin", "hard.csv")
+    thermdec.Calibration(2, 1).save("fit.csv")
+    Path("null").symlink_to(os.devnull)
+    Path("folder.npy").mkdir()
+    Path("pictures/frame-000001.png").mkdir(parents=True)
+    for name in ("pipe", "pipe.npy", "pipe.tiff"):
+        os.mkfifo(name)
+    before = {name: Path(name).lstat()[:2] for name in names()}
+    assert cause in run(f"decode in.bin {FLAGS} {flags} --overwrite", status).output
+    assert {name: Path(name).lstat()[:2] for name in names()} == before
+
+
+@pytest.mark.parametrize(("output", "status"), [("in/frame-000001.png", 2), ("in", 1)])
+def test_the_files_of_a_source_folder_are_inputs(output, status):
+    Path("in").mkdir()
+    for number in range(2):
+        Path(f"in/frame-00000{number}.png").write_bytes(IMAGES[number].tobytes())
+    assert "is the input" in run(f"decode in {FLAGS} -o {output} --overwrite", status).output
+    assert [path.read_bytes() for path in sorted(Path("in").iterdir())] == [image.tobytes() for image in IMAGES[:2]]
+
+
+def test_a_link_stays_and_the_export_grows_beside_its_file():
+    def frames():
+        yield from FRAMES
+        assert whole_frames("disk/big.partial.npy") == 12
+
+    Path("disk").mkdir()
+    Path("disk/big.npy").write_text("earlier")
+    Path("run.npy").symlink_to("disk/big.npy")
+    thermdec.export(frames(), "run.npy", overwrite=True)
+    assert (Path("run.npy").is_symlink(), whole_frames("disk/big.npy")) == (True, 12)
+
+
+def test_a_video_may_have_a_colon_in_its_name():
+    thermdec.export(FRAMES, "run-12:30.mkv")
+    assert whole_frames("run-12:30.mkv") == 12
+
+
+@pytest.mark.parametrize("command", ["demo -o -", "sim sd16w --video -", "sim sd16w --video udp://127.0.0.1:5000"])
+def test_no_other_command_makes_a_file_of_such_a_name(command):
+    assert "Give a file's name" in run(command, 1).output
+    assert names() == []

@@ -89,9 +89,20 @@ def hik_received(request):
     return hik(request[9:14] + "03 01")
 
 
+MODEL_QUERY = "F0 05 36 74 02 01 00 AD FF"
+MODELS = {"ds2tm06": hik("74 02 03 00 52 71 00 00"), "hm-tm5x": hik("74 02 03 54 4D 35 32 00")}
+STATUS_QUERY = "55 AA 07 00 00 80 00 00 00 00 87 F0"
+
+
 def twin(body):
     """55 AA, length, the body, XOR, F0."""
     data, check = bytes.fromhex(body), 0
     for byte in (len(data), *data):
         check ^= byte
     return hexed(bytes([0x55, 0xAA, len(data), *data, check, 0xF0]))
+
+
+def as_a(module, answer):
+    """Says what it is when asked, and leaves all else to `answer`."""
+    identity = {MODEL_QUERY: MODELS.get(module), STATUS_QUERY: twin("00 00 0B" + "00" * 16)}
+    return lambda request: identity.get(request) or answer(request)

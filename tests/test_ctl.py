@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from commands import COMMAND, run
-from line import Line, hik, in_turn
+from line import Line, as_a, hik, in_turn
 
 import thermdec
 
@@ -192,7 +192,7 @@ def test_a_file_with_any_fault_sends_nothing(silent, old, new, causes):
 
 
 def test_an_apply_that_is_cut_short_says_how_far_it_got():
-    line = Line(in_turn(hik("78 02 03 01")))
+    line = Line(as_a("ds2tm06", in_turn(hik("78 02 03 01"))))
     with thermdec.connect("ds2tm06", line.port, timeout=0.4) as camera:
         with pytest.raises(thermdec.DeviceTimeout, match=r"Stopped at contrast.*Already set: brightness"):
             camera.apply({"contrast": 1, "brightness": 2})

@@ -3,7 +3,7 @@
 import termios
 
 import pytest
-from line import SHORT, hik, hik_received, in_turn, wired
+from line import SHORT, as_a, hik, hik_received, in_turn, wired
 
 import thermdec
 
@@ -12,7 +12,7 @@ PALETTES = "white-hot black-hot fusion-1 rainbow fusion-2 iron-1 iron-2 sepia co
 
 
 def sent(module, do):
-    with wired(module, hik_received) as (camera, line):
+    with wired(module, as_a(module, hik_received)) as (camera, line):
         do(camera)
     return line.heard
 
@@ -90,7 +90,7 @@ def test_a_setting_is_written_and_read(module, name, value, command, data):
         *((module, "ffc()", ["7C 02 00 00"]) for module in BOTH),
         ("ds2tm06", "background_correction()", ["7C 03 00 00"]),
         ("ds2tm06", "save()", ["74 10 00 00"]),
-        ("hm-tm5x", "factory_reset(confirm=True)", ["74 0F 00 00"]),
+        ("hm-tm5x", "factory_reset(confirm=True)", ["74 02 01 00", "74 0F 00 00"]),
         ("hm-tm5x", "vignetting_correction()", ["7C 0C 00 02"]),
         ("hm-tm5x", "move_cursor('left', 31)", ["78 1A 00 4F", "78 1A 00 4F", "78 1A 00 04"]),
         ("hm-tm5x", "move_cursor('up', 7)", ["78 1A 00 27"]),

@@ -10,7 +10,7 @@ from itertools import pairwise
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from line import SHORT, hik, hik_received, in_turn, twin, wired
+from line import MODEL_QUERY, SHORT, STATUS_QUERY, as_a, hik, hik_received, in_turn, twin, wired
 
 import thermdec
 from thermdec import DeviceError, DeviceTimeout, SettingError
@@ -37,15 +37,15 @@ READS = {"ds2tm06": (FIFTY, 50, hik("78 03 03 09")), "twin612": (ALGORITHM, 7, t
 )
 def test_a_reply_is_found(module, mischief):
     reply, value, other = READS[module]
-    with wired(module, lambda request: mischief(request, reply, other)) as (camera, line):
+    with wired(module, as_a(module, lambda request: mischief(request, reply, other))) as (camera, line):
         assert (camera.brightness, camera.brightness) == (value, value)
-    assert len(line.heard) == 2
+    assert len([request for request in line.heard if request != STATUS_QUERY]) == 2
 
 
 @pytest.mark.parametrize("module", READS)
 def test_a_garbled_reply_is_not_believed(module):
     reply, value, _ = READS[module]
-    with wired(module, in_turn(reply[:18] + "33" + reply[20:], reply), SHORT) as (camera, _):
+    with wired(module, as_a(module, in_turn(reply[:18] + "33" + reply[20:], reply)), SHORT) as (camera, _):
         assert camera.brightness == value
 
 
@@ -55,7 +55,7 @@ def test_silence_names_its_causes(module):
         with pytest.raises(DeviceTimeout, match=f"(?s){line.port}.*no reply.*TX and RX.*baud") as caught:
             camera.info()
     assert isinstance(caught.value, TimeoutError)
-    assert len(line.heard) == 2
+    assert len(line.heard) == (4 if MODEL_QUERY in line.heard else 2)  # of many queries, two are tried
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_very_late_reply_gives_way_to_the_right_one():
 
 
 def test_a_late_acknowledgement_does_not_confirm_the_next_write():
-    with wired("twin612", in_turn(None, [1.4 * SHORT, RECEIVED]), SHORT) as (camera, _):
+    with wired("twin612", as_a("twin612", in_turn(None, [1.4 * SHORT, RECEIVED])), SHORT) as (camera, _):
         for name in ("brightness", "contrast"):
             with pytest.raises(DeviceTimeout):
                 setattr(camera, name, 1)
@@ -178,7 +178,9 @@ def test_a_motor_is_stopped_when_its_replies_are_lost():
         ("hm-tm5x", "raw(b'')", "subclass"),
         ("ds2tm06", "shutter_mode", "cannot report"),
         ("ds2tm06", "digital_zoom = 3", "1, 2, 4"),
-        ("ds2tm06", "detection = 'off'", "True or False"),
+        ("ds2tm06", "detection = 'off'", "write False.*True or False"),
+        ("twin612", "analog_rate = 9", "write '9'"),
+        ("twin612", "digital_port = 'code-256'", "off, usb, cmos"),
         ("ds2tm06", "set_baudrate(57600)", "56000"),
         ("ds2tm06", "move_focus('plus', float('nan'))", "seconds"),
         ("ds2tm06", "upgrade(__file__, address=0)", "confirm=True"),

@@ -145,6 +145,9 @@ def test_twin612_formats_telemetry_and_procedures():
         assert simulator.defects == {(None, 7)}
         camera.calibrate_one_point(35, confirm=True)
         camera.calibrate_two_point(20, 80, float, confirm=True)
+        camera.digital_port = "bt656"
+        assert camera.video_format() == simulator.video_format == ("bt656", {})
+        assert look(simulator).shape == (512, 640)
         camera.digital_port = "off"
         assert simulator.next_frame() == b""
 
@@ -160,7 +163,9 @@ def test_sd16w_takes_commands_while_its_video_flows():
         camera.apply({"output": "temperature", "cursor": (5, 6), "body_compensation": True})
         assert camera.info()["firmware"] == "A16111401B"
         with serial.Serial(simulator.port, timeout=5) as port:
-            frame = thermdec.decoder("sd16w").feed(port.read(250_000))[-1]
+            video = port.read(250_000)
+    frame = thermdec.decoder("sd16w").feed(video)[-1]
+    assert video.count(bytes.fromhex("0D 0A AA 55 00 FE 00 02 00 00 00 00 00 00 0D 0A")) >= 5
     assert (frame.raw_kind, frame.bad_rows) == ("sd16w-temperature", ())
     assert frame.telemetry.cursor == (5, 6, pytest.approx(frame.raw[6, 5] / 10 - 273, abs=0.11))
 

@@ -1,7 +1,7 @@
 """The TWIN612's commands, against bytes from its manual."""
 
 import pytest
-from line import in_turn, twin, wired
+from line import as_a, in_turn, twin, wired
 
 import thermdec
 
@@ -155,7 +155,7 @@ def write(short):
     ("name", "value", "packets"), [*PRINTED, *((*row[:2], list(map(write, row[2]))) for row in PATTERNS)]
 )
 def test_a_setting_is_written(name, value, packets):
-    with wired("twin612", module()) as (camera, line):
+    with wired("twin612", module(pages=OBSERVATION if name == "gain" else None)) as (camera, line):
         setattr(camera, name, value)
     assert writes(line) == ([packets] if isinstance(packets, str) else packets)
 
@@ -203,6 +203,67 @@ def test_another_core_is_reported_with_a_warning():
         info = camera.info()
     expected = {"module_id": 0x2E, "firmware_date": "2023-10-17", "sensor_celsius": 36.32, "serial_number": "8F3CDA97"}
     assert info.items() >= expected.items()
+    assert info["serial_number_decimal"] == "2403130007"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "emissivity",
+        "emissivity = 0.5",
+        "blackbody_celsius = 35",
+        "reset_thermography(confirm=True)",
+        "calibrate_one_point(35, confirm=True)",
+    ],
+)
+def test_the_type_is_checked_on_a_fresh_connection(statement):
+    with wired("twin612", module(pages=OBSERVATION)) as (camera, line):
+        with pytest.raises(thermdec.SettingError, match="thermography type"):
+            exec(f"camera.{statement}", {"camera": camera})
+    assert line.heard == [STATUS]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "brightness",
+        "brightness = 3",
+        "analog_rate = '9'",
+        "digital_rate",
+        "emissivity = 0.5",
+        "apply({'contrast': 128})",
+        "factory_reset(confirm=True)",
+    ],
+)
+def test_a_g2_core_is_warned_about_on_a_fresh_connection(statement):
+    g2 = {STATUS: PAGES[STATUS].replace("0B", "2F")}
+    with wired("twin612", module({SLOW[1][1]: "03"}, g2)) as (camera, line), pytest.warns(UserWarning, match="id 2F"):
+        exec(f"camera.{statement}; camera.brightness", {"camera": camera})
+    assert (line.heard[0], line.heard.count(STATUS)) == (STATUS, 1)
+
+
+@pytest.mark.parametrize(("code", "word"), [("04", "bt656"), ("03", "code-3"), ("09", "code-9"), ("C8", "code-200")])
+def test_another_cores_port_survives_reading_and_a_change_of_content(code, word):
+    page = {"55 AA 07 02 01 80 00 00 00 00 84 F0": f"02 01 00 {code} 03 02 01 01 00" + "00" * 10}
+    with wired("twin612", module(pages=page)) as (camera, line):
+        assert camera.digital_port == word
+        camera.content = "y16"
+        assert writes(line) == [write("02 01 03 0002"), write("02 01 02 0000"), write(f"02 01 02 00{code}")]
+        assert camera.settings()["digital_port"] == word
+        if word == "bt656":
+            assert camera.video_format() == ("bt656", {})
+        else:
+            with pytest.raises(thermdec.SettingError, match=word):
+                camera.video_format()
+
+
+def test_a_zoom_from_the_vendors_tool_is_dumped_and_restored(tmp_path):
+    page = {twin("02 00 80 00000000"): "02 00 01 03 02 05 01 0D 0140 0100" + "00" * 7}
+    with wired("twin612", module(pages=page)) as (camera, line):
+        assert camera.digital_zoom == 1.625
+        camera.dump(tmp_path / "settings.json")
+        camera.apply(tmp_path / "settings.json", verify=False)
+    assert write("02 00 06 000D") in line.heard
 
 
 def test_a_unit_other_than_celsius_is_warned_about():
@@ -213,7 +274,7 @@ def test_a_unit_other_than_celsius_is_warned_about():
 
 def test_the_video_format_and_a_change_of_content():
     page = "55 AA 13 02 01 00 01 05 01 00 00 01 00 00 00 00 00 00 00 00 00 00 14 F0"
-    with wired("twin612", lambda request: page if request in PAGES else RECEIVED) as (camera, line):
+    with wired("twin612", as_a("twin612", lambda request: page if request in PAGES else RECEIVED)) as (camera, line):
         assert camera.video_format() == ("twin612-y16-yuv-param", {"bus": "cmos8-msb"})
         assert (camera.digital_rate, camera.lvds, camera.clock_edge) == ("50/60", False, "falling")
         camera.content = "y16"

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from line import hexed, in_turn, wired
+from line import MODEL_QUERY, MODELS, hexed, in_turn, wired
 
 import thermdec
 from thermdec import DeviceError, DeviceTimeout
 
 TAKEN, AGAIN = "F1 01 EE 01 F0 FF", "F1 01 EE 00 EF FF"
 OPENING = {
+    MODEL_QUERY: MODELS["ds2tm06"],
     "F0 04 36 07 00 08 45 FF": "F0 04 36 07 03 01 41 FF",
     "F0 03 36 E0 00 16 FF": "F0 04 36 E0 03 01 1A FF",
     "F0 03 36 E1 00 17 FF": "F0 04 36 E1 03 01 1B FF",
@@ -51,7 +52,7 @@ def test_ds2tm06_follows_its_manual(image, taken, again, caplog):
 @pytest.mark.parametrize(
     ("replies", "last", "state"),
     [
-        ([], "F0 04 36 07 00 08 45 FF", "sent no firmware"),
+        ([MODELS["ds2tm06"]], "F0 04 36 07 00 08 45 FF", "sent no firmware"),
         ([*OPENING.values(), TAKEN], CHUNKS[1], "byte 2.*incomplete image"),
         ([*OPENING.values(), TAKEN, TAKEN, "F1 01 E5 00 E5 FF"], "F1 00 01 E5 E5 FF", "refused the end.*incomplete"),
         ([*OPENING.values(), TAKEN, TAKEN, "F1 01 E5 01 E6 FF"], "F1 00 01 E6 E6 FF", "accepted the whole image"),

@@ -1,20 +1,27 @@
 """What every camera shares."""
 
 import difflib
+import logging
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from ..errors import DeviceError, SettingError, ThermdecError
+from ..errors import DeviceTimeout, SettingError, ThermdecError, one_of
 from ..ports.serial import Port
 from ..protocols.framing import Framer, P
+from ..safe_files import refuse_existing
 from ..storage import settings_file
+from .applying import Applying
 from .declare import Refusal, Setting, UnknownName, actions_of, settings_of
 from .link import Link
 from .values import Range
+
+_log = logging.getLogger(__name__)
 
 BAUDRATES = Range(50, 50_000_000)
 
@@ -40,42 +47,87 @@ class Camera(ABC, Generic[P]):
 
     @abstractmethod
     def info(self) -> dict[str, Any]:
-        """What the module says about itself."""
+        """What the module says about itself.
+
+        Returns:
+            Its fields by name. One that the module does not give is None, and is warned about.
+
+        Raises:
+            DeviceTimeout: The module answers nothing.
+        """
 
     @abstractmethod
     def raw(self, body: bytes) -> bytes:
-        """Frame and send any command, once, and return the body of its reply."""
+        """Send any command, once.
+
+        Args:
+            body: The command without its framing, or a whole packet as the manual prints it.
+
+        Returns:
+            The body of the reply.
+
+        Raises:
+            SettingError: The bytes are neither a command nor one sound packet.
+            DeviceError: The module refuses, or does not answer.
+        """
 
     def settings(self) -> dict[str, Any]:
-        """Every setting that can be both read and written. One that the module will not report is warned about."""
-        values = {}
-        with self._link.lock:
-            for name, setting in settings_of(type(self)).items():
-                if setting.access == "read-write" and not setting.obstacle(self):
-                    try:
-                        setting.encode(value := getattr(self, name))
-                        values[name] = value
-                    except (Refusal, SettingError) as error:
-                        warnings.warn(f"{name} is left out. {error}", stacklevel=2)
-        return values
+        """Read every setting that can be both read and written.
+
+        Returns:
+            The values by name. One that the module does not report is left out, and is warned about.
+
+        Raises:
+            DeviceError: The module answers nothing, or is of another type.
+        """
+
+        def read(setting: Setting[Any]) -> object:
+            if setting.obstacle(self):
+                return None
+            setting.encode_stored(value := getattr(self, setting.name))
+            return value
+
+        table = {name: setting for name, setting in settings_of(type(self)).items() if setting.access == "read-write"}
+        with self._link.survey():
+            self._check_identity()
+            values = self._gather({name: partial(read, setting) for name, setting in table.items()})
+        return {name: value for name, value in values.items() if value is not None}
 
     def dump(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write `settings()` to a JSON file."""
+        """Write `settings()` to a JSON file.
+
+        Args:
+            path: The file.
+            overwrite: Replace it if it exists.
+
+        Raises:
+            DeviceError: The file exists or cannot be written, or `settings()` fails.
+        """
+        refuse_existing(Path(path), overwrite, can_stream=True)  # before the module is asked
         settings_file.write(path, self.module, self.settings(), overwrite)
 
-    def apply(self, settings: str | os.PathLike[str] | Mapping[str, Any]) -> None:
-        """Set everything in a file from `dump`, or in a mapping. Nothing is set unless all of it is valid."""
-        values = self._checked(settings)
+    def apply(self, settings: str | os.PathLike[str] | Mapping[str, Any], *, verify: bool = True) -> None:
+        """Set several settings, in an order that the module takes. Nothing is set unless all of them are valid.
+
+        Args:
+            settings: A file from `dump`, or a mapping. Names and values may be written as `ctl set` takes them.
+            verify: Read back what can be read. What the module will not report is warned about.
+
+        Raises:
+            FormatError: The file is no settings file of this module.
+            SettingError: A name or a value is not valid, or this unit lacks a setting.
+            DeviceError: The module is of another type, stops answering, or did not take a value.
+        """
+        if verify not in (True, False):
+            raise SettingError(one_of("verify", verify, (True, False)))
+        if not (values := self._checked(settings)):
+            return
         with self._link.lock:
+            self._check_identity()
             _refuse_any(filter(None, (self._setting(name).obstacle(self) for name in values)))
-            done: list[str] = []
-            for name, value in values.items():
-                try:
-                    setattr(self, name, value)
-                except DeviceError as error:
-                    so_far = f"Already set: {', '.join(done)}." if done else "Nothing else was set."
-                    raise type(error)(f"Stopped at {name}. {error} {so_far}") from error
-                done.append(name)
+            applying = Applying(self, self._link, verify)
+            self._apply_in_order(values, applying)
+        applying.report()
 
     def close(self) -> None:
         with self._link.lock:
@@ -89,6 +141,37 @@ class Camera(ABC, Generic[P]):
 
     def __repr__(self) -> str:
         return f"<{self.module} on {self._link.port.name}>"
+
+    def _apply_in_order(self, values: dict[str, Any], applying: Applying) -> None:
+        """For a module whose settings depend on each other to override."""
+        applying.put(values)
+
+    def _identify(self) -> None:
+        """Ask the module what it is, if it can say, and raise DeviceError if it would misread this class's codes."""
+
+    def _check_identity(self, irreversible: bool = False) -> None:
+        """A module that will not say what it is passes with a warning. Silence stops only what is `irreversible`."""
+        try:
+            self._identify()
+        except (DeviceTimeout, Refusal) as error:
+            if irreversible and isinstance(error, DeviceTimeout):
+                raise
+            _log.warning("The module did not say what it is, so it is taken for a %s.", self.module)
+
+    def _gather(self, readers: Mapping[str, Callable[[], object]]) -> dict[str, Any]:
+        """What each reader gives. One that fails gives None and a warning, unless the module answers nothing."""
+        values: dict[str, Any] = dict.fromkeys(readers)
+        missing: dict[str, list[str]] = {}  # by cause
+        with self._link.survey() as survey:
+            for name, read in readers.items():
+                try:
+                    values[name] = read()
+                except (DeviceTimeout, Refusal, SettingError) as error:
+                    missing.setdefault(str(error), []).append(name)
+            survey.require_an_answer()
+        for cause, names in missing.items():
+            warnings.warn(f"{', '.join(names)} {'are' if names[1:] else 'is'} left out. {cause}", stacklevel=3)
+        return values
 
     @classmethod
     def _setting(cls, name: str) -> Setting[Any]:
@@ -107,12 +190,17 @@ class Camera(ABC, Generic[P]):
 
     @classmethod
     def _checked(cls, settings: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, Any]:
-        """The values, in the order to set them."""
-        values = settings if isinstance(settings, Mapping) else settings_file.read(settings, cls.module)
+        """The values as Python writes them, in the order of the module's table."""
+        given = settings if isinstance(settings, Mapping) else settings_file.read(settings, cls.module)
+        values = {}
         faults = []
-        for name, value in values.items():
+        for name, value in given.items():
             try:
-                cls._setting(name).encode(value)
+                setting = cls._setting(str(name).replace("-", "_"))
+                if setting.name in values:
+                    raise SettingError(f"{setting.name} is given twice.")
+                values[setting.name] = setting.stored.as_typed(value)
+                setting.encode_stored(values[setting.name])
             except ThermdecError as error:
                 faults.append(str(error))
         _refuse_any(faults)
@@ -132,3 +220,11 @@ class Camera(ABC, Generic[P]):
 def _refuse_any(faults: Iterable[str]) -> None:
     if listed := "\n".join(dict.fromkeys(faults)):
         raise SettingError(f"Nothing was set.\n{listed}")
+
+
+def broken_packet(form: str) -> SettingError:
+    """For `raw`, when its bytes start like a whole packet but are not one."""
+    return SettingError(
+        "These bytes start like a whole packet, but its length, checksum or end is wrong, or more follows it. "
+        f"The manuals have misprints: give only {form}, and the rest is added. Nothing was sent."
+    )

@@ -28,7 +28,11 @@ class Setting(ABC, Generic[T]):
     name: str
 
     def __init__(self, kind: Kind[T], help: str, access: Access = "read-write") -> None:
-        self.kind, self.help, self.access = kind, help, access
+        self.kind = kind
+        self.help = help
+        self.access = access
+        self.stored = kind
+        """The values that a settings file may hold: more than `kind` if a module reports some that are not offered."""
         self.__doc__ = f"{help}: {kind.allowed} ({access})."
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -57,6 +61,10 @@ class Setting(ABC, Generic[T]):
         if self.access == "read-only":
             raise SettingError(f"{self.name} cannot be set. The module only reports it.")
         return self.kind.encode(self.name, value)
+
+    def encode_stored(self, value: object) -> int:
+        """Like `encode`, for a value from a settings file."""
+        return self.encode(value) if self.stored is self.kind else self.stored.encode(self.name, value)
 
     def obstacle(self, camera: Any) -> str | None:
         """Why this unit lacks the setting, if it does."""

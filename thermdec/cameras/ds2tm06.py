@@ -40,6 +40,7 @@ class Ds2tm06(HikvisionCamera):
     module = "ds2tm06"
     _LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
     _SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
+    _MISTAKEN_FOR = "hm-tm5x"
     _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {(0x70, 0x1F): (0x70, 0x1E)}
     _IDENTITY = HikvisionCamera._IDENTITY | {"manufacture_date": (0x0B, 4, date), "hardware_date": (0x0C, 4, date)}
 
@@ -184,6 +185,7 @@ class Ds2tm06(HikvisionCamera):
             self._upgrade_step("leaving upgrade mode", wire.UPGRADE_QUIT)
 
     def _enter_upgrade(self, upgrade: Upgrade) -> None:
+        self._check_identity(irreversible=True)
         upgrade.state = f"{_NO_DATA_SENT} Otherwise it may now be at {_UPGRADE_RATE} baud."
         self._exchange("the baud rate", wire.UPGRADE_BAUD, bytes([RATES.encode("rate", _UPGRADE_RATE)]))
         self._link.port.set_baudrate(_UPGRADE_RATE)

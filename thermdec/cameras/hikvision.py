@@ -1,16 +1,18 @@
 """What the DS-2TM06 and the HM-TM5X share: one packet format, and part of their tables."""
 
 import logging
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
-from ..errors import SettingError
+from ..errors import DeviceError, SettingError
 from ..ports.serial import Port
 from ..protocols import hikvision as wire
 from ..protocols.framing import Framer
 from ..protocols.hikvision import Packet
 from . import declare
-from .camera import Camera
+from .camera import Camera, broken_packet
 from .declare import Access, Refusal, action
 from .link import STRAGGLER
 from .values import Choice, Kind, Range, Switch, T
@@ -19,10 +21,12 @@ _log = logging.getLogger(__name__)
 
 Command = tuple[int, int]
 FFC, BACKGROUND, FACTORY_RESET, SAVE, CURSOR = (0x7C, 0x02), (0x7C, 0x03), (0x74, 0x0F), (0x74, 0x10), (0x78, 0x1A)
+MODEL = (0x74, 0x02)
 CENTER, ADD_DEFECT, REMOVE_DEFECT = 0x06, 0x0D, 0x0E
 DIRECTIONS = Choice(up=2, down=3, left=4, right=5)
 SHUTTER_MODES = Choice("off", "timed", "temperature", "auto")
 PERCENT = Range(0, 100)
+_MODEL_SIZE = 5
 
 ERRORS = {wire.UNKNOWN_COMMAND: "it does not know the command", wire.OUT_OF_RANGE: "the value is out of range"}
 
@@ -43,8 +47,18 @@ class Setting(declare.Setting[T]):
 
 def text(data: bytes) -> str:
     """A model's name, in hex if it is not printable."""
-    name = data.strip(b"\0").decode("latin-1")
-    return name if name.isascii() and name.isprintable() and not data.startswith(b"\0") else data.hex(" ").upper()
+    return data.rstrip(b"\0").decode() if _is_text(data) else data.hex(" ").upper()
+
+
+def _is_text(data: bytes) -> bool:
+    return data[0] != 0 and data.isascii() and data.rstrip(b"\0").decode().isprintable()
+
+
+def module_of(model: bytes) -> str | None:
+    """An HM-TM5X's model is text, and a DS-2TM06's five bytes are not. None if the bytes are too few, or blank."""
+    if len(model) < _MODEL_SIZE or not model.strip(b"\x00\xff"):
+        return None
+    return "hm-tm5x" if _is_text(model) else "ds2tm06"
 
 
 def version(data: bytes) -> str:
@@ -64,6 +78,7 @@ class HikvisionCamera(Camera[Packet]):
         "software_version": (0x05, 3, version),
         "software_date": (0x06, 4, date),
     }
+    _MISTAKEN_FOR: ClassVar[str | None] = None  # the module that takes the same packets, but reads them differently
     _PACE: ClassVar[float] = 0  # seconds between writes
     _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {}
 
@@ -93,13 +108,33 @@ class HikvisionCamera(Camera[Packet]):
         return Framer(wire.HEADS, wire.parse_reply)
 
     def info(self) -> dict[str, Any]:
-        return {name: show(self._read((0x74, at), name, size)) for name, (at, size, show) in self._IDENTITY.items()}
+        replies = self._gather(
+            {name: partial(self._read, (0x74, at), name, size) for name, (at, size, _) in self._IDENTITY.items()}
+        )
+        if mismatch := self._mismatch(replies.get("model") or b""):
+            warnings.warn(mismatch, stacklevel=2)
+            replies |= dict.fromkeys(self._IDENTITY.keys() - HikvisionCamera._IDENTITY.keys())  # they mean other things
+        return {name: show(replies[name]) if replies[name] else None for name, (*_, show) in self._IDENTITY.items()}
+
+    def _identify(self) -> None:
+        if self._MISTAKEN_FOR and (mismatch := self._mismatch(self._read(MODEL, "model"))):
+            raise DeviceError(f"{mismatch} Nothing was changed.")
+
+    def _mismatch(self, model: bytes) -> str | None:
+        other = self._MISTAKEN_FOR
+        if other is None or module_of(model) != other:
+            return None
+        return (
+            f"The module on {self._link.port.name} gives its model as {text(model)}, which marks it as {other}, "
+            f"not {self.module}. The two read the same codes differently: connect to it as {other}."
+        )
 
     def raw(self, body: bytes) -> bytes:
-        """Send class, subclass, flag and data, once, and return the data of the reply."""
+        """Send class, subclass, flag and data, or a whole packet, once. Returns the data of the reply."""
+        body = _unframed(bytes([*body]))
         if not 3 <= len(body) <= 254:
             raise SettingError("A raw command is a class, a subclass, a flag and up to 251 bytes, such as 78 02 01 00.")
-        return self._ask((body[0], body[1]), body[2], bytes(body[3:]), "the raw command", tries=1)
+        return self._ask((body[0], body[1]), body[2], body[3:], "the raw command", tries=1)
 
     @action()
     def ffc(self) -> None:
@@ -119,6 +154,7 @@ class HikvisionCamera(Camera[Packet]):
     @action("discards every setting")
     def factory_reset(self, *, confirm: bool = False) -> None:
         """Restore the factory's settings."""
+        self._check_identity(irreversible=True)
         self._write(FACTORY_RESET, "factory_reset")
 
     @action(direction=DIRECTIONS, pixels=Range(1, 639))
@@ -206,6 +242,19 @@ class HikvisionCamera(Camera[Packet]):
     def _refusal(self, error: Packet, what: str) -> Refusal:
         reason = ERRORS.get(error.data, f"error {error.data.hex()}")
         return Refusal(f"The {self.module} refused {what}: {reason}. Check the module's type and firmware with info().")
+
+
+def _unframed(data: bytes) -> bytes:
+    """Class, subclass, flag and data. No class is F0 or F1, so what starts with one is a packet."""
+    if not data or data[0] not in wire.HEADS:
+        return data
+    found = wire.parse_request(data, 0)
+    if not isinstance(found, tuple) or found[1] != len(data):
+        raise broken_packet("class, subclass, flag and data")
+    packet = found[0]
+    if len(packet.command) == 1:
+        raise SettingError("This packet is a step of a firmware upgrade, which raw does not send. Use upgrade.")
+    return bytes([*packet.command, packet.flag]) + packet.data
 
 
 def _report_late_error(packet: Packet) -> None:

@@ -16,6 +16,7 @@ _LONGEST_STEP = 15
 class HmTm5x(HikvisionCamera):
     module = "hm-tm5x"
     _SILENCE = "An HM-TM5X is also silent for seconds after power-on (see wait_until_ready), and when a command fails."
+    _MISTAKEN_FOR = "ds2tm06"
     _PACE = 0.25  # frequent writes freeze it
     _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {STARTUP: STARTUP_REPLY}
     _IDENTITY = HikvisionCamera._IDENTITY | {

@@ -4,7 +4,9 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Generic
 
 from ..errors import DeviceTimeout
@@ -15,10 +17,30 @@ _log = logging.getLogger(__name__)
 
 STRAGGLER = 0.05  # seconds in which a packet that follows another arrives; FTDI adapters add gaps of 16 ms
 _LONGEST_DRAIN = 0.02  # on a line that carries video there is always more
+_DEAD_AFTER = 2  # different requests without a reply, at the start of a survey
 
 
 def _in_hex(packet: bytes) -> str:
     return packet[:80].hex(" ").upper() + (f" ... ({len(packet)} bytes)" if len(packet) > 80 else "")
+
+
+@dataclass
+class Survey:
+    """How a run of queries has fared."""
+
+    answered: bool = False
+    unanswered: dict[bytes, DeviceTimeout] = field(default_factory=dict)
+
+    def check(self, packet: bytes) -> None:
+        """Raise at once if it is known that no reply would come."""
+        if packet in self.unanswered:
+            raise self.unanswered[packet]
+        if len(self.unanswered) >= _DEAD_AFTER:
+            self.require_an_answer()
+
+    def require_an_answer(self) -> None:
+        if self.unanswered and not self.answered:
+            raise next(iter(self.unanswered.values()))
 
 
 class Link(Generic[P]):
@@ -35,6 +57,18 @@ class Link(Generic[P]):
         self._reply_owed_until: float | None = None
         self._sent_by = self._last_paced = 0.0
         self._bytes_heard = 0
+        self._survey: Survey | None = None
+
+    @contextmanager
+    def survey(self) -> Iterator[Survey]:
+        """For many queries that go on after one fails: none is waited for twice, and a dead line is soon given up."""
+        with self.lock:
+            outer = self._survey
+            self._survey = outer or Survey()
+            try:
+                yield self._survey
+            finally:
+                self._survey = outer
 
     def send(self, packet: bytes, keep_arrived: bool = False) -> None:
         """Discard what has arrived, unless told to keep it, and write."""
@@ -80,6 +114,8 @@ class Link(Generic[P]):
         """
         seconds = patience * self.timeout
         with self.lock:
+            if survey := self._survey:
+                survey.check(packet)
             owed_until = self._reply_owed_until
             if owed_until and not urgent:
                 self.wait(owed_until - time.monotonic())
@@ -99,7 +135,11 @@ class Link(Generic[P]):
                     reply = later
                 if not attempt and not (owed_until and urgent):
                     self._reply_owed_until = None
+                if survey:
+                    survey.answered = True
                 return reply
+            if survey:
+                survey.unanswered[packet] = self.silence(what, patience)
             raise self.silence(what, patience)
 
     def silence(self, what: str, patience: int) -> DeviceTimeout:

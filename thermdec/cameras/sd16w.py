@@ -11,7 +11,7 @@ from ..protocols import sd16w as wire
 from ..protocols.framing import Framer
 from ..protocols.sd16w import HEIGHT, WIDTH, Packet
 from . import declare
-from .camera import Camera
+from .camera import Camera, broken_packet
 from .declare import action
 from .firmware import REPLACES_FIRMWARE, Progress, read_image, upgrading
 from .values import Choice, Kind, Place, Range, Scaled, Switch, T
@@ -24,7 +24,7 @@ ON, OFF = b"\x00", b"\xff"
 UPGRADE_PACKET = 128
 
 _SWITCH = Switch(on=ON[0], off=OFF[0])
-_VIDEO = (wire.GREY_ROW, wire.TEMPERATURE_ROW, wire.SENSOR, wire.SPOTS)
+_VIDEO = (wire.GREY_ROW, wire.TEMPERATURE_ROW, wire.SENSOR, wire.SPOTS, wire.TRAILER)
 _PAUSE = 1.0  # seconds that the manual asks for after a reset, and before an upgrade's data
 _PATIENCE = 3  # timeouts before a resend, since a needless one spoils the image
 _MOST_RESENDS = 3
@@ -80,11 +80,17 @@ class Sd16w(Camera[Packet]):
         return {"model": model, "id": unit, "firmware": firmware, "reserved": middle + fields[5:]}
 
     def raw(self, body: bytes) -> bytes:
-        """Send a command byte and its data, once. Returns the data of a reply with that command, or nothing."""
+        """Send a command byte and its data, or a whole packet, once. Returns the data of a like reply, or nothing."""
+        body = bytes([*body])
+        if body.startswith(wire.HEAD):
+            found = wire.parse(body, 0)
+            if not isinstance(found, tuple) or body != wire.encode(*found[0]):
+                raise broken_packet("the command byte and its data")
+            body = bytes([found[0].command]) + found[0].data
         if not 1 <= len(body) <= 1 + UPGRADE_PACKET:
             raise SettingError(f"A raw command is a command byte and up to {UPGRADE_PACKET} more, such as 03 00.")
         with self._link.lock:
-            self._send(body[0], bytes(body[1:]))
+            self._send(body[0], body[1:])
             reply = self._link.receive(lambda reply: reply.command == body[0], self._link.timeout)
         return reply.data if reply else b""
 

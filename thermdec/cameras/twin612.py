@@ -9,6 +9,7 @@ from ..errors import DeviceError, SettingError
 from ..frame import Spot
 from ..protocols import twin612 as wire
 from ..protocols.twin612 import Status
+from .applying import Applying
 from .declare import action
 from .twin612_pages import (
     ALGORITHM,
@@ -27,7 +28,7 @@ from .twin612_pages import (
     Step,
     Twin612Link,
 )
-from .values import Choice, Numbers, Place, Range, Scaled, Switch
+from .values import Choice, Numbers, OpenChoice, Place, Range, Scaled, Switch
 
 WIDTH, HEIGHT = 640, 512
 
@@ -58,6 +59,8 @@ _PALETTES = Choice(
 )
 _RATES = Choice("50/60", "25/30", "9")
 _CONTENTS = Choice("yuv", "yuv-param", "y16", "y16-param", "y16-yuv", "y16-yuv-param")
+_PORTS = OpenChoice("off", "usb", "cmos", bt656=4)
+_OUTPUT = ("bus", "content", "digital_port")
 _MODES = Choice("off", "full", "region-1", "region-2", "region-3")
 _POINT, _X, _Y = Place(WIDTH, HEIGHT), Range(0, WIDTH - 1), Range(0, HEIGHT - 1)
 _CELSIUS, _Y16, _BLACKBODY = Scaled(-50, 1000, 10, "C"), Range(0, 65535), Scaled(-40, 800, 10, "C")
@@ -134,23 +137,24 @@ class Twin612(Twin612Link):
 
     analog_video = Setting(ANALOG, 0x01, 5, Switch(), "The CVBS output")
     analog_standard = Setting(ANALOG, 0x02, 6, Choice(pal=2, ntsc=3), "TV standard; needs save and a power cycle")
-    analog_rate = Setting(ANALOG, 0x03, 7, _RATES, "Analogue frames a second, for PAL/NTSC")
+    analog_rate = Setting(ANALOG, 0x03, 7, _RATES, "Analogue frames a second, for PAL/NTSC", differs_on_g2=True)
     palette = Setting(ANALOG, 0x04, 8, _PALETTES, "Colours of the picture")
     mirror = Setting(ANALOG, 0x05, 9, Choice("none", "horizontal", "vertical", "both"), "Flip the image")
     digital_zoom = Setting(ANALOG, 0x06, 10, Scaled(1, 8, 8, step=1), "Magnification")
+    digital_zoom.stored = Scaled(1, 8, 8)  # the vendor's tool sets any eighth
     zoom_center = Setting(ANALOG, 0x07, 11, _POINT, "The middle of the magnified area", size=4)
 
     external_sync = Setting(DIGITAL, 0x01, 5, Choice("off", "slave", "master"), "Use of the EXT_SYNC pin")
-    digital_port = Setting(DIGITAL, 0x02, 6, Choice("off", "usb", "cmos"), "The digital output")
+    digital_port = Setting(DIGITAL, 0x02, 6, _PORTS, "The digital output; another core's is code-N")
     bus = Setting(DIGITAL, 0x04, 8, Choice("cmos16", "cmos8-msb", "cmos8-lsb"), "Width and byte order of the CMOS port")
     content = Content(DIGITAL, 0x03, 7, _CONTENTS, "What the digital video holds; restarts the port")
-    digital_rate = Setting(DIGITAL, 0x05, 9, _RATES, "Digital frames a second, for PAL/NTSC")
+    digital_rate = Setting(DIGITAL, 0x05, 9, _RATES, "Digital frames a second, for PAL/NTSC", differs_on_g2=True)
     lvds = Setting(DIGITAL, 0x06, 10, Switch(), "The LVDS output")
     clock_edge = Setting(DIGITAL, 0x09, 11, Choice("rising", "falling"), "The clock edge that data is aligned to")
 
     destripe = Setting(ALGORITHM, 0x05, 5, Switch(), "Remove stripes")
     image_mode = Setting(ALGORITHM, 0x06, None, Choice("soft", "standard", "enhanced"), "Sharpening")
-    brightness = Setting(ALGORITHM, 0x0A, 6, Range(0, 16), "Image brightness")
+    brightness = Setting(ALGORITHM, 0x0A, 6, Range(0, 16), "Image brightness", differs_on_g2=True)
     contrast = Setting(ALGORITHM, 0x0B, 7, Range(0, 255), "Image contrast")
     detail = Setting(ALGORITHM, 0x12, 8, Range(0, 255), "Detail enhancement")
     edge_enhancement = Setting(ALGORITHM, None, 9, Switch(), "Whether edges are enhanced")
@@ -202,6 +206,7 @@ class Twin612(Twin612Link):
             "video_system": system,
             "resolution_id": size,
             "serial_number": f"{serial:08X}",
+            "serial_number_decimal": str(serial),
         }
 
     @action()
@@ -211,6 +216,10 @@ class Twin612(Twin612Link):
             port = self.digital_port
             if port == "off":
                 raise SettingError("The digital port is off, so there is no video. Set digital_port to cmos or usb.")
+            if port == "bt656":
+                return VideoFormat("bt656", {})
+            if port not in ("usb", "cmos"):
+                raise SettingError(f"The digital port is {port}, whose video is not published. Set it to cmos or usb.")
             return VideoFormat(f"twin612-{self.content}", {"bus": "cmos8-msb" if port == "usb" else self.bus})
 
     @action()
@@ -279,11 +288,14 @@ class Twin612(Twin612Link):
     @action("discards every setting")
     def factory_reset(self, *, confirm: bool = False) -> None:
         """Restore the factory's settings."""
+        self._check_identity(irreversible=True)
         self._step("factory_reset")
 
     @action("discards the thermography settings")
     def reset_thermography(self, *, confirm: bool = False) -> None:
         """Restore the factory's thermography settings."""
+        if self._variant() == "observation":
+            raise SettingError("Only the thermography type (TWIN612R) has thermography settings. See info().")
         self._step("reset_thermography")
 
     @action(x=_X, y=_Y)
@@ -304,6 +316,7 @@ class Twin612(Twin612Link):
     @action("hides the added pixels for good")
     def save_defective_pixels(self, *, confirm: bool = False) -> None:
         """Write the added pixels, rows and columns to flash."""
+        self._check_identity(irreversible=True)
         self._step("save_defective_pixels")
 
     @action(_CALIBRATES, celsius=_ONE_POINT)
@@ -336,6 +349,23 @@ class Twin612(Twin612Link):
         """Abandon a calibration that has begun."""
         self._step("cancel_calibration")
 
+    def _apply_in_order(self, values: dict[str, Any], applying: Applying) -> None:
+        def put(*names: str) -> None:
+            applying.put({name: values[name] for name in names if name in values})
+
+        if "palette" in values:
+            with _isotherm_off(applying, then=values.get("isotherm", True)):
+                put("palette")
+        put(*(name for name in values if name not in ("palette", "analysis_mode", *_OUTPUT)))
+        put("analysis_mode")  # after the regions, which borrow it
+
+        # Restarting the digital port can cut the link, so the output comes last, and only what changes of it.
+        changes = [name for name in _OUTPUT if name in values and not applying.holds(name, values[name])]
+        if "digital_port" in changes and values["digital_port"] == "cmos":
+            changes.insert(0, changes.pop())  # bus and content can be set only while the port is CMOS
+        for name in changes:
+            put(name)
+
     @contextmanager
     def _calibrating(self) -> Iterator[None]:
         if self._variant() != "thermography":
@@ -365,3 +395,16 @@ class Twin612(Twin612Link):
 
     def _step(self, name: str, value: int = 1, slowness: int = 1) -> None:
         self._do(STEPS[name], name, value, slowness)
+
+
+@contextmanager
+def _isotherm_off(applying: Applying, then: bool) -> Iterator[None]:
+    """The module ignores a palette while the isotherm is on. If it was on, it is left as `then` says."""
+    if applying.holds("isotherm", False):
+        yield
+        return
+    try:
+        applying.put({"isotherm": False})
+        yield
+    finally:
+        applying.put({"isotherm": then})

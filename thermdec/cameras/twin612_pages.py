@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ..errors import DeviceError, DeviceTimeout, SettingError
+from ..errors import DeviceTimeout, SettingError
 from ..ports.serial import Port
 from ..protocols import twin612 as wire
 from ..protocols.framing import Framer
 from ..protocols.twin612 import Page, Status
 from . import declare
-from .camera import Camera
+from .camera import Camera, broken_packet
 from .declare import Access, Refusal
 from .values import Kind, T
 
@@ -55,7 +55,8 @@ class Step(NamedTuple):
 class Setting(declare.Setting[T]):
     """`option` writes it and byte `at` of the page reports it; None where the module does not do that.
 
-    A value of more than two bytes takes consecutive options. `only` names the variant that has the setting.
+    A value of more than two bytes takes consecutive options. `only` names the variant that has the setting, and
+    `differs_on_g2` says that a G2 core reads its codes differently.
     """
 
     def __init__(
@@ -67,9 +68,11 @@ class Setting(declare.Setting[T]):
         help: str,
         size: int = 1,
         only: Variant | None = None,
+        differs_on_g2: bool = False,
     ) -> None:
         access: Access = "write-only" if at is None else "read-only" if option is None else "read-write"
         self.pages, self.option, self.at, self.size = pages, option or 0, at or 0, size
+        self.differs_on_g2 = differs_on_g2
         self.only = "thermography" if pages in (THERMOGRAPHY, BLACKBODY) else only
         super().__init__(kind, f"{help} ({self.only} type)" if self.only else help, access)
 
@@ -79,8 +82,10 @@ class Setting(declare.Setting[T]):
         return f"{self.name} is for the {self.only} type, and this unit is not one. See info()."
 
     def _require_variant(self, camera: "Twin612Link") -> None:
-        """Worth a query of its own only where both variants share a register, with different meanings."""
-        if (self.pages == ISOTHERM or camera._module_id in VARIANTS) and (obstacle := self.obstacle(camera)):
+        """Another core gets a warning, and may try any setting but the isotherm's limits, whose unit it leaves open."""
+        if self.differs_on_g2:
+            camera._check_identity()
+        if (obstacle := self.obstacle(camera)) and (camera._variant() or self.pages == ISOTHERM):
             raise SettingError(obstacle)
 
     def read(self, camera: "Twin612Link") -> int:
@@ -108,12 +113,21 @@ class Twin612Link(Camera[bytes]):
         return Framer(wire.HEADS, wire.parse)
 
     def raw(self, body: bytes) -> bytes:
-        """Send category, page, option and four value bytes, once. Returns a query's page, or a write's status."""
+        """Send category, page, option and four value bytes, or a whole packet, once. Returns a page, or a status."""
+        body = bytes([*body])
+        if body.startswith(wire.HEAD):
+            packet = body
+            body = packet[wire.BODY_AT : -2]
+            if len(body) > 0xFF or packet != wire.encode(body):
+                raise broken_packet("category, page, option and the 4 value bytes")
         if len(body) != wire.REQUEST_SIZE:
             raise SettingError("A raw command is a category, a page, an option and 4 bytes: 02 02 0A 00 00 00 08.")
         if body[2] & wire.QUERY:
             return self._ask(body, lambda reply: len(reply) > 1 and reply[0] == body[0], "the raw query", tries=1)
         return self._ask(body, lambda reply: len(reply) == 1, "the raw command", tries=1)
+
+    def _identify(self) -> None:
+        self._variant()  # which warns of another core
 
     def _variant(self) -> Variant | None:
         if self._module_id is None:
@@ -177,7 +191,7 @@ class Twin612Link(Camera[bytes]):
                 )
                 if reply != resend:
                     return reply
-        raise DeviceError(
+        raise Refusal(
             f"The module keeps asking for {what} again. Check the cable for noise, and with info() that this type of "
             "module has the command."
         )

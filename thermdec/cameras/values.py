@@ -21,8 +21,18 @@ class Kind(ABC, Generic[T]):
         """The code for a value. Raises SettingError if the module does not take it."""
         code = self._code(value)
         if code is None:
-            raise SettingError(f"{name} cannot be {value!r}. Allowed: {self.allowed}.")
+            meant = self.as_typed(value)
+            hint = "" if self._code(meant) is None else f" In Python, write {meant!r}."
+            raise SettingError(f"{name} cannot be {value!r}.{hint} Allowed: {self.allowed}.")
         return code
+
+    def as_typed(self, value: object) -> object:
+        """What a word or a number means when it is typed after `ctl set`: "on" is True, and 9 may be "9"."""
+        if type(value) in (str, int) and self._code(value) is None:
+            with suppress(ValueError):  # such as an integer too long to print
+                if self._code(meant := self.parse(str(value))) is not None:
+                    return meant
+        return value
 
     @abstractmethod
     def _code(self, value: object) -> int | None: ...
@@ -115,6 +125,17 @@ class Choice(Kind[str]):
 
     def parse(self, text: str) -> str:
         return text.lower().replace("_", "-")
+
+
+class OpenChoice(Choice):
+    """Some units have more codes than the manual names. Such a byte is "code-N", so that it can be put back."""
+
+    def _code(self, value: object) -> int | None:
+        unnamed = re.fullmatch(r"code-([0-9]{1,3})", value) if isinstance(value, str) else None
+        return int(unnamed[1]) if unnamed and int(unnamed[1]) <= 0xFF else super()._code(value)
+
+    def decode(self, code: int) -> str:
+        return super().decode(code) or f"code-{code}"
 
 
 class Numbers(Kind[int]):

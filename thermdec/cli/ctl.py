@@ -81,7 +81,7 @@ class _Session:
             raise click.UsageError(f"The {self.camera.module} has no save command. Leave out --save.")
         camera: Any
         with self.open() as camera:
-            camera.apply(values)
+            camera.apply(values, verify=not self.options.get("no_verify"))
             if self.options.get("save"):
                 camera.save()
 
@@ -129,7 +129,7 @@ class _Session:
 _COMMANDS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("info", "list", "get", "set", "run", "raw"), ()),
     "dump": ("overwrite",),
-    "apply": ("save",),
+    "apply": ("save", "no_verify"),
     "upgrade": ("address", "chunk_size", "restart"),
 }
 
@@ -145,6 +145,7 @@ _COMMANDS: dict[str, tuple[str, ...]] = {
 @json_option
 @click.option("--overwrite", is_flag=True, help="dump: replace a FILE that exists.")
 @click.option("--save", is_flag=True, help="apply: keep the settings over a power cycle.")
+@click.option("--no-verify", is_flag=True, help="apply: do not read the settings back.")
 @click.option("--address", help="upgrade, ds2tm06: the flash address.")
 @click.option("--chunk-size", help="upgrade, ds2tm06: bytes in a packet.")
 @click.option("--restart", is_flag=True, help="upgrade, ds2tm06: the module is still in upgrade mode.")

@@ -14,6 +14,7 @@ COMMAND_AT, LENGTH_AT, DATA_AT = 3, 4, 8
 TAIL_SIZE = 4
 
 VERSION, SENSOR, SPOTS, GREY_ROW, TEMPERATURE_ROW = 0x00, 0x0D, 0x0E, 0x24, 0x25
+TRAILER = 0xFE  # follows a frame, with two bytes that the manual does not explain
 WIDTH, HEIGHT = 160, 120
 ROW_LENGTH = 1 + 2 * WIDTH  # the row's number, then its pixels; no packet is longer
 ROW_PACKET = DATA_AT + ROW_LENGTH + TAIL_SIZE

@@ -45,7 +45,7 @@ class Module(ABC):
         """False if the module does not take this code."""
         value = setting.kind.decode(code)
         try:
-            if setting.encode(value) != code:
+            if setting.encode_stored(value) != code:
                 return False
         except SettingError:
             return False
@@ -53,7 +53,7 @@ class Module(ABC):
         return True
 
     def code(self, name: str) -> int:
-        return self.table[name].kind.encode(name, self.settings[name])
+        return self.table[name].stored.encode(name, self.settings[name])
 
     def start_ffc(self) -> None:
         self._ffc_ends = time.monotonic() + _FFC_SECONDS

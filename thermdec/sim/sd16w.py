@@ -12,6 +12,8 @@ from .scene import Celsius
 from .video import VIDEOS, Video, sd16w_frame
 from .wire import sd16w_packet
 
+_TRAILER = sd16w_packet(wire.TRAILER, bytes(2))
+
 
 class SimulatedSd16w(Module):
     """It answers nothing but an upgrade and, after the next frame, `start`. A bad packet is ignored."""
@@ -77,10 +79,10 @@ class SimulatedSd16w(Module):
     def pack(self, scene: Celsius) -> bytes:
         frame = sd16w_frame(scene + self._offset, self.settings["cursor"], self.settings["output"] == "grey")
         if not self._version_due:
-            return self.video.pack(frame)
+            return self.video.pack(frame) + _TRAILER
         self._version_due, frame.telemetry = False, None
         firmware = "A16111401" + "B" * self.settings["body_compensation"]
         fields = ("DMC120", "SIMULATED", "V1.0", "MC120A", firmware, "B01.02")
         version = bytearray(sd16w_packet(wire.VERSION, b"".join(field.encode().ljust(10, b"\0") for field in fields)))
         version[wire.LENGTH_AT + 1] = 50  # as the manual prints it
-        return self.video.pack(frame) + version
+        return self.video.pack(frame) + version + _TRAILER

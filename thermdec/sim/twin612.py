@@ -85,6 +85,8 @@ class SimulatedTwin612(Module):
                 return False
             self.settings[setting.name] = tuple(numbers)
             return True
+        if setting.name == "palette" and self.settings["isotherm"]:
+            return True  # acknowledged, and ignored
         was_off = self.settings["digital_port"] == "off"
         stored = self.store(setting, value)
         if was_off:
@@ -139,15 +141,18 @@ class SimulatedTwin612(Module):
 
     @property
     def is_sending(self) -> bool:
-        return bool(self.settings["digital_port"] != "off")
+        return self.settings["digital_port"] in ("usb", "cmos", "bt656")
 
     @property
     def video(self) -> Video:
         settings = self.settings
+        fps = _FPS[settings["digital_rate"]][settings["analog_standard"] == "ntsc"]
+        if settings["digital_port"] == "bt656":
+            return replace(VIDEOS["twin612-bt656"], fps=fps)
         return replace(
             VIDEOS["twin612-cmos16"],
             format=f"twin612-{self._content}",
-            fps=_FPS[settings["digital_rate"]][settings["analog_standard"] == "ntsc"],
+            fps=fps,
             options={"bus": "cmos8-msb" if settings["digital_port"] == "usb" else settings["bus"]},
         )
 

@@ -1,0 +1,90 @@
+"""One run of `Camera.apply`: it writes settings, reads them back, and keeps account."""
+
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import DeviceError, DeviceTimeout
+from .declare import settings_of
+from .link import Link
+
+SETTLE = 3.0  # seconds that a module may take to show a value that it has acknowledged
+_PAUSE = 0.25  # between two looks
+
+
+class Applying:
+    """The camera decides the order, and calls `put` for each group that must be in effect before the next."""
+
+    def __init__(self, camera: object, link: Link[Any], verify: bool) -> None:
+        self._camera = camera
+        self._link = link
+        self._verify = verify
+        self._table = settings_of(type(camera))
+        self._written: list[str] = []
+        self._ignored: dict[str, str] = {}  # by setting: what the module reports instead
+        self._unconfirmed: dict[str, DeviceError] = {}
+
+    def put(self, values: Mapping[str, Any]) -> None:
+        """Write the values, then wait until the module reports them."""
+        for name, value in values.items():
+            with self._at(name):
+                self._table[name].write(self._camera, self._table[name].encode_stored(value))
+            self._written.append(name)
+        if self._verify:
+            self._read_back({name: value for name, value in values.items() if self._table[name].access != "write-only"})
+
+    def holds(self, name: str, value: object) -> bool:
+        """Whether the module reports this value at present."""
+        with self._at(name):
+            return self._table[name].read(self._camera) == self._table[name].encode_stored(value)
+
+    def report(self) -> None:
+        """Warn of what could not be read back, and raise for what differs."""
+        if self._unconfirmed:
+            cause = next(iter(self._unconfirmed.values()))
+            warnings.warn(f"Sent, but could not read back: {', '.join(self._unconfirmed)}. {cause}", stacklevel=3)
+        if self._ignored:
+            raise DeviceError(
+                f"The module acknowledged these settings, but did not take them within {SETTLE:g} s:\n"
+                + "".join(f"{name} {instead}\n" for name, instead in self._ignored.items())
+                + "The others were set. Check with info() that this model has these, and apply them again."
+            )
+
+    def _read_back(self, pending: dict[str, Any]) -> None:
+        """A module may be silent while it changes, so silence is also waited out."""
+        deadline = time.monotonic() + SETTLE
+        while pending:
+            is_last_look = time.monotonic() >= deadline
+            with self._link.survey():
+                pending = {name: value for name, value in pending.items() if not self._is_settled(name, value)}
+            if is_last_look:
+                return
+            if pending:
+                time.sleep(_PAUSE)
+
+    def _is_settled(self, name: str, value: object) -> bool:
+        """Notes what the module reports. False if it is worth another look."""
+        setting = self._table[name]
+        try:
+            code = setting.read(self._camera)
+        except DeviceError as error:
+            self._unconfirmed[name] = error
+            return not isinstance(error, DeviceTimeout)
+        self._unconfirmed.pop(name, None)
+        if code == setting.encode_stored(value):
+            self._ignored.pop(name, None)
+            return True
+        reported = setting.kind.decode(code)
+        self._ignored[name] = f"is {f'code {code:#04x}' if reported is None else repr(reported)}, not {value!r}."
+        return False
+
+    @contextmanager
+    def _at(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except DeviceError as error:
+            done = [name for name in dict.fromkeys(self._written) if name not in self._ignored]
+            so_far = f"Already set: {', '.join(done)}." if done else "Nothing else was set."
+            raise type(error)(f"Stopped at {name}. {error} {so_far}") from error

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import FormatError
 from ..formats.base import Stats
 from ..frame import Frame
+from ..safe_files import Inputs
 from .source import Source
 
 
@@ -27,6 +28,7 @@ class Series(Source):
         self._sizes = list(map(_size_of, paths))
         self._opened = self._index = self._bytes_done = 0
         self._total = sum(self._sizes)
+        self._inputs = Inputs(*paths)
         self._file: Source | None = None
         self._refusal: FormatError | None = None
         self._gave_a_frame = False
@@ -53,7 +55,7 @@ class Series(Source):
         if self._file:
             self.fps = self._file.fps
             if self._file.ended:
-                self.close()
+                self._close_file()
         for frame in frames:
             frame.index, self._index = self._index, self._index + 1
         self._gave_a_frame = self._gave_a_frame or bool(frames)
@@ -66,6 +68,10 @@ class Series(Source):
         return [frame for frame in frames if frame.index >= self._start]
 
     def close(self) -> None:
+        self._close_file()
+        self._inputs.close()
+
+    def _close_file(self) -> None:
         if file := self._file:
             self._file = None
             self.stats.dropped_frames += file.stats.dropped_frames
@@ -79,7 +85,7 @@ class Series(Source):
         return self._file
 
     def _refuse(self, refusal: FormatError) -> None:
-        self.close()
+        self._close_file()
         if self._refusal:
             refusal = FormatError(f"{self._refusal}\n{refusal}") if len(str(self._refusal)) < 1000 else self._refusal
         self._refusal = refusal

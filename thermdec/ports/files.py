@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import DeviceError, FormatError, file_error, printable
+from ..safe_files import Inputs
 
 FileSource = str | os.PathLike[str] | BinaryIO
 
@@ -77,6 +78,7 @@ class FilePort:
                 f"Cannot read from {type(source).__name__}. Give a path, '-' or a file opened with 'rb'; "
                 "for bytes in memory, use thermdec.decoder."
             )
+        self.on_close(Inputs(source).close)
         self.position = 0
         self.size: int | None = None
         """Known for a file that can be read in any order."""

@@ -4,6 +4,7 @@ import gzip
 import io
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
@@ -42,7 +43,9 @@ def test_a_form_is_known_by_its_content(form, path):
 
 @pytest.mark.parametrize("form", sorted(set(saved.FORMS) - {"32-bit words, high byte first"}))
 def test_no_byte_is_gained_or_lost_in_a_long_file(form, path):
-    raw = words(512, 160 if "\n" in saved.TEXTS.get(form, saved.plain)(b"1234") else 640)
+    # Long enough for several blocks of text, or for a line that has to be cut.
+    size = len(saved.FORMS[form](STREAM[:1024])) if form in saved.TEXTS else 3 << 10
+    raw = words(512, 640 if "one line" in form else max((400 << 10) // size, 16))
     raw[20:60] = 7
     path.write_bytes(saved.FORMS[form](raw.tobytes()))
     [frame] = frames_of(path, "y16", width=512, height=len(raw))
@@ -133,13 +136,112 @@ def test_the_length_after_a_dump_of_words_counts_wherever_the_text_is_cut():
         assert b"".join(pieces) == bytes(range(1, 12))
 
 
-def test_a_cut_off_gzip_gives_its_whole_frames(path):
-    packed = gzip.compress(STREAM)
-    path.write_bytes(packed[: len(packed) * 3 // 4])
-    with pytest.warns(UserWarning, match="gzip data is cut off"):
-        first, second, *_ = frames_of(path, "bt656")
-    assert shows(first, PICTURES[0])
-    assert shows(second, PICTURES[1])
+@pytest.mark.parametrize("kind", saved.COMPRESSORS)
+def test_a_cut_off_archive_gives_its_whole_frames(kind, path):
+    pack = saved.COMPRESSORS[kind]
+    path.write_bytes(pack(STREAM) + pack(STREAM)[:40])
+    with pytest.warns(UserWarning, match=f"{kind} data is cut off"):
+        assert has_the_pictures(frames_of(path, "bt656"))
+
+
+@pytest.mark.parametrize("kind", [*saved.COMPRESSORS, "zip"])
+def test_a_flipped_bit_in_an_archive_is_found(kind, path):
+    packed = bytearray(saved.FORMS[kind](STREAM))
+    packed[len(packed) // 2] ^= 4
+    path.write_bytes(packed)
+    with pytest.raises(thermdec.FormatError, match=f"capture.dat: Its {kind} .* is damaged"):
+        frames_of(path, "bt656")
+
+
+BYTES = np.frombuffer(STREAM, np.uint8)
+JUNK = words(len(STREAM), 1)[0]
+WIRINGS = {
+    "bits 7 to 0 of 16-bit words": BYTES | JUNK & 0xFF00,
+    "bits 15 to 8 of 16-bit words": BYTES.astype(">u2"),
+    "bits 9 to 2 of 16-bit words": BYTES.astype("<u2") << 2 | JUNK & 3,
+    "bits 9 to 2 of big-endian words": (BYTES.astype("<u2") << 2).astype(">u2"),
+    "bits 7 to 0 of 32-bit words": BYTES.astype("<u4"),
+    "sampled twice": np.repeat(BYTES, 2),
+    "each sampled twice": np.repeat(BYTES, 2)[1:],
+    "bits reversed": np.packbits(np.unpackbits(BYTES), bitorder="little"),
+}
+
+
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_bt656_from_another_bus(wiring, path):
+    samples = WIRINGS[wiring]
+    for content in (samples.tobytes(), saved.npy(samples), saved.words(samples.tobytes(), samples.itemsize).encode()):
+        path.write_bytes(content)
+        assert has_the_pictures(frames_of(path, "bt656"))
+        assert has_the_pictures(frames_of(path, order="uyvy"))
+    assert wiring in thermdec.probe(io.BytesIO(samples.tobytes()))[0].reason
+
+
+def test_words_that_are_named_as_raw_stay_words():
+    raw = BYTES[: 32 * 400].astype("<u2")
+    frames = frames_of(io.BytesIO(raw.tobytes()), "y16", **SMALL)
+    assert np.array_equal(np.ravel([frame.raw for frame in frames]), raw)
+
+
+def test_two_streams_on_one_bus_are_not_taken_for_one():
+    other = np.frombuffer(bt656(*PICTURES[::-1]), np.uint8)
+    with pytest.raises(thermdec.FormatError, match=r"BT\.1120"):
+        frames_of(io.BytesIO(np.stack([BYTES, other], axis=1).tobytes()), "bt656")
+
+
+FOREIGN = {
+    "FLIR SEQ.*flirpy": b"FFF\0ResearchIR\0\0\0\0\0\0\0\0\0\x64" + STREAM,
+    "IRG.*TIFF": bytes.fromhex("caac 8000 00c00000 0001 c000") + STREAM,
+    "MP4.*ffmpeg": b"\0\0\0\x20ftypisom" + STREAM,
+    "db3.*ros2 bag convert": gzip.compress(b"SQLite format 3\0" + STREAM),
+    "ROS 1.*rosbags-convert": b"#ROSBAG V2.0\n" + STREAM,
+    "Intel HEX.*objcopy": b":020000040000FA\r\n:04000000FF0000B647\r\n:00000001FF\r\n",
+    "S-records.*objcopy": b"S0030000FC\nS1070000FF0000B643\n",
+    "VCD.*PulseView": b'$timescale 1ns $end\n$var wire 8 " data [7:0] $end\n#0\nb11111111 "\n',
+    "sigrok session.*sigrok-cli": saved.zipped({"version": b"2", "metadata": b"", "logic-1-1": STREAM}),
+    "single bits.*-A uart=rx-data": b"uart-1: Start bit\n" + 4 * b"uart-1: 0\nuart-1: 1\n" + b"uart-1: AA\n",
+    "several files.*a.bin and b.bin.*Unpack": saved.zipped({"a.bin": STREAM, "b.bin": STREAM}),
+    "several files.*Unpack": saved.tarred({"a.bin": STREAM, "b.bin": STREAM}),
+    "no files": saved.zipped({}),
+    "several buses.*Export only": b"Sample in Buffer,a[7:0],b[7:0]\n0,ff,00\n",
+}
+
+
+@pytest.mark.parametrize("format", [None, "bt656"])
+@pytest.mark.parametrize("message", FOREIGN)
+def test_what_stays_unreadable_is_named_with_the_way_out(message, format, path):
+    path.write_bytes(FOREIGN[message])
+    with pytest.raises(thermdec.FormatError, match=f"capture.dat: .*{message}"):
+        frames_of(path, format)
+
+
+@pytest.mark.parametrize("span", [2, 6, 10, 26])
+def test_a_named_format_is_never_taken_for_text(span):
+    for level in range(8, 128):
+        y = (words(32, 8, seed=level) % span + level).astype(np.uint8)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*looks like text")
+            assert shows(frames_of(io.BytesIO(y.tobytes()), "y8", **SMALL)[0], [y]), level
+
+
+@pytest.mark.parametrize("filler", [" ", "\t", "/* ", "-", "[", "RX ", "0b1 "])
+@pytest.mark.parametrize("form", ["time stamps", "plain", "xxd", "Saleae serial", "decimal bytes", ".mif in hex"])
+@pytest.mark.filterwarnings("ignore:The analyser flags errors")  # the filler falls in that column
+def test_a_long_line_of_filler_is_passed_or_named(form, filler):
+    """A search that started anew at each character would take minutes."""
+    lines = saved.TEXTS[form](STREAM).split("\n")
+    lines[9] += " " + filler * (200_000 // len(filler))
+    try:
+        assert has_the_pictures(frames_of(io.BytesIO("\n".join(lines).encode()), order="uyvy"))
+    except thermdec.FormatError:
+        assert not filler.isspace()
+
+
+def test_a_range_in_a_mif_file_repeats_its_word():
+    text = b"WIDTH=14;\nDATA_RADIX=UNS;\nCONTENT\nBEGIN\n0 : 1; 1 : 2;\n[2..FF] : 3000;\nEND;\n"
+    assert frames_of(io.BytesIO(text), "y16", **SMALL)[0].raw.ravel().tolist() == [1, 2] + [3000] * 254
+    with pytest.raises(thermdec.FormatError, match=r"Line 6 .* a hole"):
+        frames_of(io.BytesIO(text.replace(b"[2", b"[3")), "y16", **SMALL)
 
 
 def test_a_header_is_passed_and_a_cut_off_frame_reported(path):
@@ -169,6 +271,19 @@ def test_a_short_file_in_a_folder_shifts_no_other(folder):
     with pytest.warns(UserWarning, match=r"Left out .*frame3\.raw"):
         frames = frames_of(folder, "y16", **SMALL)
     assert [set(frame.raw.flat) for frame in frames] == [{1}, {2}, {10}]
+
+
+def test_clutter_in_a_folder_is_passed_over(folder):
+    for name in ("Thumbs.db", ".DS_Store", "desktop.ini", "metadata.yaml", "all.partial.npy", "all.partial2.tiff"):
+        (folder / name).write_bytes(bytes(512))
+    assert len(frames_of(folder, "y16", **SMALL)) == 3
+
+
+def test_a_missing_part_of_a_recording_is_warned_about(tmp_path):
+    for number in (1, 2, 4):
+        thermdec.record([thermdec.Frame(raw=words(8, 4, number))], tmp_path / f"run-{number:04}.mcap")
+    with pytest.warns(UserWarning, match=r"missing.*run-0003\.mcap"):
+        assert len(frames_of(tmp_path)) == 3
 
 
 def test_the_command_takes_several_files(folder):

@@ -1,8 +1,14 @@
+import errno
 import gzip
 import io
 import os
+import shlex
+import subprocess
+from pathlib import Path
 
+import numpy as np
 import pytest
+from commands import run
 from streams import bt656, picture, shows, words
 
 import thermdec
@@ -58,3 +64,58 @@ def test_errors_name_the_file(tmp_path):
         list(thermdec.open(path, "bt656"))
     with pytest.raises(thermdec.FormatError, match="opened with 'rb'"):
         thermdec.open(io.StringIO(), "bt656")
+
+
+@pytest.mark.parametrize("call", [thermdec.open, thermdec.probe])
+def test_a_path_that_cannot_be_opened(call, tmp_path, monkeypatch):
+    for source in (tmp_path / "none", [tmp_path / "none"]):
+        with pytest.raises(FileNotFoundError, match="none: No such file") as caught:
+            call(source)
+        assert isinstance(caught.value, thermdec.DeviceError)
+    for source in (tmp_path / ("n" * 300), [tmp_path / ("n" * 300)]):
+        with pytest.raises(thermdec.DeviceError, match="too long"):
+            call(source)
+
+    def forbid(*_, **__):  # root may read any file
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", forbid)
+    monkeypatch.setattr(Path, "iterdir", forbid)
+    for source in (tmp_path / "secret", tmp_path):
+        with pytest.raises(PermissionError, match="Check its permissions") as caught:
+            call(source)
+        assert isinstance(caught.value, thermdec.DeviceError)
+
+
+def test_control_characters_in_a_name_are_escaped(tmp_path):
+    folder = tmp_path / "热\x1b[2J\n"
+    folder.mkdir()
+    for source in (folder, folder / "none"):
+        with pytest.raises(thermdec.ThermdecError) as caught:
+            thermdec.open(source)
+        assert "热\\x1b[2J\\n" in str(caught.value)
+    (folder / "it's\x07").write_bytes(bt656(picture(64, 40)))
+    for source in (folder, folder / "it's\x07"):
+        printed = run(f"probe {shlex.quote(str(source))}").stdout
+        assert printed.replace("\n", "").isprintable()
+        word = printed.strip().splitlines()[-1].removeprefix("thermdec decode ").partition(" -f")[0]
+        assert subprocess.check_output(["bash", "-c", f"printf %s {word}"]) == bytes(source)
+
+
+def test_options_reach_the_format():
+    data = b"".join(b"head" + raw.astype(np.uint8).tobytes() for raw in RAW)
+    with thermdec.open(io.BytesIO(data), "y8", width=8, height=4, frame_header=4, start=1) as frames:
+        assert frames.frame_count == 3
+        assert [frame.y.tolist() for frame in frames] == [raw.astype(np.uint8).tolist() for raw in RAW[1:]]
+    with pytest.raises(thermdec.FormatError, match="Leave out topic"):
+        thermdec.open(io.BytesIO(DATA), topic="/image", **Y16)
+
+
+def test_what_is_being_read_is_not_written_over(tmp_path):
+    paths = [tmp_path / "1.npy", tmp_path / "2.npy"]
+    for path in paths:
+        np.save(path, RAW)
+    for source in (paths[1], paths, tmp_path):
+        with thermdec.open(source) as frames, pytest.raises(thermdec.ThermdecError, match=r"2\.npy"):
+            thermdec.export(frames, paths[1], overwrite=True)
+    assert thermdec.export([thermdec.Frame(raw=RAW[0])], paths[1], overwrite=True) == 1

@@ -1,5 +1,6 @@
 """`thermdec probe`."""
 
+import os
 import shlex
 import textwrap
 from dataclasses import asdict
@@ -7,6 +8,7 @@ from dataclasses import asdict
 import click
 
 from ..capture import probing
+from ..errors import printable
 from ..formats.recognition import RECORDING, Reading
 from ..formats.registry import FORMATS
 from .output import json_option, print_json
@@ -16,7 +18,16 @@ def _command(sources: tuple[str, ...], reading: Reading) -> str | None:
     if reading.format not in (*FORMATS, RECORDING):
         return None
     paths = [f"./{source}" if source.startswith("-") and source != "-" else source for source in sources]
-    return shlex.join(["thermdec", "decode", *paths, *(reading.flags if reading.format in FORMATS else [])])
+    flags = reading.flags if reading.format in FORMATS else []
+    return " ".join(map(_quoted, ["thermdec", "decode", *paths, *flags]))
+
+
+def _quoted(word: str) -> str:
+    """For a shell. What could steer a terminal is spelt out, as bash and zsh read it."""
+    if printable(word) == word:
+        return shlex.quote(word)
+    spelt = (chr(byte) if 32 <= byte < 127 and byte not in b"'\\" else f"\\x{byte:02x}" for byte in os.fsencode(word))
+    return f"$'{''.join(spelt)}'"
 
 
 @click.command()

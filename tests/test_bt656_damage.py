@@ -82,6 +82,31 @@ def test_a_code_is_noticed_wherever_it_lies_in_a_line(simd):
         assert bad_rows_after(damage, chunkings=[]) == [9]
 
 
+@pytest.mark.parametrize("size", [8, 64])
+@pytest.mark.parametrize("order", ["uyvy", "yuyv"])
+def test_a_run_of_zeros_is_noticed_wherever_it_lies_in_a_line(size, order, simd):
+    for at in range(PIXELS, LINE - size + 1):
+        data = bytearray(bt656(A, order=order))
+        start = line_of(9) * LINE + at
+        data[start : start + size] = bytes(size)
+        frames, _ = decode_all(3 * data, "bt656", [], order=order)
+        assert [frame.bad_rows for frame in frames] == 3 * [(9,)]
+
+
+def test_dead_pixels_and_black_are_no_damage(simd):
+    y, cb, cr = planes = [plane.copy() for plane in A]
+    y[3] = 0
+    y[5, 10:12] = cb[5, 5] = cr[5, 5] = 0
+    frames, _ = decode_all(bt656(planes, planes), "bt656")
+    assert [shows(frame, planes) for frame in frames] == [True, True]
+
+
+def test_a_source_without_protection_may_send_only_zeros():
+    planes = [0 * plane for plane in A]
+    frames, _ = decode_all(bt656(planes, planes, mask=0xF0), "bt656", protection=False)
+    assert [shows(frame, planes) for frame in frames] == [True, True]
+
+
 def test_lines_overwritten_in_place_are_counted_by_distance():
     def damage(lines):
         for row in (4, 6, 8, 16, 18):

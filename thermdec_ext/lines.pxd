@@ -43,5 +43,5 @@ cdef class LineStore:
         self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count
     ) noexcept nogil
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil
-    cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
+    cdef bint is_spoilt(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void draw_until(self, int stop) noexcept nogil

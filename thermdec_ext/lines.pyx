@@ -8,7 +8,7 @@ cimport cython
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy
 
 from .rows cimport distances, splitter
 from .timing cimport code_table, find_code
@@ -17,6 +17,7 @@ LIMITS = (LONGEST_LINE // 2, MOST_LINES, LARGEST_SPILL)
 
 cdef enum:
     LINES_AHEAD = 2
+    ZERO_RUN = 8  # bytes. Drivers fill a lost block with zeros; fewer than this may be dead pixels
 
 
 @cython.final
@@ -99,7 +100,7 @@ cdef class LineStore:
             field.undrawn[number], self.has_pixels = pixels, True
             return
         self.irregular = True
-        if length <= 0 or length % 4 or self.hides_code(pixels, length):
+        if length <= 0 or length % 4 or self.is_spoilt(pixels, length):
             line.length = BROKEN
             return
         self.has_pixels = True
@@ -138,10 +139,16 @@ cdef class LineStore:
             self.spill, self.spill_capacity = <uint8_t*>grown, capacity
         return grown != NULL
 
-    cdef bint hides_code(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
-        """A source with protection bits never sends a code as pixels, so such a line is damaged."""
-        cdef Py_ssize_t start = 0
-        return self.protection and find_code(pixels, length, &start, self.table, False) >= 0
+    cdef bint is_spoilt(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
+        """A source with protection bits sends neither a timing code nor a run of zeros as pixels."""
+        cdef Py_ssize_t start = 0, zeros = 0, at
+        if not self.protection or memchr(pixels, 0, length) == NULL:
+            return False
+        for at in range(length):
+            zeros = 0 if pixels[at] else zeros + 1
+            if zeros == ZERO_RUN:
+                return True
+        return find_code(pixels, length, &start, self.table, False) >= 0
 
     cdef void draw_until(self, int stop) noexcept nogil:
         """Unpack each field's waiting lines before line `stop`. Both fields take turns, to write memory in order."""
@@ -163,6 +170,6 @@ cdef class LineStore:
             if pixels == NULL:
                 continue
             if self.split(pixels, y + 2 * done, y + self.cb_at + done, y + self.cr_at + done, pairs, ahead):
-                if self.hides_code(pixels, 4 * pairs):
+                if self.is_spoilt(pixels, 4 * pairs):
                     field.lines[number].length, self.irregular = BROKEN, True
         first.drawn, second.drawn = first_at, second_at

@@ -11,7 +11,7 @@
 enum { PAIRS = 32, WORDS = 32 }; /* in one step */
 enum { OUTPUT_AHEAD = 1024 };    /* where a kernel is given no distances */
 
-/* Returns the highest byte in each position, so that the caller can tell whether any was FF. */
+/* Returns the lowest chroma in each position, so that the caller can tell whether any was 00. */
 AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, distances ahead,
                                       __m256i sort)
 {
@@ -31,18 +31,18 @@ AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t
     const __m256i across_lanes = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
     STORE(cb, _mm256_permutevar8x32_epi32(_mm256_unpacklo_epi64(early, late), across_lanes));
     STORE(cr, _mm256_permutevar8x32_epi32(_mm256_unpackhi_epi64(early, late), across_lanes));
-    return _mm256_max_epu8(_mm256_max_epu8(a, b), _mm256_max_epu8(c, d));
+    return _mm256_min_epu8(early, late);
 }
 
 AVX2 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs,
                               distances ahead, __m256i sort)
 {
     const size_t last = pairs - PAIRS;
-    __m256i highest = _mm256_setzero_si256();
+    __m256i lowest = _mm256_set1_epi8(-1);
     for (size_t i = 0; i < last; i += PAIRS)
-        highest = _mm256_max_epu8(highest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, ahead, sort));
-    highest = _mm256_max_epu8(highest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, ahead, sort));
-    return _mm256_movemask_epi8(_mm256_cmpeq_epi8(highest, _mm256_set1_epi8(-1))) != 0;
+        lowest = _mm256_min_epu8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, ahead, sort));
+    lowest = _mm256_min_epu8(lowest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, ahead, sort));
+    return _mm256_movemask_epi8(_mm256_cmpeq_epi8(lowest, _mm256_setzero_si256())) != 0;
 }
 
 AVX2 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)

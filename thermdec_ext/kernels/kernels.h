@@ -39,7 +39,8 @@ typedef struct {
     ptrdiff_t output;
 } distances;
 
-/* Splits `pairs` pairs of 4:2:2 pixels into planes. True if any byte was FF, with which a timing code starts. */
+/* Splits `pairs` pairs of 4:2:2 pixels into planes. True if any Cb or Cr was 00: of two zeros in a row, one is
+ * chroma, so this is the sign of both a timing code (FF 00 00 XY) and a block filled with zeros. */
 typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead);
 
 /* Turns `count` words into native samples. Returns all of them ORed together. */

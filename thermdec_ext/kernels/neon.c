@@ -15,7 +15,7 @@ ALWAYS_INLINE uint64_t or_halves(uint8x16_t bytes)
     return vget_lane_u64(vreinterpret_u64_u8(vorr_u8(vget_low_u8(bytes), vget_high_u8(bytes))), 0);
 }
 
-/* Returns the highest byte in each position, so that the caller can tell whether any was FF. */
+/* Returns the lowest chroma in each position, so that the caller can tell whether any was 00. */
 ALWAYS_INLINE uint8x16_t split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, int luma)
 {
     const uint8x16x4_t bytes = vld4q_u8(source);
@@ -23,20 +23,20 @@ ALWAYS_INLINE uint8x16_t split_step(const uint8_t *source, uint8_t *y, uint8_t *
     vst2q_u8(y, lumas);
     vst1q_u8(cb, bytes.val[1 - luma]);
     vst1q_u8(cr, bytes.val[3 - luma]);
-    return vmaxq_u8(vmaxq_u8(bytes.val[0], bytes.val[1]), vmaxq_u8(bytes.val[2], bytes.val[3]));
+    return vminq_u8(bytes.val[1 - luma], bytes.val[3 - luma]);
 }
 
 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead,
                          int luma)
 {
     const size_t last = pairs - PAIRS;
-    uint8x16_t highest = vdupq_n_u8(0);
+    uint8x16_t lowest = vdupq_n_u8(0xFF);
     for (size_t i = 0; i < last; i += PAIRS) {
         PREFETCH(source + 4 * i, ahead.input);
-        highest = vmaxq_u8(highest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
+        lowest = vminq_u8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
     }
-    highest = vmaxq_u8(highest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma));
-    return or_halves(vceqq_u8(highest, vdupq_n_u8(0xFF))) != 0;
+    lowest = vminq_u8(lowest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma));
+    return or_halves(vceqq_u8(lowest, vdupq_n_u8(0))) != 0;
 }
 
 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)

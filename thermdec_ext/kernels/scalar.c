@@ -12,7 +12,7 @@ ALWAYS_INLINE bool split(const uint8_t *restrict source, uint8_t *restrict y, ui
         cb[i] = source[4 * i + 1 - luma];
         cr[i] = source[4 * i + 3 - luma];
     }
-    return memchr(source, 0xFF, 4 * pairs) != NULL;
+    return memchr(cb, 0, pairs) || memchr(cr, 0, pairs);
 }
 
 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)

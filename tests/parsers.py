@@ -88,7 +88,7 @@ def bt656_scanner(switches, chunk, pairs, data):
         for piece in saved.pieces(data, size):
             scanner.start(piece)
             while scanner.ended:
-                yield store.field(0), store.field(1), store.spilt()
+                yield store.field(0), store.field(1), store.pixels(0, 2 * pairs), store.pixels(1, 40)
                 store.begin(canvas, 12 * pairs, 18 * pairs)
                 scanner.resume(piece)
         scanner.finish()

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from streams import XY, bt656, bt656_lines, decode_all, picture, shows, wrong_rows
+from streams import XY, bt656, bt656_lines, decode_all, line, picture, shows, wrong_rows
+
+import thermdec
 
 A, B, C, D = (picture(72, 24, seed) for seed in range(4))
 LINE, SAV, PIXELS = 168, 20, 24  # the size of a line, and where its parts start
@@ -16,7 +18,7 @@ def line_of(row):
 
 def bad_rows_after(damage, **options):
     """Damages the lines of the third frame, checks all that must hold for any damage, and gives its bad rows."""
-    lines = [bytearray(line) for line in bt656_lines(C)]
+    lines = [bytearray(sent) for sent in bt656_lines(C)]
     damage(lines)
     frames, stats = decode_all(bt656(A, B) + b"".join(lines) + bt656(D), "bt656", **options)
     assert len(frames) == 4
@@ -164,7 +166,7 @@ def test_junk_in_the_blanking_is_skipped_and_counted():
 
 
 def test_with_no_earlier_frame_a_bad_row_repeats_the_nearest_good_one():
-    lines = [bytearray(line) for line in bt656_lines(A)]
+    lines = [bytearray(sent) for sent in bt656_lines(A)]
     for row in (0, 10):
         cut_short(lines, row)
     [first, second], _ = decode_all(b"".join(lines) + bt656(B), "bt656")
@@ -195,7 +197,9 @@ def test_two_frames_with_the_same_loss_are_no_change_of_size():
 
 def test_a_new_size_is_learnt_on_a_line_that_tears_every_frame():
     frames, _ = decode_all(bt656(A, B) + 12 * torn(picture(72, 20), 10), "bt656", [[101]])
-    assert (frames[-1].shape, frames[-1].bad_rows) == ((20, 72), (6,))
+    # The whole field proves the new size. The torn one might have lost a line as well as 10 bytes.
+    assert (frames[-1].shape, frames[-1].bad_rows) == ((20, 72), tuple(range(6, 20, 2)))
+    assert all(wrong_rows(frame, picture(72, 20)) <= set(frame.bad_rows) for frame in frames[2:])
 
 
 @given(st.data(), st.sampled_from([1, 2]), st.booleans())
@@ -231,3 +235,97 @@ def test_any_stream_is_the_same_in_any_chunks_and_recovers(pieces, sizes, single
     data = b"".join(pieces) + bt656(A, B, C, D)
     frames, _ = decode_all(data, "bt656", [[*sizes, 500]], fields=single, protection=protection)
     assert shows(frames[-1], [plane[1::2] for plane in D] if single else D)
+
+
+def with_loss(planes, at, size, **shape):
+    data = bt656(planes, **shape)
+    return data[:at] + data[at + size :]
+
+
+TWIN612 = {"fields": 1, "above": 20, "blanking": b"\x80\x10" * 132}
+PERIOD = 1552
+TALL = [picture(640, 512, seed) for seed in range(12)]
+TEAR = 120 * PERIOD + 700  # in row 100, and with 3,072 bytes lost into row 102
+
+
+def test_a_loss_in_every_frame_sets_no_height(caplog):
+    frames, _ = decode_all(b"".join(with_loss(planes, TEAR, 3072, **TWIN612) for planes in TALL), "bt656", [[65536]])
+    assert [frame.bad_rows for frame in frames] == 12 * [tuple(range(100, 512))]
+    assert all(np.array_equal(frame.y[:100], planes[0][:100]) for frame, planes in zip(frames, TALL, strict=True))
+    assert "--height" in caplog.text
+
+
+@pytest.mark.parametrize("torn_frames", [range(12), range(2), range(2, 12), range(11)], ids=str)
+def test_a_whole_frame_or_the_height_makes_a_loss_cost_only_its_rows(torn_frames):
+    data = b"".join(with_loss(planes, TEAR, 3072 * (n in torn_frames), **TWIN612) for n, planes in enumerate(TALL))
+    frames, _ = decode_all(data, "bt656", [[65536]], height=512 if 10 in torn_frames and 0 in torn_frames else None)
+    assert [frame.bad_rows for frame in frames] == [(100, 101, 102) * (n in torn_frames) for n in range(12)]
+    assert all(wrong_rows(frame, planes) == set(frame.bad_rows) for frame, planes in zip(frames, TALL, strict=True))
+
+
+def test_a_guessed_height_gives_way_to_the_first_whole_frame():
+    frames, _ = decode_all(10 * with_loss(A, 6 * LINE + 50, 400, fields=1) + bt656(B, C, fields=1), "bt656")
+    assert all(frame.bad_rows == tuple(range(3, frame.shape[0])) for frame in frames[:3])
+    assert [shows(frame, planes) for frame, planes in zip(frames[10:], (B, C), strict=True)] == [True, True]
+
+
+def test_two_fields_that_are_whole_in_different_frames_give_the_height():
+    data = 3 * (torn(A, 400) + with_loss(B, 23 * LINE + 50, 400))
+    assert [frame.bad_rows for frame in decode_all(data, "bt656")[0]] == 3 * [(6, 8, 10), (7, 9, 11)]
+
+
+@pytest.mark.parametrize(("fields", "single"), [(1, False), (2, False), (1, True), (2, True)])
+def test_the_given_height_is_shared_between_the_fields_and_never_changes(fields, single):
+    data = bt656(A, B, fields=fields) + 3 * bt656(picture(72, 20), fields=fields) + bt656(C, fields=fields)
+    frames, _ = decode_all(data, "bt656", fields=single, height=24)
+    step = fields if single else 1
+    assert [len(frame.bad_rows) for frame in frames] == [0] * 2 * step + [24 // step] * 3 * step + [0] * step
+    assert shows(frames[-1], [plane[step - 1 :: step] for plane in C])
+
+
+def test_a_wrong_height_is_named():
+    with pytest.raises(thermdec.FormatError, match=r"about 24 rows.*height=30"):
+        thermdec.decode(bt656(A), "bt656", height=30)
+    with pytest.raises(thermdec.FormatError, match="height cannot be 0"):
+        thermdec.decoder("bt656", height=0)
+
+
+@pytest.mark.parametrize("size", [64, 512, 1024])
+@pytest.mark.parametrize("fields", [1, 2])
+def test_a_block_delivered_twice_costs_at_most_the_row_at_its_seam(fields, size):
+    pictures = [picture(72, 48, seed) for seed in range(5)]
+    data = bt656(*pictures, fields=fields)
+    for at in range(2 * len(data) // 5, 3 * len(data) // 5, 97):
+        frames, _ = decode_all(data[: at + size] + data[at:], "bt656", [], height=48)
+        assert len(frames) == 5, at
+        assert sum(len(frame.bad_rows) for frame in frames) <= 1
+        assert all(wrong_rows(frame, p) <= set(frame.bad_rows) for frame, p in zip(frames, pictures, strict=True))
+
+
+def test_a_loss_that_takes_the_whole_blanking_joins_no_pictures():
+    data = with_loss(C, 20 * LINE + 50, 9 * LINE, fields=1) + bt656(D, fields=1)[7 * LINE + 90 :]
+    frames, stats = decode_all(bt656(A, B, fields=1) + data + bt656(A, fields=1), "bt656")
+    assert [frame.bad_rows for frame in frames] == [(), (), tuple(range(17, 24)), ()]
+    assert np.array_equal(frames[2].y[:17], C[0][:17])
+    assert stats.dropped_frames == 1
+
+
+def test_stale_video_in_place_of_a_block_is_not_taken_for_its_rows():
+    def damage(lines):
+        stale = bt656(A)[5 * LINE + 40 :]
+        for n in range(3):
+            lines[line_of(8) + n][:] = stale[n * LINE : (n + 1) * LINE]
+
+    assert {8, 10, 12} <= set(bad_rows_after(damage))
+
+
+@pytest.mark.parametrize(
+    "blank", [b"", bytes([255, 0, 0, XY[0, 1, 1]]) + b"\x80" * 50, line(0, 1, b"\x80" * 40)], ids=len
+)
+def test_vertical_blanking_need_not_keep_the_time_of_the_lines(blank):
+    def without_blanking(planes):
+        lines = bt656_lines(planes, above=0, below=0)
+        return 3 * blank + b"".join(lines[:12]) + 3 * blank + b"".join(lines[12:])
+
+    frames, _ = decode_all(b"".join(map(without_blanking, (A, B, C, D))), "bt656")
+    assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C, D), strict=True)] == [True] * 4

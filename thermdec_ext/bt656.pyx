@@ -80,12 +80,13 @@ cdef class Scanner:
     cdef int open_parity, last_parity
     cdef bint saw_blanking, interlaced
     cdef int64_t last_blank_line
+    cdef readonly Py_ssize_t blank_length  # of a line of vertical blanking, as last seen where it was due
 
     def __cinit__(self, LineStore store not None, bint single_fields):
         self.store, self.single_fields = store, single_fields
         self.opener = self.before_opener = NO_CODE
         self.due[0] = self.due[1] = self.rival[0] = self.rival[1] = UNKNOWN
-        self.open_parity = self.last_parity = self.last_blank_line = UNKNOWN
+        self.open_parity = self.last_parity = self.last_blank_line = self.blank_length = UNKNOWN
 
     def start(self, chunk):
         """Read a chunk until it or a picture ends. True if that drew on a canvas and there is nothing to report."""
@@ -134,6 +135,11 @@ cdef class Scanner:
     def skipped_bytes(self):
         """Bytes that were no part of any line or its blanking."""
         return self.count_skipped()
+
+    @property
+    def next_lead(self):
+        """If the next picture's first line ended this one: its distance from the blanking line before it. Else 0."""
+        return self.position - self.last_blank_line if is_active(self.opener) else 0
 
     @property
     def xy_counts(self):
@@ -242,7 +248,9 @@ cdef class Scanner:
         self.position += at
         self.before_opener, self.rival[0], self.rival[1] = self.opener | EAV, length, self.due[1]
         if self.opener & BLANK:
-            self.saw_blanking, self.last_blank_line = True, self.position - period
+            self.saw_blanking = True
+            self.last_blank_line = self.position - period
+            self.blank_length = length
         return at
 
     cdef inline Py_ssize_t measure(self, const uint8_t* span, Py_ssize_t size, bint final) noexcept nogil:
@@ -288,6 +296,8 @@ cdef class Scanner:
             self.meet_blanking(self.position + length + CODE_SIZE, closer)
         self.saw_blanking |= opener & BLANK
         self.learn_length(opener & EAV, length, alternates)
+        if opener & (BLANK | EAV) == BLANK and length == self.due[0]:
+            self.blank_length = length
         return True
 
     cdef inline void learn_length(self, int kind, Py_ssize_t length, bint alternates) noexcept nogil:
@@ -338,6 +348,7 @@ cdef class Scanner:
             field.tail = next_position if self.opener & EAV else self.position
             self.close_field()
         elif field.count == field.expected:
+            field.tail = next_position + (self.due[1] + CODE_SIZE if closer & EAV else 0)
             self.close_field()
 
     cdef void close_field(self) noexcept nogil:

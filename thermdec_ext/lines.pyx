@@ -77,8 +77,28 @@ cdef class LineStore:
         cdef Field* field = &self.fields[parity]
         return (<char*>field.lines)[:field.count * sizeof(Line)], field.lead, field.tail
 
-    def spilt(self):
-        return (<char*>self.spill)[:self.spill_size] if self.spill_size else b""
+    def pixels(self, bint parity, Py_ssize_t width):
+        """A copy of the field's intact lines of this width, each as its Y, then its Cb, then its Cr."""
+        cdef Field* field = &self.fields[parity]
+        cdef Py_ssize_t pairs = width // 2, done
+        if pairs <= 0 or width % 2:
+            return bytearray()
+        numbers = [number for number in range(field.count) if field.lines[number].length == 4 * pairs]
+        copy = bytearray(4 * pairs * len(numbers))
+        cdef uint8_t* row = copy
+        cdef const uint8_t* packed
+        cdef const uint8_t* y = <const uint8_t*>self.canvas.buf
+        for number in numbers:
+            if field.lines[number].spilt_at != ON_CANVAS:
+                packed = self.spill + field.lines[number].spilt_at
+                self.split(packed, row, row + 2 * pairs, row + 3 * pairs, pairs, distances(0, 0))
+            else:
+                done = field.rows[number] * pairs
+                memcpy(row, y + 2 * done, 2 * pairs)
+                memcpy(row + 2 * pairs, y + self.cb_at + done, pairs)
+                memcpy(row + 3 * pairs, y + self.cr_at + done, pairs)
+            row += 4 * pairs
+        return copy
 
     cdef void clear(self) noexcept nogil:
         self.fields[0].count = self.fields[0].drawn = self.fields[1].count = self.fields[1].drawn = 0
@@ -109,6 +129,7 @@ cdef class LineStore:
             memcpy(self.spill + self.spill_size, pixels, length)
             self.spill_size += length
         else:
+            line.length = BROKEN
             self.overflowed = True
 
     cdef void add_run(

@@ -1,7 +1,6 @@
 """From the pictures that the compiled scanner finds to frames."""
 
 import logging
-from collections import deque
 from typing import Literal
 
 import numpy as np
@@ -15,8 +14,8 @@ from .. import options
 from ..base import Decoder
 from ..planes import arrays_for, can_repair_from, new_picture, repair
 from .codes import lacks_protection
-from .picture import Picture, Rows, Size
-from .sizes import Belief, Verdict
+from .picture import Picture, Size, usual_width
+from .sizes import SizeTracker
 
 _log = logging.getLogger(__name__)
 
@@ -30,10 +29,17 @@ _TOO_LARGE = (
 ).format(*LIMITS)
 _NO_LINES = (
     "No BT.656 line runs from SAV to EAV with a whole number of 4:2:2 pixel pairs. "
-    "Check that the capture takes one byte on each clock."
+    "Check that the capture takes one byte on each clock. If the source really sends runs of zeros as pixels, "
+    f"use {options.spell('protection', False)}."
+)
+_ALL_TORN = (
+    "No BT.656 picture has arrived whole, so the height is not known, and rows below a tear cannot be placed. "
+    f"Give the frame's height, such as {options.spell('height', 576)}, and check the link."
 )
 _NO_ROWS = np.empty(0, np.int32)
-_LONGEST_WAIT = 3  # pictures: with single fields, the next of the same parity is the third
+_LONGEST_WAIT = 8  # pictures
+_SHORTEST_WAIT = 3  # however large they are: with single fields, the next of the same parity is the third
+_MOST_HELD = 16 << 20  # bytes
 
 
 class Bt656Decoder(Decoder):
@@ -45,14 +51,16 @@ class Bt656Decoder(Decoder):
         fields: bool = False,
         swap_fields: bool = False,
         protection: bool = True,
+        height: int | None = None,
     ) -> None:
         super().__init__()
         options.choice("order", order, options.ORDERS)
-        self._luma_first = order == "yuyv"
         self._single_fields = options.switch("fields", fields)
         self._swap_fields = options.switch("swap_fields", swap_fields)
         self._protection = options.switch("protection", protection)
-        self._store = LineStore(self._luma_first, self._protection)
+        self._height = None if height is None else options.integer("height", height, 1, LIMITS[1])
+        self._store = LineStore(order == "yuyv", self._protection)
+        self._warned: set[str] = set()
         self._previous: Frame | None = None
         self._trouble: str | None = None
         self._xy_counts_before = [0] * 256  # in streams that have ended
@@ -61,13 +69,15 @@ class Bt656Decoder(Decoder):
     def _begin_stream(self) -> None:
         self._scanner = Scanner(self._store, self._single_fields)
         self._first_look = self._scanner.start
-        self._frames_before, self._skipped_before = self.stats.frames, self.stats.skipped_bytes
-        self._beliefs = Belief(), Belief()  # the second serves single fields with F = 1
-        self._waiting: deque[Picture] = deque()
+        self._frames_before = self.stats.frames
+        self._skipped_before = self.stats.skipped_bytes
+        self._sizes = SizeTracker(self._height, self._single_fields)
+        self._waiting: list[Picture] = []
         self._arrays: Arrays | None = None
-        self._expected: tuple[tuple[int, int] | None, ...] = (None, None)
-        self._rows: Rows = _NO_ROWS, _NO_ROWS
-        self._store.expect(0, 0, *self._rows)
+        # By the parity of a frame's first field: the size that its canvas has, and the lines that fill it
+        self._canvas_sizes: list[Size | None] = [None, None]
+        self._expected: list[tuple[int, int] | None] = [None, None]
+        self._store.expect(0, 0, _NO_ROWS, _NO_ROWS)
         self._begin_picture()
 
     def _begin_picture(self) -> None:
@@ -88,7 +98,8 @@ class Bt656Decoder(Decoder):
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
         if scanner.empty_pictures:
             self.stats.dropped_frames += scanner.empty_pictures
-            self._trouble, scanner.empty_pictures = self._trouble or _NO_LINES, 0
+            self._trouble = self._trouble or _NO_LINES
+            scanner.empty_pictures = 0
         if not self._arrays:
             self._check_protection()
         return frames
@@ -104,7 +115,11 @@ class Bt656Decoder(Decoder):
         if cut and self.stats.frames == self._frames_before:
             self.stats.dropped_frames -= 1
             part = max(cut, key=lambda picture: picture.size.height)
-            self._return_repaired(frames, part, _size_of_part(part))
+            size = self._sizes.size(part.parity) if self._height else _size_of_part(part)
+            if size:
+                self._return_repaired(frames, part, size)
+            else:
+                self._drop(self._why_unplaced(part))
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
         self._xy_counts_before = self._xy_counts()
         self._begin_stream()
@@ -117,10 +132,14 @@ class Bt656Decoder(Decoder):
         """Until a stream has given a frame: false, and said once, if its codes lack the protection they should have."""
         if self._arrays or not self._protection or not lacks_protection(self._scanner.xy_counts):
             return True
-        if self._trouble != _UNPROTECTED:
-            self._trouble = _UNPROTECTED
-            _log.warning(_UNPROTECTED)  # unlike warnings.warn, this can never raise
+        self._trouble = _UNPROTECTED
+        self._warn_once(_UNPROTECTED)
         return False
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            _log.warning(message)  # unlike warnings.warn, this can never raise
 
     def _diagnose(self) -> str:
         counts = self._xy_counts()
@@ -136,83 +155,127 @@ class Bt656Decoder(Decoder):
         return "There are BT.656 timing codes, but no whole active line. Capture more, and check the video output."
 
     def _take_picture(self, frames: list[Frame]) -> None:
-        store, counts = self._store, self._store.counts
-        slot = self._slot(counts)
-        if counts == self._expected[slot] and not store.irregular and not self._waiting:
-            self._beliefs[slot].confirm()
+        store = self._store
+        counts = store.counts
+        parity = 1 if self._single_fields and not counts[0] else 0
+        if counts == self._expected[parity] and not store.irregular and not self._waiting:
+            self._sizes.confirmed = True
             frame = self._canvas
             if self._single_fields:
-                frame.y, frame.cb, frame.cr = (plane[: counts[slot]] for plane in frame.planes.values())
-                frame.field = slot
+                frame.y, frame.cb, frame.cr = (plane[: counts[parity]] for plane in frame.planes.values())
+                frame.field = parity
             self._return(frames, frame)
         else:
             self._queue_picture()
             self._settle(frames, final=False)
         self._begin_picture()
 
-    def _slot(self, lines: tuple[int, int]) -> int:
-        return 1 if self._single_fields and not lines[0] else 0
-
     def _queue_picture(self) -> None:
-        store = self._store
-        picture = None if store.overflowed else Picture(store, self._canvas, self._rows, self._luma_first)
+        width = usual_width(self._store)
         if not self._check_protection():
-            self._trouble = _UNPROTECTED
-        elif picture is None or picture.size.exceeds_limits:
-            self._trouble = _TOO_LARGE
-        elif not picture.size.width:
-            self._trouble = _NO_LINES
+            self._drop(_UNPROTECTED)
+        elif self._store.overflowed:
+            self._drop(_TOO_LARGE)
+        elif not width:
+            self._drop(_NO_LINES)
+        elif (picture := Picture(self._store, self._scanner, width)).size.exceeds_limits:
+            self._drop(_TOO_LARGE)
         else:
-            # With blanking before it, a second field still lacks its first.
-            lacks_first = not self._single_fields and not picture.size.lines[0]
-            picture.joined = self._scanner.joined or (lacks_first and not self._beliefs[0].size and not self._waiting)
-            picture.cut_off = self._scanner.cut_off
+            # With blanking before it, a stream's first picture may still lack its first field.
+            if picture.parity and not (self._single_fields or self._waiting or self._sizes.size(0)):
+                picture.joined = True
             self._waiting.append(picture)
-            return
+
+    def _drop(self, trouble: str | None) -> None:
         self.stats.dropped_frames += 1
+        self._trouble = trouble or self._trouble
 
     def _settle(self, frames: list[Frame], final: bool) -> list[Picture]:
-        """Return the waiting pictures whose size can be decided. Those that were cut off are dropped, and listed."""
-        waiting, cut = self._waiting, []
+        """Return the waiting pictures whose size can be decided. Those that were cut are dropped, and listed."""
+        waiting = self._waiting
+        cut = []
         while waiting:
-            picture, *later = waiting
-            slot = self._slot(picture.size.lines)
-            following = next((other for other in later if self._slot(other.size.lines) == slot), None)
-            can_wait = not (following or final or len(waiting) >= _LONGEST_WAIT)
-            before = self._beliefs[slot].size
-            verdict = self._beliefs[slot].judge(picture, following, can_wait)
-            if verdict is Verdict.WAIT:
+            can_wait = not final and self._has_room()
+            if self._undo_repeat():
+                continue
+            picture = waiting[0]
+            if can_wait and len(waiting) == 1 and self._may_be_a_repeat(picture):
                 break
-            waiting.popleft()
-            if isinstance(verdict, Size):
-                self._return_repaired(frames, picture, verdict)
-                if verdict != before:
-                    self._expect(verdict.width)
-            else:
-                self.stats.dropped_frames += 1
+            if not self._sizes.learn(waiting, can_wait):
+                break
+            del waiting[0]
+            size = self._sizes.size(picture.parity)
+            if picture.is_cut and picture.size != size:
+                self._drop(None)
                 cut.append(picture)
+            elif size:
+                self._return_repaired(frames, picture, size)
+            else:
+                self._drop(self._why_unplaced(picture))
+        self._expect()
         return cut
 
-    def _expect(self, width: int) -> None:
-        """Have the scanner draw the next pictures straight into frames of the believed size."""
-        sizes = [belief.size if belief.size and belief.size.width == width else None for belief in self._beliefs]
-        rows = [size.rows(self._swap_fields) if size else (_NO_ROWS, _NO_ROWS) for size in sizes]
-        height = max(size.height for size in sizes if size)
-        self._rows = rows[0][0], rows[self._single_fields][1]
-        self._expected = tuple(size.lines if size else None for size in sizes)
-        self._arrays = arrays_for(width, height)
-        self._store.expect(width, height, *self._rows)
+    def _has_room(self) -> bool:
+        held = sum(field.pixels.nbytes for picture in self._waiting for field in picture.fields)
+        return len(self._waiting) < _LONGEST_WAIT and (held < _MOST_HELD or len(self._waiting) < _SHORTEST_WAIT)
+
+    def _may_be_a_repeat(self, picture: Picture) -> bool:
+        """Whether a field lacks half its lines, so that the next picture may show it to be a block delivered twice."""
+        size = self._sizes.size(picture.parity)
+        counts = zip(picture.size.lines, size.lines, strict=True) if size else ()
+        return any(2 * own <= usual and usual for own, usual in counts)
+
+    def _undo_repeat(self) -> bool:
+        """Remove what a block delivered twice has added to the queue, if it reached into the vertical blanking."""
+        picture, *later = self._waiting
+        after = later[0] if later else None
+        if after and not self._single_fields and picture.absorb(after):
+            del self._waiting[1]
+            return True
+        size = self._sizes.size(picture.parity)
+        if picture.repeats(self._previous, size.rows(self._swap_fields) if size else (_NO_ROWS, _NO_ROWS), after):
+            self._skipped_before += sum(field.pixels.nbytes for field in picture.fields)
+            del self._waiting[0]
+            return True
+        return False
+
+    def _expect(self) -> None:
+        """Have the scanner draw the next pictures straight into frames, if their size is known."""
+        sizes = [self._sizes.size(parity) for parity in (0, 1)]
+        sizes = [size if size and not any(size.guessed) and not size.exceeds_limits else None for size in sizes]
+        if sizes == self._canvas_sizes:
+            return
+        self._canvas_sizes = sizes
+        self._expected = [size.lines if size else None for size in sizes]
+        rows = [size.rows(self._swap_fields)[parity] if size else _NO_ROWS for parity, size in enumerate(sizes)]
+        width, height = max(((size.width, size.height) for size in sizes if size), default=(0, 0))
+        self._arrays = arrays_for(width, height) if width else None
+        self._store.expect(width, height, rows[0], rows[1])
 
     def _return_repaired(self, frames: list[Frame], picture: Picture, size: Size) -> None:
+        if size.exceeds_limits:
+            self._drop(_TOO_LARGE)
+            return
         frame = new_picture(size.width, size.height)
-        frame.field = self._slot(size.lines) if self._single_fields else None
-        good = picture.paint(frame, size, self._swap_fields)
+        frame.field = picture.parity if self._single_fields else None
+        good, holds_another = picture.paint(frame, size, self._swap_fields)
+        self.stats.dropped_frames += holds_another
         if not good.any() and not (self._previous and can_repair_from(self._previous, frame)):
-            self.stats.dropped_frames += 1
+            self._drop(self._why_unplaced(picture))
             return
         if not good.all():
             repair(frame, good, self._previous)
+            if any(size.guessed) and not picture.is_cut:
+                self._warn_once(_ALL_TORN)
         self._return(frames, frame)
+
+    def _why_unplaced(self, picture: Picture) -> str:
+        if not self._height:
+            return _ALL_TORN
+        return (
+            f"The BT.656 pictures have about {picture.size.height} rows, which do not fit "
+            f"{options.spell('height', self._height)}. Correct the height, or leave it out."
+        )
 
     def _return(self, frames: list[Frame], frame: Frame) -> None:
         self._previous = frame
@@ -221,10 +284,10 @@ class Bt656Decoder(Decoder):
 
 def _size_of_part(picture: Picture) -> Size:
     """The size at which to return a picture that the stream cut, when there is no better one."""
-    size = picture.size
-    first, second = size.lines
+    first, second = picture.size.lines
+    size = Size(picture.width, (first, second), guessed=(True, True))
     if not first or not second or (first - second in (0, 1) and not (picture.joined and picture.cut_off)):
         return size
     if picture.joined:  # the first field's top is unknown, so the fields cannot be woven
         return size.only(second > first)
-    return Size(size.width, (first, max(first, second)))
+    return size._replace(lines=(first, max(first, second)))

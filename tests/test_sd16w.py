@@ -176,3 +176,43 @@ PIECES = st.one_of(
 def test_any_stream_is_the_same_in_any_chunks_and_recovers(pieces, sizes):
     frames, _ = decode_all(b"".join(pieces) + stream(A, B), "sd16w", [[*sizes, 999], [5000]])
     assert shows(frames[-1], [B])
+
+
+@pytest.mark.parametrize("size", [8, 64, 320])
+@pytest.mark.parametrize("row", [0, 57, 119])
+def test_a_run_of_zeros_is_no_temperature(row, size, simd):
+    assert bad_rows_after(lambda packets: packets[row].__setitem__(slice(9, 9 + size), bytes(size))) == [row]
+
+
+def test_dead_pixels_and_black_grey_levels_are_no_damage():
+    image = A | 0x0101
+    image[0, 0] = image[5, 20:23] = image[119, 159] = 0
+    expect(stream(image, image), [image, image])
+    expect(stream(0 * A, 0 * A, command=0x24), [0 * A, 0 * A])
+
+
+def test_a_torn_row_does_not_end_at_a_pixel_that_looks_like_end_bytes():
+    image = np.full((120, 160), 0x0D0A, np.uint16)
+    image[:, :100] = A[:, :100]
+    data = stream(image)
+    [_, frame, _], _ = decode_all(
+        stream(B) + data[: 10 * 333 + 21] + data[11 * 333 + 17 :] + stream(C), "sd16w", CHUNKS
+    )
+    assert frame.bad_rows == (10, 11)
+
+
+def test_rows_may_carry_a_crc():
+    rows = [row[:-4] + b"\x12\x34" + row[-2:] for row in sd16w_rows(A)]
+    expect(b"".join(rows) + TRAILER + b"".join(rows), [A, A])
+
+
+@pytest.mark.parametrize("size", [512, 3072, 16384])
+@pytest.mark.parametrize("trailer", [TRAILER, b""], ids=len)
+def test_a_block_delivered_twice_costs_nothing(trailer, size):
+    data = stream(A, B, C, trailer=trailer)
+    clean, _ = decode_all(data, "sd16w", [])
+    end = len(data) // 3
+    for at in (5000, end - size - 20, end - size + 30, end - size // 2, end - 400, end - 40, end - 28, end):
+        frames, stats = decode_all(data[: at + size] + data[at:], "sd16w", CHUNKS[1:])
+        assert frames == clean
+        assert stats.dropped_frames == 0

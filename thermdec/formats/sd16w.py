@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from thermdec_ext.imaging import value_range
 from thermdec_ext.raster import Raster
 
 from ..frame import Frame, Spot, Telemetry
 from ..protocols import sd16w as wire
-from ..protocols.framing import INCOMPLETE
+from ..protocols.framing import BROKEN, INCOMPLETE
 from ..protocols.sd16w import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
 from .base import Decoder
 from .planes import repair
@@ -24,6 +25,10 @@ _LAST_ROW = HEIGHT - 1
 _PIXELS_AT = DATA_AT + 1
 _TOP_BITS = 0xC000  # clear in every pixel
 _HIGH_BYTES = bytes(byte for byte in range(256) if not byte << 8 & _TOP_BITS)
+_ZERO_RUN = bytes(8)  # drivers fill a lost block with zeros; fewer than this may be dead pixels
+_NO_CRC = bytes(2)
+_CRC_AT = ROW_PACKET - wire.TAIL_SIZE
+_LONGEST_REPEAT = HEIGHT // 2  # rows
 _SLICE = 1 << 20  # of a buffer that is not `bytes`, copied at a time
 # A head with a length that a packet can have, or as much of one as has come.
 _LIKELY_HEAD = re.compile(rb"\xaa(?:\x55(?:..[\0\1]|.{0,2}\Z)|\Z)", re.DOTALL)
@@ -63,13 +68,19 @@ class Sd16wDecoder(Decoder):
         self._part: Frame | None = None  # of a frame that the stream cut, kept in case no whole one comes
         self._at_start = True
         self._doubtful: _Row | None = None  # out of sequence: the next packet tells whether its number is right
+        self._latest = bytearray(_BLOCK)  # the last packet of each row, to know one that comes twice
         self._begin_frame()
 
     def _begin_frame(self) -> None:
         self._rows: list[_Row] = []
         self._clean: Frame | None = None  # instead of `_rows`, when they all came in one block
         self._last_row = -1
+        self._forget_trailer()
+
+    def _forget_trailer(self) -> None:
+        self._has_trailer = False
         self._sensor_celsius: float | None = None
+        self._spots: tuple[int, ...] | None = None
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
         if isinstance(chunk, bytes):
@@ -114,7 +125,7 @@ class Sd16wDecoder(Decoder):
                 if at + _BLOCK <= len(stream) and self._take_block(stream, at):
                     at, used = at + _BLOCK, used + _BLOCK
                     continue
-            length = wire.data_length(stream, at)
+            length = _data_length(stream, at, final)
             if length == INCOMPLETE and not final:
                 break
             if length >= 0 and self._take_packet(stream, at, length):
@@ -143,25 +154,38 @@ class Sd16wDecoder(Decoder):
     def _take_block(self, stream: bytes, at: int) -> bool:
         """Take 120 such rows at once, with the same result as packet by packet."""
         raw = np.empty((HEIGHT, WIDTH), np.uint16)
+        command = stream[at + wire.COMMAND_AT]
+        stop = at + _BLOCK
         if _PIXELS.unpack(stream, at, None, None, None, raw) & _TOP_BITS:
+            return False
+        if not stream.startswith(_NO_CRC, stop - wire.TAIL_SIZE):
+            return False
+        has_zero = command == wire.TEMPERATURE_ROW and value_range(raw.view(np.uint8).ravel(), False)[0] == 0
+        if has_zero and stream.find(_ZERO_RUN, at, stop) >= 0:
             return False
         if self._last_row == _LAST_ROW:
             self._end_frame()
-        self._clean, self._last_row = Frame(raw=raw, raw_kind=_KINDS[stream[at + wire.COMMAND_AT]]), _LAST_ROW
+        self._clean = Frame(raw=raw, raw_kind=_KINDS[command])
+        self._last_row = _LAST_ROW
+        self._latest[:] = memoryview(stream)[at:stop]
         return True
 
     def _take_packet(self, stream: bytes, at: int, length: int) -> bool:
         command, data = stream[at + wire.COMMAND_AT], at + DATA_AT
         if command == wire.SPOTS and length == _SPOTS.size:
             self._settle_doubt(HEIGHT)
-            self._end_frame(spots=_SPOTS.unpack_from(stream, data))
+            self._has_trailer = True
+            self._spots = _SPOTS.unpack_from(stream, data)
+            if not self._has_just_begun():  # else it may be the last frame's, again: the next row tells
+                self._end_frame()
         elif command == wire.SENSOR and length >= 2:
             self._settle_doubt(HEIGHT)
             if self._last_row >= 0:
+                self._has_trailer = True
                 self._sensor_celsius = (19_064_000 - 2164 * (stream[data] << 8 | stream[data + 1])) / 100_000
         elif command in _KINDS:
             packet = stream[at : at + ROW_PACKET]
-            if length != wire.ROW_LENGTH or packet[DATA_AT] >= HEIGHT or _has_top_bits(packet):
+            if length != wire.ROW_LENGTH or packet[DATA_AT] >= HEIGHT or _has_impossible_pixels(packet):
                 return False
             self._take_row(_Row(packet[DATA_AT], packet, self._position + at))
         elif stream.find(wire.HEAD, data, data + length) >= 0:  # a broken length that reaches into the next packet
@@ -170,7 +194,17 @@ class Sd16wDecoder(Decoder):
             self._other_packets += 1
         return True
 
+    def _has_just_begun(self) -> bool:
+        """Whether a block delivered twice could reach back from here to the last frame."""
+        return 0 <= self._last_row < _LONGEST_REPEAT
+
     def _take_row(self, row: _Row) -> None:
+        rows_back = (self._last_row - row.number) % HEIGHT
+        if rows_back < _LONGEST_REPEAT and self._latest.startswith(row.packet, row.number * ROW_PACKET):
+            self.stats.skipped_bytes += ROW_PACKET
+            if self._has_just_begun():
+                self._forget_trailer()
+            return
         self._settle_doubt(row.number)
         if row.number == (self._last_row + 1) % HEIGHT:
             self._keep(row)
@@ -183,7 +217,7 @@ class Sd16wDecoder(Decoder):
         if row is None:
             return
         self._doubtful = None
-        if self._sensor_celsius is not None:
+        if self._has_trailer:
             last = HEIGHT
         skips_ahead = last < row.number and not last < following <= row.number
         starts_a_frame = row.number < following <= last
@@ -193,19 +227,20 @@ class Sd16wDecoder(Decoder):
             self.stats.skipped_bytes += ROW_PACKET
 
     def _keep(self, row: _Row) -> None:
-        if row.number <= self._last_row or self._sensor_celsius is not None:
+        if row.number <= self._last_row or self._has_trailer:
             self._end_frame()
+        self._latest[row.number * ROW_PACKET : (row.number + 1) * ROW_PACKET] = row.packet
         self._rows.append(row)
         self._last_row = row.number
 
-    def _end_frame(self, spots: tuple[int, ...] | None = None, cut_off: bool = False) -> None:
+    def _end_frame(self, cut_off: bool = False) -> None:
         frame, rows = self._clean, self._rows
         if frame is None and rows:
             frame = _assemble(rows, self._previous)
             joined = self._at_start and rows[0].position < rows[0].number * ROW_PACKET
-            cut_off = joined or (cut_off and self._sensor_celsius is None)
+            cut_off = joined or (cut_off and not self._has_trailer)
         if frame is not None:
-            frame.telemetry = _telemetry(spots, self._sensor_celsius)
+            frame.telemetry = _telemetry(self._spots, self._sensor_celsius)
             if not cut_off:
                 self._return(frame)
             else:
@@ -220,8 +255,26 @@ class Sd16wDecoder(Decoder):
         self._done.append(self._counted(frame))
 
 
-def _has_top_bits(packet: bytes) -> bool:
-    return bool(packet[_PIXELS_AT : -wire.TAIL_SIZE : 2].translate(None, _HIGH_BYTES))
+def _data_length(stream: bytes, at: int, final: bool) -> int:
+    """As `wire.data_length`, but not fooled by a torn row that has the pixel 0D 0A where its end bytes are due.
+
+    Such a row has another pixel in place of its CRC, which modules leave zero, and no packet follows it.
+    """
+    length = wire.data_length(stream, at)
+    if length != wire.ROW_LENGTH or stream.startswith(_NO_CRC, at + _CRC_AT):
+        return length
+    following = stream[at + ROW_PACKET : at + ROW_PACKET + len(wire.HEAD)]
+    if not wire.HEAD.startswith(following):
+        return BROKEN
+    return length if following == wire.HEAD or final else INCOMPLETE
+
+
+def _has_impossible_pixels(packet: bytes) -> bool:
+    """A top bit, or among temperatures a run at -273 C. Grey levels may well be zero."""
+    pixels = packet[_PIXELS_AT:_CRC_AT]
+    if packet[wire.COMMAND_AT] == wire.TEMPERATURE_ROW and _ZERO_RUN in pixels:
+        return True
+    return bool(pixels[::2].translate(None, _HIGH_BYTES))
 
 
 def _assemble(rows: list[_Row], previous: Frame | None) -> Frame:

@@ -67,6 +67,43 @@ def test_info_actions_and_raw_commands(twin):
     assert "blackbody of 80 C" in run(f"{ctl} run calibrate_two_point 20 80", stdin="y\n\n\n").output
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--save --timeout 3 twin612 PORT apply s.json",
+        "twin612 --timeout=3 PORT --save apply s.json",
+        "twin612 PORT apply -yv --save s.json --timeout 3",
+        "--save twin612 -- PORT apply s.json",
+    ],
+)
+def test_a_flag_may_stand_anywhere(twin, line):
+    Path("s.json").write_text(VERSION_1)
+    run(f"ctl {line.replace('PORT', twin.port)}")
+    assert twin.saved["palette"] == "iron"
+
+
+@pytest.mark.parametrize("command", ["info", "list", "get", "set", "run", "dump", "apply", "upgrade", "raw"])
+def test_each_command_has_help_that_opens_no_port(command):
+    assert f"\n  {command} " in run("ctl --help").stdout
+    for line in (f"twin612 /no/such/port {command} --help", f"{command} -h", f"-h twin612 {command}"):
+        shown = run(f"ctl {line}").stdout
+        assert f"MODULE PORT {command}" in shown
+        assert ("--timeout" in shown, "--address" in shown) == (True, command == "upgrade")
+
+
+@pytest.mark.parametrize("line", ["", "twin612", "twin612 info", "twin sim info", "info twin612 sim", "twin612 list x"])
+def test_a_line_of_the_wrong_shape(line):
+    assert "Usage:" in run(f"ctl {line}", 2).stderr
+
+
+def test_raw_takes_a_packet_as_the_manual_prints_it():
+    assert run("ctl ds2tm06 sim --timeout 3 raw 0xF0 0x05 0x36 0x78, 0x02,0x01 0x00 0xB1 0xFF").stdout == "32\n"
+
+
+def test_a_dump_is_not_written_into_the_port(silent):
+    assert silent in run(f"ctl ds2tm06 {silent} dump {silent} --overwrite", 1).stderr
+
+
 def test_list_needs_no_port():
     assert "0 to 16" in run("ctl twin612 /no/such/port list").output
     listing = json.loads(run("ctl hm-tm5x list --json").output)

@@ -9,7 +9,8 @@ import numpy as np
 from .. import misfit
 from ..layout import Layout, row_bytes, row_count
 from . import pixels
-from .pixels import Bytes, Content
+from .content import Content, contents_of
+from .pixels import Bytes
 
 # By width, the heights that cores and grabbers have.
 HEIGHTS = {
@@ -25,12 +26,16 @@ HEIGHTS = {
     1024: [768],
     1280: [1024, 720],
 }
-JUDGED_ROWS = slice(8, 116)  # which every frame has
 
 _LONGEST_HEADER = 1 << 14  # that is guessed from the size alone
 _EXTRA_ROWS = (0, 1, 2, 3, 4)
 _SEAM = 2.5  # times as rough as is usual, where two rows do not belong together
 _NEARBY = 12  # rows that show what is usual
+
+
+def judged_rows(rows: Bytes, width: int = 0) -> Bytes:
+    """Those of the first rows that are image in any frame of this width, clear of a header and of extra rows."""
+    return rows[8 : min(HEIGHTS.get(width, [120])) - 4]
 
 
 @dataclass(frozen=True)
@@ -68,12 +73,15 @@ class Rows:
         values = rows.copy().view(">u2" if contents[0].high_first else "<u2") if self._planes == ["raw"] else rows
         self._changes = np.append(0, pixels.roughness(values[:, ::3], axis=0).mean(axis=1))
 
-    def framings(self) -> Iterator[Framing]:
-        """Each height, count of extra rows and offset that the rows bear out."""
+    def framings(self) -> list[Framing]:
+        """The heights, counts of extra rows and offsets that the rows bear out best."""
+        found = []
         for layout, contents in self._layouts():
             for offset in self._offsets(layout):
                 if self._could_be(layout, offset) and (evidence := self._evidence(layout, offset)):
-                    yield Framing(evidence, layout, offset, contents)
+                    found.append(Framing(evidence, layout, offset, contents))
+        best = max((framing.evidence for framing in found), default=None)
+        return [framing for framing in found if framing.evidence == best]
 
     def _layouts(self) -> Iterator[tuple[Layout, list[Content]]]:
         rows, planes = self._rows, self._planes
@@ -81,13 +89,14 @@ class Rows:
         heights = HEIGHTS.get(width) or {side for side in self._capture.shape[-3:-1] if 64 <= side <= len(rows)}
         for height in sorted(heights):
             may_be_stacked = len(planes) == 1 and len(rows) >= 2 * height
-            below = pixels.content_of(rows[height:][JUDGED_ROWS]) if may_be_stacked else None
+            below = contents_of(judged_rows(rows[height:], width)) if may_be_stacked else []
+            others = [content for content in below if content.plane != planes[0]]
             for extra in _EXTRA_ROWS:
                 layout = Layout(width, height, planes, extra_rows=extra, stride=stride)
-                if below and below.plane != planes[0]:
-                    order = [planes[0], *["extra"] * bool(extra), below.plane]
-                    yield replace(layout, planes=order, stacked=True), [*self._contents, below]
-                else:
+                for other in others:
+                    order = [planes[0], *["extra"] * bool(extra), other.plane]
+                    yield replace(layout, planes=order, stacked=True), [*self._contents, other]
+                if not others or len(others) < len(below):
                     yield layout, self._contents
 
     def _offsets(self, layout: Layout) -> set[int]:

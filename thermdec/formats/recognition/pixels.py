@@ -1,6 +1,6 @@
-"""What rows of bytes hold, judged by which reading of them makes a smooth image."""
+"""How long the rows of an image are, judged by which bytes are alike."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,6 @@ Bytes = NDArray[np.uint8]
 
 _WINDOW = 1 << 16
 _SHORTEST_ROW, _LONGEST_ROW = 128, 8192
-_GREY = 128
 
 
 def distances(data: Bytes) -> NDArray[np.float64]:
@@ -25,8 +24,11 @@ def distances(data: Bytes) -> NDArray[np.float64]:
     return total[: max(size // 3, 8)] / len(starts)
 
 
-def row_pitch(distance: NDArray[np.float64]) -> int | None:
-    """The lag at which bytes are most alike, if it stands out: each is then above itself in the next row."""
+def row_pitch(distance: NDArray[np.float64], likely: list[int]) -> int | None:
+    """The lag at which bytes are most alike, if it stands out: each is then above itself in the next row.
+
+    The `likely` ones, shortest first, win a near tie.
+    """
     lags = np.arange(_SHORTEST_ROW, len(distance) - 8, 2)
     if not len(lags) or np.median(distance[lags]) < 1e-3:  # flat, but for rounding
         return None
@@ -40,6 +42,11 @@ def row_pitch(distance: NDArray[np.float64]) -> int | None:
         return None
     # Interlaced or striped video is more alike two rows apart.
     typical = float(np.median(distance[lags]))
+    # In a smooth scene, a pixel is as like those diagonally below it, and chance picks the best.
+    for pitch in likely:
+        is_beside_a_multiple = pitch <= best + 4 and 0 < abs(best - round(best / pitch) * pitch) <= 4
+        if is_beside_a_multiple and distance[pitch] - distance[best] < 0.1 * (typical - distance[best]):
+            return pitch
     parts = (best // part for part in (4, 3, 2) if best % (2 * part) == 0 and best // part >= _SHORTEST_ROW)
     return next(
         (lag for lag in parts if dips(lag) and distance[lag] - distance[best] < 0.3 * (typical - distance[best])), best
@@ -71,42 +78,15 @@ def image_bytes(rows: Bytes) -> int:
     return 2 * int(np.flatnonzero(~(is_filler | is_junk)).max(initial=-1) + 1)
 
 
-class Content(NamedTuple):
-    plane: str  # "raw" or "yuv"
-    high_first: bool | None  # whether the first byte is the high one of a sample, or luma; None if either fits
-    shift: int = 0
+def has_one_byte_a_pixel(rows: Bytes) -> bool:
+    """Whether bytes are the more alike the nearer they are. In 16-bit words, those 2 or 4 apart are most alike."""
+    return all(roughness(rows).mean() < 1.1 * roughness(rows, lag).mean() for lag in (2, 4))
 
 
-def content_of(rows: Bytes) -> Content | None:
-    """In raw samples the low byte wraps round whenever the high one steps by one. In 4:2:2 no byte ever does."""
-    lanes = rows[:, 0::2], rows[:, 1::2]
-    for high_first in (False, True):
-        high, low = (lane.astype(np.int16) for lane in (lanes if high_first else lanes[::-1]))
-        step, change = np.diff(high, axis=0) & 0x3F, np.diff(low, axis=0)
-        wraps = np.concatenate([-change[step == 1], change[step == 0x3F]])
-        is_still = (high == high[0, 0]).all() and high[0, 0] != _GREY and (low != low[0, 0]).any()
-        is_carried = len(wraps) >= 20 and (wraps > 64).mean() > 0.5 and (wraps < -64).mean() < 0.1
-        if is_carried or (is_still and not _alternates(low)):
-            return Content("raw", high_first, _shift(high.astype(np.int32) << 8 | low))
-    if any(roughness(lane, axis=0).mean() > 40 for lane in lanes):
-        return None
-    return Content("yuv", luma_first(rows))
-
-
-def _shift(words: NDArray[np.int32]) -> int:
-    """Samples in the high bits have zeros below them, or on a Jetson their own top bits again."""
-    for shift in (6, 4, 2):
-        low = words & (1 << shift) - 1
-        if (not low.any() or (low == words >> 16 - shift).all()) and len(np.unique(words[::8] >> shift)) > 16:
-            return shift
-    return 0
-
-
-def _alternates(lane: NDArray[Any]) -> bool:
-    return bool(roughness(lane).mean() > 1.3 * roughness(lane, 2).mean() + 0.1)
-
-
-def luma_first(rows: Bytes) -> bool | None:
-    """Chroma is grey throughout, or takes turns between Cb and Cr. Luma does neither."""
-    first, second = (bool((lane == _GREY).all()) or _alternates(lane) for lane in (rows[:, 0::2], rows[:, 1::2]))
-    return None if first == second else second
+def has_seam_in_the_middle(rows: Bytes) -> bool:
+    """Whether two planes may lie side by side: in most rows, the words then jump in the middle."""
+    middle = rows.shape[1] // 2
+    jumps = roughness(rows[:, middle - 32 : middle + 32], 4)  # [n]: from byte n to the same byte of the next pair
+    usual = np.median(jumps.reshape(len(rows), -1, 4).mean(axis=0), axis=0)
+    across = np.median(jumps[:, 28:32], axis=0)
+    return bool((across > 2 * usual + 1).any())

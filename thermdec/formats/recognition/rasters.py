@@ -14,12 +14,15 @@ from .. import misfit
 from ..layout import NAMED_LAYOUTS, Layout, row_bytes, row_count
 from ..parameter_line import parse_parameter_line
 from . import pixels
-from .framing import HEIGHTS, JUDGED_ROWS, Capture, Rows
-from .pixels import Bytes, Content
+from .content import Content, contents_of
+from .framing import HEIGHTS, Capture, Framing, Rows, judged_rows
+from .pixels import Bytes
 from .reading import Reading
 
 _HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")
+_ROW_LENGTHS = sorted({2 * width * planes for width in HEIGHTS for planes in (1, 2)})  # in bytes
 _NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
+_UNCLEAR = "It has the rows of an image, but nothing in them tells raw samples from a picture."
 
 
 def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[Reading]:
@@ -29,7 +32,8 @@ def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[R
     distance = pixels.distances(capture.data)
     if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):
         raise FormatError(ALREADY_BGR)
-    if pitch := pixels.row_pitch(distance):
+    filling_the_file = [length for length in _ROW_LENGTHS if size and size % length == 0]
+    if pitch := pixels.row_pitch(distance, filling_the_file):
         return _by_picture(capture, pitch)
     if len(sample) > 1000 and pixels.is_noise(distance) and not heads:
         raise FormatError(
@@ -52,34 +56,59 @@ def _by_size(capture: Capture) -> Iterator[Reading]:
 
 def _by_picture(capture: Capture, pitch: int) -> list[Reading]:
     column = _first_column(capture, pitch)
-    data = capture.data[column:]
-    rows = np.append(data, np.zeros(-len(data) % pitch, np.uint8)).reshape(-1, pitch)
-    judged = rows[JUDGED_ROWS]
-    used = pixels.image_bytes(judged) if len(judged) > 16 else 0
-    # The edge of a picture may look like padding, so the next known width counts.
-    words = min(
-        (words for width in HEIGHTS for words in (width, 2 * width) if used <= 2 * words <= min(used + 32, pitch)),
-        default=used // 2,
-    )
-    contents = _contents(judged[:, : 2 * words]) if words >= 8 else None
-    if not contents:
+    rows = _image_rows(capture.data[column:], pitch)
+    words = rows.shape[1] // 2
+    candidates = _candidates(rows) if words >= 8 else []
+    if not candidates:
         raise FormatError(
             f"It has rows of {pitch:,} bytes, but too few, or they hold neither raw samples nor 4:2:2. {_NAME_IT}"
         )
+    is_settled = len(candidates) == 1 and candidates[0][0].high_first is not None
+    if not is_settled and pixels.has_one_byte_a_pixel(judged_rows(rows)):
+        raise FormatError(
+            f"It looks like 8-bit grey in rows of {pitch:,} bytes. Try -f y8 --width {2 * words}, with its --height."
+        )
 
-    framings = list(Rows(capture, rows[:, : 2 * words], pitch, column, contents).framings())
+    def framings_of(candidates: list[list[Content]]) -> list[Framing]:
+        return [best for contents in candidates for best in Rows(capture, rows, pitch, column, contents).framings()]
+
+    framings = framings_of(candidates)
+    if len(candidates) == 1 and framings and framings[0].layout.planes == ("yuv",):
+        # A high byte of 80 passes for grey chroma, so the rest of the frame has its say once its end is known.
+        top = framings[0].offset // pitch
+        found = contents_of(rows[top : top + framings[0].layout.height])
+        if any(content.plane == "raw" for content in found):
+            candidates = [[content] for content in found]
+            framings = framings_of(candidates)
     if not framings:
         raise FormatError(
             f"It has rows of {words} words, {pitch:,} bytes apart, but no whole frame of a size that is known. "
             f"It may be cut off, or have a header (--offset). {_NAME_IT}"
         )
-    best = max(framing.evidence for framing in framings)
-    return [
-        _reading(capture, layout, offset, found, luma_first)
-        for evidence, layout, offset, found in framings
-        if evidence == best
-        for luma_first in _orders(capture, found)
+    readings = [
+        _reading(capture, layout, offset, contents, luma_first)
+        for _, layout, offset, contents in framings
+        for luma_first in _orders(capture, contents)
     ]
+    return readings if len(candidates) == 1 else _as_choices(readings)
+
+
+def _image_rows(data: Bytes, pitch: int) -> Bytes:
+    """Rows of that pitch, without their padding."""
+    rows = np.append(data, np.zeros(-len(data) % pitch, np.uint8)).reshape(-1, pitch)
+    judged = judged_rows(rows)
+    used = pixels.image_bytes(judged) if len(judged) > 16 else 0
+    # The edge of a picture may look like padding, so the next known length counts.
+    known = [length for length in _ROW_LENGTHS if used <= length <= min(used + 32, pitch)]
+    return rows[:, : min(known, default=used)]
+
+
+def _as_choices(readings: list[Reading]) -> list[Reading]:
+    """Readings that the pixels cannot decide between. There is never just one, which would be taken for certain."""
+    distinct = {tuple(reading.flags): replace(reading, reason=_UNCLEAR) for reading in readings}
+    if len(distinct) == 1:
+        raise FormatError(f"{_UNCLEAR} It may be {' '.join(readings[0].flags)}. {_NAME_IT}")
+    return list(distinct.values())
 
 
 def _first_column(capture: Capture, pitch: int) -> int:
@@ -105,14 +134,19 @@ def _first_column(capture: Capture, pitch: int) -> int:
     return 0
 
 
-def _contents(rows: Bytes) -> list[Content] | None:
-    """Of one plane, or of two side by side."""
-    middle = rows.shape[1] // 8 * 4
-    left, right = pixels.content_of(rows[:, :middle]), pixels.content_of(rows[:, middle:])
-    if left and right and left.plane != right.plane and rows.shape[1] // 4 in HEIGHTS:
-        return [left, right]
-    whole = pixels.content_of(rows)
-    return [whole] if whole else None
+def _candidates(rows: Bytes) -> list[list[Content]]:
+    """Each way to read these rows, as one plane or as two side by side."""
+    words = rows.shape[1] // 2
+    pairs = []
+    if words / 2 in HEIGHTS:
+        judged = judged_rows(rows, words // 2)
+        left, right = contents_of(judged[:, :words]), contents_of(judged[:, words:])
+        pairs = [[one, other] for one, other in product(left, right) if one.plane != other.plane]
+        if not pixels.has_seam_in_the_middle(judged):  # samples from 8000 to 80FF pass for grey in the other order
+            pairs = [[one, other] for one, other in pairs if one.high_first == other.high_first]
+        if pairs and len(left) == len(right) == 1:
+            return pairs
+    return [[whole] for whole in contents_of(judged_rows(rows, words))] + pairs
 
 
 def _orders(capture: Capture, contents: list[Content]) -> list[bool | None]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...errors import FormatError
 from ..bt656.codes import lacks_protection, scan_bt656
 from ..registry import decoder
-from . import pixels
+from . import content
 from .reading import Reading
 
 _SD16W_ROW = re.compile(rb"\xaa\x55.[\x24\x25]\x01\x41.{325}\r\n", re.DOTALL)
@@ -61,7 +61,7 @@ def _bt656(sample: bytes) -> list[Reading]:
         )
 
     lines = np.stack([data[at : at + length] for at in starts["offset"][:: len(starts) // 128 + 1] + 4])
-    luma_first, why = pixels.luma_first(lines), "the picture"
+    luma_first, why = content.luma_first(lines), "the picture"
     if luma_first is None:
         after_codes = [sample[at + 4 : at + 6] for at in codes["offset"][(codes["h"] == 1) | (codes["v"] == 1)][:200]]
         luma_first, why = (

@@ -17,7 +17,6 @@ from ..formats.recognition import RECORDING, Reading
 from ..formats.registry import FORMATS, decoder
 from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
-from ..storage.parts import missing_parts
 from ..storage.playback import is_recording
 from . import arrays
 from .files import Dump, Pipe, Recording
@@ -177,13 +176,20 @@ def _series(source: Any, paths: list[Path], request: _Request) -> Source:
     elif (readings := probe(paths))[0].format != RECORDING:
         format, options = _choose(name, readings, request.options)
         each = replace(each, format=format, options=options)
-    elif missing := missing_parts(paths):
-        some = ", ".join(map(printable, missing[:3])) + ", ..." * (len(missing) > 3)
-        warnings.warn(f"{name}: parts of the recording are missing, so it has gaps: {some}", stacklevel=3)
+    else:
+        _warn_of_gaps(name, paths)
     first = replace(each, doubt=request.format is not None)
     series = Series(name, paths, lambda path, is_first: _file(path, first if is_first else each), request.start)
     series.format = each.format
     return series
+
+
+def _warn_of_gaps(name: str, paths: list[Path]) -> None:
+    from ..storage.parts import missing_parts
+
+    if missing := missing_parts(paths):
+        some = ", ".join(map(printable, missing[:3])) + ", ..." * (len(missing) > 3)
+        warnings.warn(f"{name}: parts of the recording are missing, so it has gaps: {some}", stacklevel=4)
 
 
 def _check_options(format: str | Layout, options: dict[str, Any]) -> None:

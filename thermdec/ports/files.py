@@ -78,7 +78,7 @@ class FilePort:
                 f"Cannot read from {type(source).__name__}. Give a path, '-' or a file opened with 'rb'; "
                 "for bytes in memory, use thermdec.decoder."
             )
-        self.on_close(Inputs(source).close)
+        self._cleanup.enter_context(Inputs(source))
         self.position = 0
         self.size: int | None = None
         """Known for a file that can be read in any order."""

@@ -42,9 +42,9 @@ def row_pitch(distance: NDArray[np.float64], likely: list[int]) -> int | None:
         return None
     # Interlaced or striped video is more alike two rows apart.
     typical = float(np.median(distance[lags]))
-    # In a smooth scene, a pixel is as like those diagonally below it, and chance picks the best.
+    # In a smooth scene, a pixel is as like those further or diagonally below it, and chance picks the best.
     for pitch in likely:
-        is_beside_a_multiple = pitch <= best + 4 and 0 < abs(best - round(best / pitch) * pitch) <= 4
+        is_beside_a_multiple = pitch <= best + 4 and abs(best - round(best / pitch) * pitch) <= 4
         if is_beside_a_multiple and distance[pitch] - distance[best] < 0.1 * (typical - distance[best]):
             return pitch
     parts = (best // part for part in (4, 3, 2) if best % (2 * part) == 0 and best // part >= _SHORTEST_ROW)

@@ -1,10 +1,13 @@
 """What `thermdec.open` returns."""
 
+import os
 import threading
 import weakref
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
+from ..errors import DeviceError
 from ..formats.base import Stats
 from ..frame import Frame
 from .pump import Pump, Watchdog
@@ -14,14 +17,27 @@ _END = object()
 
 
 class Reader:
-    """The frames of one source. Iterate over it inside `with`, or with `async for` inside `async with`."""
+    """The frames of one source. Iterate over it inside `with`, or with `async for` inside `async with`.
+
+    It belongs to the process that opened it. After a fork the child cannot read from it, and closing it there does
+    nothing.
+
+    Raises:
+        DeviceError: From iterating, when the source fails or this is a forked child.
+        DeviceTimeout: From iterating, when a device stays silent.
+        FormatError: From iterating, when the data does not fit the format.
+    """
 
     def __init__(self, source: Source, pump: Pump | None, timeout: float | None, most: int | None) -> None:
-        self._source, self._pump, self._watchdog, self._most = source, pump, Watchdog(source, timeout), most
+        self._source = source
+        self._pump = pump
+        self._watchdog = Watchdog(source, timeout)
+        self._most = most
+        self._process = os.getpid()
         self._ready: deque[Frame] = deque()
         self._frames = self._bad_rows = 0
         self._lock = threading.RLock()
-        self._free = weakref.finalize(self, (pump or source).close)
+        self._free = weakref.finalize(self, _close_in, self._process, (pump or source).close)
         self._closed = False
         self._awaited: Any = None
 
@@ -35,6 +51,7 @@ class Reader:
     @property
     def camera(self) -> Any:
         """The camera of an SD16W or a simulator, to control while it streams; else None."""
+        self._refuse_child()
         return self._source.camera
 
     @property
@@ -50,6 +67,7 @@ class Reader:
     @property
     def frame_count(self) -> int | None:
         """How many frames a recording or a fixed-size dump holds in all; None for any other source."""
+        self._refuse_child()
         with self._lock:
             return None if self._pump or self._closed else self._source.count()
 
@@ -60,6 +78,8 @@ class Reader:
 
     def close(self) -> None:
         """From any thread. A loop over the frames then ends."""
+        if os.getpid() != self._process:
+            return
         self._closed = True
         with self._lock:
             self._free()
@@ -85,7 +105,8 @@ class Reader:
     async def __aexit__(self, *_: object) -> None:
         import asyncio
 
-        await asyncio.to_thread(self.close)
+        if os.getpid() == self._process:
+            await asyncio.to_thread(self.close)
 
     def __aiter__(self) -> "Reader":
         return self
@@ -93,6 +114,7 @@ class Reader:
     async def __anext__(self) -> Frame:
         import asyncio
 
+        self._refuse_child()
         while True:
             # The step outlives a cancelled wait, so that its frame goes to the next one.
             step = self._awaited = self._awaited or asyncio.get_running_loop().run_in_executor(None, self._async_step)
@@ -115,6 +137,7 @@ class Reader:
 
     def _step(self) -> Frame | None:
         """The next frame, or None after a short wait for it."""
+        self._refuse_child()
         if self._closed or self._frames == self._most:
             self._free()
             raise StopIteration
@@ -135,3 +158,17 @@ class Reader:
                     raise StopIteration
                 self._ready.extend(self._watchdog.poll())
             return self._ready.popleft() if self._ready else None
+
+    def _refuse_child(self) -> None:
+        """A forked child has none of the threads, and shares the device and the file's position with its parent."""
+        if os.getpid() != self._process:
+            raise DeviceError(
+                f"{self._source.name} was opened before a fork, by another process. Open it in the process that reads "
+                "it, or send the frames there."
+            )
+
+
+def _close_in(process: int, close: Callable[[], None]) -> None:
+    """A child that exits must not stop its parent's video."""
+    if os.getpid() == process:
+        close()

@@ -6,13 +6,14 @@ import struct
 import subprocess
 import sys
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
 import parsers
 import pytest
-from commands import COMMAND, run
+from commands import COMMAND, run, started
 from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
@@ -56,7 +57,8 @@ def read(source, **options):
 @pytest.mark.parametrize("compression", [None, "lz4", "zstd"])
 def test_everything_comes_back_exactly(compression):
     every_value = Frame(raw=np.arange(65536, dtype=np.uint16).reshape(256, 256))
-    frames = [*frames_of_every_kind(), every_value]
+    grey = Frame(y=np.arange(15, dtype=np.uint8).reshape(3, 5))
+    frames = [*frames_of_every_kind(), every_value, grey]
     assert thermdec.record(frames, "run.mcap", compression=compression) == [Path("run.mcap")]
     assert read("run.mcap") == frames
     assert [frame.raw.dtype for frame in read("run.mcap")[:2]] == [np.uint16, np.int16]
@@ -215,16 +217,14 @@ def test_a_full_disk_is_reported_and_keeps_what_fitted():
     assert all(shows(frame, [frames[frame.index].raw]) for frame in kept)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_ctrl_c_or_kill_ends_a_recording_well(how, any_rate):
-    command = [*COMMAND, "record", "sim:sd16w", "run.mcap", "--json"]
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(command, preexec_fn=restore, stdout=subprocess.PIPE) as process:
+    with started("record sim:sd16w run.mcap --json", stdout=subprocess.PIPE) as process:
         while process.poll() is None and not (Path("run.mcap").exists() and Path("run.mcap").stat().st_size > 10**5):
             time.sleep(0.02)
         process.send_signal(how)
         summary = json.load(process.stdout)
-    assert process.returncode == 0
+        assert process.wait() == 0
     assert len(read("run.mcap")) - summary["frames"] in (0, 1)  # the signal may come between writing and counting
 
 
@@ -261,7 +261,7 @@ def test_a_frame_with_a_right_checksum_and_impossible_values_is_left_out(sound, 
     [size] = struct.unpack_from("<Q", records, start + 1)
     changed = bytearray(records.replace(sound, forged, 1))
     struct.pack_into("<Q", changed, start + 1, size + len(forged) - len(sound))
-    with pytest.warns(UserWarning, match="cut off"):
+    with pytest.warns(UserWarning, match="is damaged"):
         kept = read(io.BytesIO(parsers.RECORDING[: parsers.FIRST_CHUNK] + parsers.chunk_of(changed)))
     assert kept == frames_of_every_kind()[1:]
 
@@ -273,7 +273,10 @@ def test_a_frame_with_a_right_checksum_and_impossible_values_is_left_out(sound, 
         Frame(raw=np.zeros((2, 2))),
         Frame(raw=np.zeros((0, 2), np.uint16)),
         Frame(raw=np.zeros((2, 2), np.uint16), bad_rows=(2,)),
-        Frame(y=np.zeros((2, 2), np.uint8)),
+        Frame(y=np.zeros((2, 2), np.uint16)),
+        Frame(y=np.zeros((2, 2), np.uint8), cb=np.zeros((2, 1), np.uint8)),
+        Frame(*np.zeros((3, 2, 2), np.uint8)),
+        Frame(raw=np.zeros((2, 2), np.uint16), cb=np.zeros((2, 1), np.uint8)),
         np.zeros((2, 2), np.uint16),
     ],
 )
@@ -294,3 +297,99 @@ def test_the_commands():
     run("record run.mcap part.mcap --start 1 --split-size 3M")
     run("decode part-0001.mcap -o raw.npy")
     assert np.array_equal(np.load("raw.npy"), [frame.raw for frame in read("run.mcap")[1:3]])
+
+
+def test_recordings_of_the_first_release_open_whole():
+    ramp = np.arange(32, dtype=np.uint16).reshape(4, 8)
+    frames = [Frame(raw=ramp + 100 * n, index=n, timestamp_ns=EPOCH + n * 10**8) for n in range(40)]
+    data = Path(__file__).parent / "data"
+    assert read(data / "release-parts") == frames
+    assert read(data / "release-lz4.mcap") == frames[:10]
+    with pytest.warns(UserWarning, match="cut off"):
+        assert read(io.BytesIO((data / "release-lz4.mcap").read_bytes()[:2200])) == frames[:8]
+
+
+def test_the_default_is_byte_for_byte_the_chunk_of_version_1():
+    thermdec.record(frames_of_every_kind()[:1], "run.mcap")
+    data = Path("run.mcap").read_bytes()
+    [chunk] = make_reader(io.BytesIO(data)).get_summary().chunk_indexes
+    assert parsers.first_records().startswith(data[chunk.chunk_start_offset + 49 :][: chunk.uncompressed_size])
+    assert next(make_reader(io.BytesIO(data)).iter_metadata()).metadata["version"] == "1"
+
+
+@pytest.mark.parametrize("frame_id", ["", "a", "ab", "left", "caméra_gauche"])
+def test_a_topic_and_a_frame_id_of_ones_own(frame_id):
+    AnyReader = pytest.importorskip("rosbags.highlevel").AnyReader
+    frames = [*frames_of_every_kind(), Frame(y=np.ones((3, 5), np.uint8))]
+    thermdec.record(frames, "run.mcap", topic="thermal/left", frame_id=frame_id)
+    with AnyReader([Path("run.mcap")]) as bag:
+        assert set(bag.topics) == {f"/thermal/left/{name}" for name in ("raw", "picture", "frame")}
+        images = [bag.deserialize(data, link.msgtype) for link, _, data in bag.messages() if "Image" in link.msgtype]
+    assert {image.header.frame_id for image in images} == {frame_id}
+    assert {image.encoding for image in images} == {"mono16", "16SC1", "yuv422", "mono8"}
+    assert read("run.mcap") == frames
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"topic": "/a b"}, {"topic": ""}, {"topic": 1}, {"frame_id": "a\0"}, {"resume": True, "overwrite": True}],
+)
+def test_options_that_make_no_sense_are_refused(options):
+    with pytest.raises(thermdec.SettingError, match=next(iter(options))):
+        thermdec.Recorder("run.mcap", **options)
+
+
+@pytest.mark.parametrize("jump", [3600, -3600, 30, -1])
+def test_limits_and_parts_ignore_a_jump_of_the_timestamps(jump):
+    frames = sequence(25)
+    for frame in frames[4:]:
+        frame.timestamp_ns += jump * 10**9
+    assert read(*thermdec.record(frames, "seconds.mcap", seconds=1)) == frames[:10]
+    parts = thermdec.record(frames, "parts.mcap", split_seconds=1)
+    assert list(map(read, parts)) == [frames[:10], frames[10:20], frames[20:]]
+
+
+@pytest.mark.parametrize("step", [3600, -3600, 5])
+def test_a_live_recording_ignores_a_step_of_the_wall_clock(monkeypatch, step):
+    def stepping(frames):
+        for frame in frames:
+            yield frame
+            if frame.index == 1:
+                monkeypatch.setattr(time, "time_ns", lambda real=time.time_ns: real() + step * 10**9)
+
+    with thermdec.open("sim:sd16w", stop=40) as frames:
+        thermdec.record(stepping(frames), "run.mcap", seconds=0.5)
+    times = np.array([frame.timestamp_ns - read("run.mcap")[0].timestamp_ns for frame in read("run.mcap")]) / 1e9
+    true_times = times - step * (abs(times - step) < abs(times))
+    assert true_times[-1] < 0.51
+    assert frames.stats.frames == len(times) + 1 < 40
+    assert len(times) > 3 or true_times[-1] == times[-1]  # or the machine was too slow to get past the step
+
+
+@pytest.mark.parametrize(("options", "fps"), [({}, 15), ({"fps": 10}, 10)])
+def test_frames_without_timestamps_go_at_the_readers_rate(options, fps):
+    Path("dump.bin").write_bytes(20 * parsers.CLEAN_SD16W)
+    with thermdec.open("dump.bin", "sd16w") as frames:
+        thermdec.record(frames, "run.mcap", seconds=1, **options)
+    with Path("run.mcap").open("rb") as file:
+        times = [message.log_time for *_, message in make_reader(file).iter_messages(["/thermdec/frame"])]
+    assert np.diff(times) == pytest.approx([1e9 / fps] * (fps - 1))
+
+
+def test_the_index_is_not_kept_in_memory(monkeypatch):
+    monkeypatch.setattr("thermdec.storage.mcap_file._CHUNK_FRAMES", 1)  # as with large frames
+    monkeypatch.setattr("thermdec.storage.mcap_index._PIECE", 1 << 12)
+    [frame] = sequence(1)
+    with thermdec.Recorder("run.mcap") as recorder:
+        recorder.write_all([frame] * 100)
+        tracemalloc.start()
+        try:
+            recorder.write_all([frame] * 1000)
+            held, _ = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+        assert list(Path().iterdir()) == [Path("run.mcap")]
+    assert held < 80_000  # the index alone is 93,000 bytes on the disk
+    with Path("run.mcap").open("rb") as file:
+        assert len(make_reader(file).get_summary().chunk_indexes) == 1100
+    assert read("run.mcap", start=1099) == [frame]

@@ -1,6 +1,7 @@
 """`thermdec record`."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -8,49 +9,93 @@ from typing import Any
 
 import click
 
+from ..capture.reader import Reader
+from ..errors import DeviceError, check_number, printable
+from ..frame import Frame
+from ..safe_files import Inputs, refuse_input
 from ..storage.recorder import Recorder
+from ..storage.ros import DEFAULT_FRAME_ID, DEFAULT_TOPIC
 from .output import json_option, print_json, print_table, warn, with_progress
 from .source_flags import open_source, source_flags
+
+_RECORDER_OPTIONS = ("split_bytes", "split_seconds", "resume", "keep_bytes", "compression", "frame_id", "overwrite")
 
 
 def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
     if text is None:
         return None
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([KMG]?)B?", text.upper())
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([KMGT]?)B?", text.upper())
     if not match:
         raise click.BadParameter("give a size such as 500M or 2G")
-    return round(float(match[1]) * {"": 1, "K": 10**3, "M": 10**6, "G": 10**9}[match[2]])
+    return round(float(match[1]) * {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}[match[2]])
 
 
+class _WithRate:
+    """A reader's frames, with `--fps` as their rate if the reader knows none."""
+
+    def __init__(self, reader: Reader, fps: float | None) -> None:
+        self._reader = reader
+        self._fps = fps
+
+    @property
+    def fps(self) -> float | None:
+        return self._reader.fps or self._fps
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(with_progress(self._reader))
+
+
+def _own_topic_flag(command: click.Command) -> click.Command:
+    """Here `--topic` names what is written, so the source's flag of that name gives way."""
+    [of_source] = (parameter for parameter in command.params if parameter.name == "topic")
+    of_source.opts = ["--source-topic"]
+    return command
+
+
+@_own_topic_flag
 @click.command()
 @click.argument("source")
 @click.argument("output", metavar="OUTPUT.mcap", type=click.Path(path_type=Path))
 @click.option("--frames", type=click.IntRange(1), help="Stop after this many frames.")
 @click.option("--seconds", type=float, help="Stop after this much video.")
-@click.option("--split-size", "split_bytes", callback=_size, help="Start a new file at this size, such as 2G.")
-@click.option("--split-seconds", type=float, help="Start a new file after this much video.")
+@click.option("--split-size", "split_bytes", callback=_size, help="Start a new part at this size, such as 2G.")
+@click.option("--split-seconds", type=float, help="Start a new part after this much video.")
+@click.option("--resume", is_flag=True, help="Go on after the last part that exists, and mend it if it was cut off.")
+@click.option("--keep-size", "keep_bytes", callback=_size, help="Delete the oldest parts to stay under this size.")
 @click.option("--compression", type=click.Choice(["lz4", "zstd"]), help="Smaller files, for more CPU time.")
 @click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
+@click.option("--topic", "new_topic", default=DEFAULT_TOPIC, show_default=True, help="What the topics start with.")
+@click.option("--frame-id", default=DEFAULT_FRAME_ID, show_default=True, help="The frame_id in each image's header.")
 @click.option("--overwrite", is_flag=True, help="Replace an OUTPUT that exists.")
 @json_option
 @source_flags
-def record(source: str, output: Path, as_json: bool, fps: float | None, **flags: Any) -> None:
+def record(source: str, output: Path, as_json: bool, fps: float | None, new_topic: str, **flags: Any) -> None:
     """Record a device or a file without loss, until it ends or Ctrl-C. The result is MCAP with ROS 2 images."""
     if output.suffix != ".mcap":
         raise click.UsageError(f"A recording's name ends in .mcap, such as {output.stem or 'run'}.mcap.")
-    if output.exists() and Path(source).exists() and output.samefile(source):
-        raise click.UsageError("SOURCE and OUTPUT are the same file. Choose another name.")
+    if flags["resume"] and flags["overwrite"]:
+        raise click.UsageError("--resume keeps an earlier recording, and --overwrite deletes it. Choose one.")
+    if fps is not None:
+        check_number("fps", fps, 0.001, 1e15)
     limits = {name: flags.pop(name) for name in ("frames", "seconds")}
-    options = {name: flags.pop(name) for name in ("split_bytes", "split_seconds", "compression", "overwrite")}
-    with open_source(source, flags) as frames:
-        recorder = Recorder(output, fps=frames.fps or fps or 25, **options)
-        with recorder, suppress(KeyboardInterrupt):  # the usual way to end a recording
-            recorder.write_all(with_progress(frames), **limits)
+    options = {name: flags.pop(name) for name in _RECORDER_OPTIONS}
+    with Inputs(source, flags["settings"]):
+        try:
+            refuse_input(output)
+        except DeviceError as error:
+            raise click.UsageError(str(error)) from error
+        # The recorder is first, so that no live frame waits while a part is mended.
+        with (
+            Recorder(output, topic=new_topic, **options) as recorder,
+            open_source(source, flags) as frames,
+            suppress(KeyboardInterrupt),  # the usual way to end a recording
+        ):
+            recorder.write_all(_WithRate(frames, fps), **limits)
     summary = {**asdict(frames.stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
     if summary["dropped_frames"]:
         warn(f"{summary['dropped_frames']:,} frames were dropped before they could be recorded.")
     if as_json:
         print_json(summary)
     else:
-        summary["files"] = " ".join(summary["files"])
+        summary["files"] = " ".join(map(printable, recorder.paths))
         print_table([(name.replace("_", " "), str(value)) for name, value in summary.items()], text_columns=2)

@@ -1,79 +1,166 @@
-"""One MCAP file while it is written."""
+"""One MCAP file while it is written.
 
+The records are the mcap package's. Its Writer is not used, because it keeps the whole index in memory.
+"""
+
+import io
 import os
+import sys
 import threading
+import weakref
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from mcap.writer import CompressionType, Writer
+from mcap import records
+from mcap.data_stream import RecordBuilder
 
 from . import ros
+from .mcap_index import Summary, serialised, write_whole
+from .mcap_records import MAGIC, Chunk
 
-FLUSH_SECONDS = 0.25
+FLUSH_SECONDS = 0.2
+LIBRARY = "thermdec"
+START = MAGIC + serialised(records.Header("ros2", LIBRARY))
+"""The first bytes of every recording."""
+
 # A cut-off file loses its last chunk, so a chunk holds less than a second of even the slowest video.
 _CHUNK_FRAMES, _CHUNK_BYTES = 8, 1 << 20
-_INDEX_BYTES = 400  # that a chunk adds to the file, at most
+_FRAME_OVERHEAD = 256  # more than the heads and index entries of a frame's messages take
+_CHUNK_OVERHEAD = 2048  # more than a chunk's head, schemas and indexes take, its topics' names aside
+
+# A forked child closes these at once, or it would hold their locks for as long as it lives.
+_open_files: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
+
+
+def _close_inherited_files() -> None:
+    for file in list(_open_files):
+        file.close()
+
+
+if sys.platform != "win32":
+    import fcntl
+
+    os.register_at_fork(after_in_child=_close_inherited_files)
+
+
+def try_lock(file: io.FileIO) -> bool:
+    """Until the file is closed. False if a recorder has it; a file system without locks says True."""
+    if sys.platform != "win32":
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True
 
 
 class McapFile:
-    """A thread syncs it to disk, so that a slow card holds up no frame."""
+    """Frames gather in a chunk until `flush` writes it. A thread syncs the file, so a slow card holds up no frame."""
 
-    def __init__(self, path: Path, compression: str | None, start_ns: int) -> None:
-        self.path, self.start_ns, self._frames = path, start_ns, 0
-        self._file = path.open("xb")
-        self._writer = Writer(self._file, 1 << 62, CompressionType[(compression or "none").upper()])
-        self._writer.start("ros2", "thermdec")
-        self._writer.add_metadata(ros.METADATA, {"version": str(ros.VERSION)})
-        self._schemas: dict[str, int] = {}
-        self._channels: dict[str, int] = {}
-        self._channel(ros.FRAME)  # always the first, so that frames can be counted without opening a chunk
-        self._waiting_frames = self._waiting_bytes = self._chunks = 0
+    def __init__(self, path: Path, compression: str | None, topic: str, metadata: dict[str, str]) -> None:
+        self.path = path
+        self._compression = compression or ""
+        self._topic = topic
+        self._summary = Summary(path.parent)
+        self._channels: dict[str, int] = {}  # by what they add to the topic
+        self._frames = 0
+        self._written = 0
+        self._start_chunk()
+        self._channel(ros.FRAME)  # version 1 has it as channel 1
+
+        self._file = io.FileIO(path, "x")  # unbuffered, so that a forked child has nothing to flush into it
+        _open_files.add(self._file)
+        try_lock(self._file)
+        about = serialised(records.Metadata(ros.METADATA, {"version": str(ros.VERSION), **metadata}))
+        self._summary.metadata.append(records.MetadataIndex(len(START), len(about), ros.METADATA))
         self._sync_error: OSError | None = None
         self._closing = threading.Event()
         self._syncer = threading.Thread(target=self._keep_synced, name="thermdec sync", daemon=True)
         self._syncer.start()
+        try:
+            self._write(START + about)
+        except OSError:
+            self.close()
+            path.unlink()
+            raise
 
-    @property
-    def size(self) -> int:
-        """At most this many bytes, if it were closed now."""
-        return self._file.tell() + self._waiting_bytes + (self._chunks + 8) * _INDEX_BYTES
+    def size_with(self, messages: ros.Messages) -> int:
+        """At most this many bytes, if it were finished after that frame."""
+        waiting = self._chunk.count + sum(map(len, messages.values()))
+        growth = waiting // 128 if self._compression else 0  # noise comes out a little larger
+        overhead = _CHUNK_OVERHEAD + _FRAME_OVERHEAD * (self._chunk_frames + 1) + 6 * len(self._topic)
+        return int(self._written + waiting + growth + overhead + self._summary.size)
 
-    def add(self, messages: dict[str, bytes | bytearray], time_ns: int) -> None:
-        for topic, data in messages.items():
-            self._writer.add_message(self._channel(topic), time_ns, data, time_ns, self._frames & 0xFFFF_FFFF)  # type: ignore[arg-type]
-            self._waiting_bytes += len(data) + 64
+    def add(self, messages: ros.Messages, time_ns: int) -> None:
+        sequence = self._frames & 0xFFFF_FFFF
+        for ending, data in messages.items():
+            channel = self._channel(ending)
+            index = self._indexes.setdefault(channel, records.MessageIndex(channel, []))
+            index.records.append((time_ns, self._chunk.count))
+            records.Message(channel, time_ns, data, time_ns, sequence).write(self._chunk)  # type: ignore[arg-type]
         self._frames += 1
-        self._waiting_frames += 1
-        if self._waiting_frames >= _CHUNK_FRAMES or self._waiting_bytes >= _CHUNK_BYTES:
+        self._chunk_frames += 1
+        if self._chunk_frames >= _CHUNK_FRAMES or self._chunk.count >= _CHUNK_BYTES:
             self.flush()
 
     def flush(self) -> None:
+        """Hand the frames that wait to the system."""
         if self._sync_error:
             raise self._sync_error
-        self._chunks += bool(self._waiting_frames)
-        self._waiting_frames = self._waiting_bytes = 0
-        self._writer.flush()
+        if not self._chunk_frames:
+            return
+        indexes = list(self._indexes.values())
+        times = [time for index in indexes for time, _ in index.records]
+        content = self._chunk.end()
+        stored = _compress(content, self._compression)
+        chunk = Chunk(
+            self._written, min(times), max(times), len(content), zlib.crc32(content), self._compression, len(stored)
+        )
+        self._start_chunk()
+        for data in (chunk.head, stored, serialised(*indexes)):
+            self._write(data)
+        self._summary.add_chunk(chunk, indexes)
 
-    def finish(self) -> None:
+    def finish(self) -> int:
+        """Write the index, and wait until all is on the disk. Returns the file's size."""
         self.flush()
-        self._writer.finish()
-        self._file.flush()
+        for data in self._summary.ending(self._written):
+            self._write(data)
         os.fsync(self._file)
+        return self._written
 
     def close(self) -> None:
         self._closing.set()
         self._syncer.join()
+        self._summary.close()
         with suppress(OSError):  # a full disk has been reported already
             self._file.close()
 
-    def _channel(self, topic: str) -> int:
-        if topic not in self._channels:
-            name, definition = ros.SCHEMAS[topic]
-            if name not in self._schemas:
-                self._schemas[name] = self._writer.register_schema(name, "ros2msg", definition.encode())
-            qos = {"offered_qos_profiles": ""}
-            self._channels[topic] = self._writer.register_channel(topic, "cdr", self._schemas[name], qos)
-        return self._channels[topic]
+    def _start_chunk(self) -> None:
+        self._chunk = RecordBuilder()
+        self._indexes: dict[int, records.MessageIndex] = {}
+        self._chunk_frames = 0
+
+    def _write(self, data: bytes) -> None:
+        write_whole(self._file.write, data)
+        self._written += len(data)
+
+    def _channel(self, ending: str) -> int:
+        """A channel and its schema are described in the chunk that first uses them."""
+        if ending not in self._channels:
+            schemas = self._summary.schemas
+            name, definition = ros.SCHEMAS[ending]
+            schema = next((schema for schema in schemas.values() if schema.name == name), None)
+            if schema is None:
+                schema = records.Schema(len(schemas) + 1, definition.encode(), "ros2msg", name)
+                schemas[schema.id] = schema
+                schema.write(self._chunk)
+            number = len(self._channels) + 1
+            channel = records.Channel(number, self._topic + ending, "cdr", {"offered_qos_profiles": ""}, schema.id)
+            channel.write(self._chunk)
+            self._summary.channels[number] = channel
+            self._channels[ending] = number
+        return self._channels[ending]
 
     def _keep_synced(self) -> None:
         with suppress(OSError):  # not every system can sync a folder
@@ -87,3 +174,15 @@ class McapFile:
                 os.fsync(self._file)
         except OSError as error:
             self._sync_error = error
+
+
+def _compress(data: bytes, compression: str) -> bytes:
+    if compression == "zstd":
+        import zstandard
+
+        return zstandard.compress(data)
+    if compression == "lz4":
+        import lz4.frame
+
+        return bytes(lz4.frame.compress(data))
+    return data

@@ -1,19 +1,217 @@
-"""The numbered parts of a recording: run-0001.mcap, run-0002.mcap and so on."""
+"""The files of a recording: run.mcap, or its numbered parts run-0001.mcap, run-0002.mcap and so on.
 
+A name proves nothing: run-20241223.mcap may be another recording. So each file's metadata gives its `part`, which is
+0 if it stands alone, and only a file whose number agrees with its name is ever deleted as a part.
+
+Files with no `part` were written by the first release. They are parts if their numbers run from 1 without a gap. Later
+parts note how far that run went, as `inherited`, so that it is still known once its oldest have been deleted.
+"""
+
+import io
+import logging
 import re
+import struct
+from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-_PART_NAME = re.compile(r"(.*)-(0\d{3})\.mcap")
+from mcap.opcode import Opcode
+
+from ..errors import DeviceError, ThermdecError, printable
+from ..safe_files import kind_of, link_target, refuse_existing, refuse_input
+from . import ros
+from .mcap_file import START, try_lock
+from .mcap_records import RECORD_HEAD, parse
+from .mending import mend
+
+_log = logging.getLogger(__name__)
+
+_NUMBERED = re.compile(r"(.*)-(0[0-9]{3}|[1-9][0-9]{3,17})")
+_LARGEST_METADATA = 4096
+_LARGEST_UNSYNCED = 64 << 20
+_SMALLEST_WITH_A_FRAME = 256
+_FIRST_LIKELY_DATE = 1000  # a smaller number has a leading zero, as a part's does
+
+
+class SingleFile:
+    """A recording in one file."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        self._path = path
+        self._overwrite = overwrite
+        self.check()
+
+    def check(self) -> None:
+        """Raise if what would be replaced must not be."""
+        refuse_existing(self._path, self._overwrite)
+        _refuse_live(self._path)
+
+    def next_file(self) -> tuple[Path, dict[str, str]]:
+        """A name that is free, and the metadata for it."""
+        path = link_target(self._path)
+        if self._overwrite:
+            path.unlink(missing_ok=True)
+        return path, {"part": "0"}
+
+
+class Parts:
+    """A recording in numbered parts."""
+
+    def __init__(self, path: Path, overwrite: bool, resume: bool) -> None:
+        self._path = path
+        numbered = {number: other for other in path.parent.iterdir() if (number := self._number_of(other))}
+        known, inherited = _known_parts(numbered)
+        # Such as parts that another tool has rewritten. Likely is enough to go on after them, not to delete them.
+        likely = [number for number in numbered.keys() - known if _may_be_part(numbered[number], number)]
+        last = max([*known, *likely], default=0)
+
+        self._earlier = [numbered[number] for number in known]
+        self._replaced = self._earlier if overwrite else []
+        self._finished: deque[tuple[Path, int]] = deque()  # with their sizes, the oldest first
+        self._finished_bytes = 0
+        self._number = last if resume else 0
+        self._inherited = inherited if resume else 0
+        self.check()
+        if resume:
+            self._resume([numbered[number] for number in sorted([*known, *likely])[-2:]])
+        elif last and not overwrite:
+            raise DeviceError(
+                f"{printable(numbered[last])} already exists. Choose another name, go on after it with resume=True "
+                "(--resume), or pass overwrite=True (--overwrite)."
+            )
+
+    def check(self) -> None:
+        """Raise if what would be mended or deleted must not be."""
+        for path in self._earlier:
+            refuse_input(path)
+        for path in self._earlier[-1:]:
+            _refuse_live(path)
+
+    def next_file(self) -> tuple[Path, dict[str, str]]:
+        """A name that is free, and the metadata for it."""
+        while self._replaced:
+            self._replaced.pop().unlink(missing_ok=True)
+        while True:
+            self._number += 1
+            path = self._path.with_stem(f"{self._path.stem}-{self._number:04d}")
+            if not (kind_of(path) or path.is_symlink()):
+                break
+            _refuse_live(path)
+            _log.warning("%s is not known to be a part of this recording, so it is left alone.", printable(path))
+        return path, {"part": str(self._number)} | ({"inherited": str(self._inherited)} if self._inherited else {})
+
+    def add_finished(self, path: Path, size: int) -> None:
+        self._finished.append((path, size))
+        self._finished_bytes += size
+
+    def trim(self, size: float) -> list[Path]:
+        """Delete the oldest finished parts, until the rest take no more than `size`. Returns those deleted."""
+        deleted = []
+        while self._finished and self._finished_bytes > size:
+            path, its_size = self._finished.popleft()
+            path.unlink(missing_ok=True)
+            self._finished_bytes -= its_size
+            deleted.append(path)
+        return deleted
+
+    def _resume(self, newest: list[Path]) -> None:
+        """Only the last part can be cut off, unless a power cut left it blank and spoilt the one before it."""
+        for path in newest:
+            if path not in self._earlier and _metadata_of(path) is None:
+                continue
+            refuse_input(path)
+            _refuse_live(path)
+            try:
+                has_frames = mend(path)
+            except (OSError, ThermdecError) as error:
+                _log.warning("Cannot mend %s, which thermdec can still read: %s", printable(path), error)
+                continue
+            if not has_frames and self._earlier[-1:] == [path]:  # its number is used again
+                self._earlier.pop().unlink()
+                self._number -= self._number == self._number_of(path)
+                self._inherited = min(self._inherited, self._number)
+        for path in self._earlier:
+            self.add_finished(path, path.lstat().st_size)
+
+    def _number_of(self, path: Path) -> int:
+        """0 unless its name is that of a part."""
+        match = _NUMBERED.fullmatch(path.stem)
+        return int(match[2]) if match and (match[1], path.suffix) == (self._path.stem, self._path.suffix) else 0
 
 
 def missing_parts(paths: Iterable[Path]) -> list[str]:
     """The names of the parts that are missing between these files. The oldest may have been deleted on purpose."""
-    numbered = sorted((match[1], int(match[2])) for path in paths if (match := _PART_NAME.fullmatch(path.name)))
+    matches = ((_NUMBERED.fullmatch(path.stem), path) for path in paths if path.suffix == ".mcap")
+    numbered = sorted((path.parent / match[1], int(match[2]), path) for match, path in matches if match)
     return [
-        f"{stem}-{number:04d}.mcap"
-        for (stem, before), (next_stem, after) in pairwise(numbered)
-        if stem == next_stem
+        f"{stem.name}-{number:04d}.mcap"
+        for (stem, before, _), (next_stem, after, path) in pairwise(numbered)
+        if stem == next_stem and 1 < after - before < 1 << 20 and _may_be_part(path, after)
         for number in range(before + 1, after)
     ]
+
+
+def _known_parts(numbered: dict[int, Path]) -> tuple[list[int], int]:
+    """The numbers of the files that are surely parts, in order, and the last that the first release wrote."""
+    metadata = {number: about for number, path in numbered.items() if (about := _metadata_of(path)) is not None}
+    marked = [number for number, about in metadata.items() if about.get("part") == str(number)]
+    unmarked = {number for number, about in metadata.items() if "part" not in about}
+    inherited = max((_inherited(metadata[number]) for number in marked), default=0)
+    while not marked and inherited + 1 in unmarked:
+        inherited += 1
+    known = sorted([*marked, *(number for number in unmarked if number <= inherited)])
+    following = max(known, default=0) + 1
+    if following in numbered and _is_blank(numbered[following]):
+        known.append(following)
+    return known, inherited
+
+
+def _may_be_part(path: Path, number: int) -> bool:
+    part = (_metadata_of(path) or {}).get("part")
+    return number < _FIRST_LIKELY_DATE if part is None else part == str(number)
+
+
+def _metadata_of(path: Path) -> dict[str, str] | None:
+    """None unless thermdec wrote this file."""
+    with suppress(OSError, ValueError, struct.error):
+        head = _first_bytes(path, _LARGEST_METADATA)
+        content = head[len(START) + RECORD_HEAD.size :]
+        if head.startswith(START) and content:
+            opcode, length = RECORD_HEAD.unpack_from(head, len(START))
+            if opcode == Opcode.METADATA and (record := parse(opcode, content[:length])).name == ros.METADATA:
+                return dict(record.metadata)
+    return None
+
+
+def _inherited(metadata: dict[str, str]) -> int:
+    text = metadata.get("inherited", "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _is_blank(path: Path) -> bool:
+    """Whether a crash came before a part's metadata was on the disk. A power cut can leave zeros in its place."""
+    with suppress(OSError, ValueError):
+        data = _first_bytes(path, _LARGEST_UNSYNCED)
+        written = data.rstrip(b"\0")
+        is_short = len(data) < _LARGEST_UNSYNCED and len(written) < _SMALLEST_WITH_A_FRAME
+        return is_short and START.startswith(written[: len(START)])
+    return False
+
+
+def _first_bytes(path: Path, size: int) -> bytes:
+    if not path.is_file():  # a named pipe would block
+        raise ValueError(path)
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def _refuse_live(path: Path) -> None:
+    is_live = False
+    with suppress(OSError):
+        if path.is_file():
+            with io.FileIO(path) as file:
+                is_live = not try_lock(file)
+    if is_live:
+        raise DeviceError(f"Another recorder is writing {printable(path)}. Stop it, or choose another name.")

@@ -3,36 +3,50 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import math
 import os
-import queue
 import re
-import threading
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from ..errors import DeviceError, FormatError, SettingError, check_number, one_of
-from ..formats.registry import USUAL_FPS
+from ..errors import DeviceError, FormatError, SettingError, check_number, device_error, one_of, printable
 from ..frame import Frame
-from ..safe_files import refuse_existing, writing
+from ..safe_files import kind_of, refuse_address, writing
 from . import ros
-
-if TYPE_CHECKING:
-    from .mcap_file import McapFile
+from .timeline import Timeline
 
 COMPRESSIONS = (None, "lz4", "zstd")
-_QUEUED_FRAMES = 8
-_Item = tuple[dict[str, bytes | bytearray], int]
+_TOPIC = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")  # as ROS 2 has it
+_LONGEST_NAME = 200
+_PARTS_KEPT = 10  # when keep_bytes alone sets their size
+_SMALLEST_PART = 8192  # besides its one frame
 
 
 class Recorder:
     """Writes frames so that `thermdec.open` gives them back exactly. Use it in `with`.
 
-    With `split_bytes` or `split_seconds`, run.mcap becomes run-0001.mcap, run-0002.mcap and so on. Frames without a
-    timestamp are spaced at `fps` for other programs. A file is made when its first frame comes.
+    With `split_bytes`, `split_seconds`, `resume` or `keep_bytes`, run.mcap becomes the parts run-0001.mcap,
+    run-0002.mcap and so on. A file is made when its first frame comes. After a fork the child cannot write to the
+    recorder, and closing it there does nothing.
+
+    Args:
+        path: The file to write.
+        overwrite: Replace an earlier recording of this name, with all its parts, when the first frame comes.
+        compression: "lz4" or "zstd", for smaller files.
+        split_bytes: Start a new part before one grows past this size.
+        split_seconds: Start a new part after this much video.
+        fps: The rate of frames that have no timestamp. By default that of the reader given to `write_all`, or 25.
+        resume: Go on after the last part that exists, and mend that part if it was cut off.
+        keep_bytes: Delete this recording's oldest parts to stay under this size.
+        topic: What the names of the ROS 2 topics start with.
+        frame_id: The coordinate frame in each image's header.
+
+    Raises:
+        SettingError: An option has a value that it cannot take.
+        DeviceError: The folder cannot be written, or the recording exists, is being read, or is being written.
     """
 
     def __init__(
@@ -43,67 +57,93 @@ class Recorder:
         compression: Literal["lz4", "zstd"] | None = None,
         split_bytes: int | None = None,
         split_seconds: float | None = None,
-        fps: float = USUAL_FPS,
+        fps: float | None = None,
+        resume: bool = False,
+        keep_bytes: int | None = None,
+        topic: str = ros.DEFAULT_TOPIC,
+        frame_id: str = ros.DEFAULT_FRAME_ID,
     ) -> None:
+        from .parts import Parts, SingleFile  # here, so that the commands start without the mcap package
+        from .recording_thread import Options, RecordingThread
+
         if compression not in COMPRESSIONS:
             raise SettingError(one_of("compression", compression, COMPRESSIONS))
-        for name, value in (("split_bytes", split_bytes), ("split_seconds", split_seconds), ("fps", fps)):
-            if value is not None:
-                check_number(name, value, 0.001, 1e15)
-        self._path, self._compression, self._fps = Path(path), compression, fps
-        self._split_bytes, self._split_ns = split_bytes or math.inf, 1e9 * (split_seconds or math.inf)
-        self._splits = bool(split_bytes or split_seconds)
-        if not (self._path.parent.is_dir() and os.access(self._path.parent, os.W_OK)):
-            raise DeviceError(f"Cannot write {path}. Check that its folder exists, and its permissions.")
-        self._replaced = self._earlier_files()
-        for earlier in self._replaced:
-            refuse_existing(earlier, overwrite)
+        if resume and overwrite:
+            raise SettingError("resume keeps an earlier recording, and overwrite deletes it. Choose one.")
+        _check_numbers(1e15, split_bytes=split_bytes, split_seconds=split_seconds, keep_bytes=keep_bytes, fps=fps)
+        self._options = Options(
+            compression=compression,
+            topic=_full_topic(topic),
+            split_bytes=_part_size(split_bytes, keep_bytes),
+            split_seconds=split_seconds or math.inf,
+            keep_bytes=keep_bytes or math.inf,
+        )
+        self._frame_id = _checked_frame_id(frame_id)
+        self._fps = fps
+        self._path = _checked_path(path)
+        is_in_parts = split_bytes or split_seconds or resume or keep_bytes
+        with writing(path):
+            self._files = Parts(self._path, overwrite, resume) if is_in_parts else SingleFile(self._path, overwrite)
 
-        self.paths: list[Path] = []
-        """The files made so far."""
         self.frames = 0
+        """How many have been written."""
+        self._timeline = Timeline()
         self._start_ns = time.time_ns()
-        self._file: McapFile | None = None
-        self._failure: Exception | None = None
-        self._closed = self._reported = False
-        # The thread keeps Ctrl-C out of the middle of a chunk, and flushes when no frame comes.
-        self._queue: queue.Queue[_Item | None] = queue.Queue(_QUEUED_FRAMES)
-        self._thread = threading.Thread(target=self._run, name="thermdec recorder", daemon=True)
-        self._thread.start()
+        self._process = os.getpid()
+        self._is_closed = False
+        self._has_reported_failure = False
+        self._thread = RecordingThread(self._path, self._files, self._options)
+        self.paths: list[Path] = self._thread.paths
+        """The files made so far, less those that `keep_bytes` has deleted."""
         atexit.register(self.close)
 
     def write(self, frame: Frame) -> None:
-        """Add a frame, which may be reused at once."""
-        self._report_failure()
-        if self._closed:
-            raise DeviceError(f"The recording {self._path} has been closed. Start another.")
-        time_ns = self._time_of(frame)
-        self._queue.put((ros.to_messages(frame, time_ns), time_ns))
-        self.frames += 1
+        """Add a frame.
+
+        Args:
+            frame: It may be reused at once.
+
+        Raises:
+            FormatError: It is no frame that could be read back. The recording can go on.
+            SettingError: It is too large for `keep_bytes`.
+            DeviceError: The disk has failed, the recorder is closed, or this is a forked child.
+        """
+        self._write(_checked_frame(frame), self._fps)
 
     def write_all(self, source: Iterable[Frame], *, frames: int | None = None, seconds: float | None = None) -> None:
-        """Add frames until there are no more, or that many `frames` or `seconds` of video have been added."""
-        for name, limit in (("frames", frames), ("seconds", seconds)):
-            if limit is not None:
-                check_number(name, limit, 0.001, math.inf)
-        end_ns = math.inf
+        """Add frames until there are no more, or a limit is reached.
+
+        Args:
+            source: A reader, or any frames.
+            frames: Stop after this many.
+            seconds: Stop after this much video. A step of the wall clock does not count.
+
+        Raises:
+            ThermdecError: As `write` or the source does.
+        """
+        _check_numbers(math.inf, frames=frames, seconds=seconds)
+        self._check_usable()
+        timeline = Timeline()
         for count, frame in enumerate(source, 1):
-            if count == 1 and seconds:
-                end_ns = self._time_of(frame) + round(1e9 * seconds)
-            if self._time_of(frame) >= end_ns:
+            fps = self._fps or getattr(source, "fps", None)  # a reader may learn it from its first frame
+            if timeline.advance(_checked_frame(frame), fps) >= (seconds or math.inf):
                 return
-            self.write(frame)
-            if count == frames:
+            self._write(frame, fps)
+            if count >= (frames or math.inf):
                 return
 
     def close(self) -> None:
-        """Write the index, and wait until all is on the disk."""
-        if not self._closed:
-            self._queue.put(None)
-            self._closed = True
-        self._thread.join()
+        """Write the index, and wait until all is on the disk.
+
+        Raises:
+            DeviceError: The disk has failed, and `write` has not said so yet.
+        """
+        if os.getpid() != self._process:
+            return
+        self._is_closed = True
+        self._thread.stop()
         atexit.unregister(self.close)
-        if not self._reported:
+        if not self._has_reported_failure:
             self._report_failure()
 
     def __enter__(self) -> Recorder:
@@ -112,77 +152,38 @@ class Recorder:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _time_of(self, frame: Frame) -> int:
-        if not isinstance(frame, Frame):
-            raise FormatError(f"A recording takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
+    def _write(self, frame: Frame, fps: float | None) -> None:
+        from .recording_thread import QueuedFrame
+
+        self._check_usable()
+        if not self.frames:
+            self._files.check()  # again, because the source may have been opened after the recorder
+        seconds = self._timeline.advance(frame, fps)
         if frame.timestamp_ns is None:
-            return self._start_ns + round(1e9 * self.frames / self._fps)
-        return max(int(frame.timestamp_ns), 0)
+            time_ns = self._start_ns + round(1e9 * seconds)
+        else:
+            time_ns = max(int(frame.timestamp_ns), 0)
+        messages = ros.to_messages(frame, time_ns, self._frame_id)
+        smallest_part = round(1.01 * sum(map(len, messages.values()))) + _SMALLEST_PART
+        if smallest_part > self._options.keep_bytes:
+            raise SettingError(f"keep_bytes (--keep-size) is too small for one frame. Give {smallest_part:,} or more.")
+        self._thread.put(QueuedFrame(messages, time_ns, seconds, fps if frame.timestamp_ns is None else None))
+        self.frames += 1
+
+    def _check_usable(self) -> None:
+        if os.getpid() != self._process:
+            raise DeviceError(
+                f"The recording {printable(self._path)} was started before a fork, by another process. "
+                "Send the frames there, or start another recording in this one."
+            )
+        self._report_failure()
+        if self._is_closed:
+            raise DeviceError(f"The recording {printable(self._path)} has been closed. Start another.")
 
     def _report_failure(self) -> None:
-        if self._failure:
-            self._reported = True
-            raise self._failure
-
-    def _earlier_files(self) -> list[Path]:
-        path = self._path
-        if not self._splits:
-            return [path] if path.exists() else []
-        part = re.compile(rf"{re.escape(path.stem)}-\d{{4,}}{re.escape(path.suffix)}")
-        return sorted(other for other in path.parent.iterdir() if part.fullmatch(other.name))
-
-    def _run(self) -> None:
-        ended = False
-        try:
-            with writing(self._path):
-                try:
-                    self._write_queued()
-                    ended = True
-                    self._finish_file()
-                finally:
-                    if self._file:
-                        self._file.close()
-        except DeviceError as error:
-            self._failure = DeviceError(f"{error} What was recorded before can still be opened.")
-        except Exception as error:
-            self._failure = error
-        while not ended:  # so that no caller waits for room in the queue
-            ended = self._queue.get() is None
-
-    def _write_queued(self) -> None:
-        from .mcap_file import FLUSH_SECONDS
-
-        flush_at = time.monotonic() + FLUSH_SECONDS
-        while True:
-            with suppress(queue.Empty):
-                item = self._queue.get(timeout=max(flush_at - time.monotonic(), 0))
-                if item is None:
-                    return
-                self._file_for(*item).add(*item)
-            if time.monotonic() >= flush_at:
-                flush_at = time.monotonic() + FLUSH_SECONDS
-                if self._file:
-                    self._file.flush()
-
-    def _file_for(self, messages: dict[str, bytes | bytearray], time_ns: int) -> McapFile:
-        from .mcap_file import McapFile
-
-        if file := self._file:
-            fits = file.size + sum(map(len, messages.values())) <= self._split_bytes
-            if fits and time_ns - file.start_ns < self._split_ns:
-                return file
-            self._finish_file()
-        while self._replaced:
-            self._replaced.pop().unlink(missing_ok=True)
-        path = self._path.with_stem(f"{self._path.stem}-{len(self.paths) + 1:04d}") if self._splits else self._path
-        self._file = McapFile(path, self._compression, time_ns)
-        self.paths.append(path)
-        return self._file
-
-    def _finish_file(self) -> None:
-        if self._file:
-            self._file.finish()
-            self._file.close()
+        if self._thread.failure:
+            self._has_reported_failure = True
+            raise self._thread.failure
 
 
 def record(
@@ -193,10 +194,70 @@ def record(
     seconds: float | None = None,
     **options: Any,
 ) -> list[Path]:
-    """Record what `thermdec.open` gives, until it ends or has given that many `frames` or `seconds` of video.
+    """Record what `thermdec.open` gives, until it ends or a limit is reached.
 
-    The options are those of `Recorder`. Returns the files that were made.
+    Args:
+        source: A reader, or any frames.
+        path: The file to write.
+        frames: Stop after this many.
+        seconds: Stop after this much video. A step of the wall clock does not count.
+        **options: Those of `Recorder`.
+
+    Returns:
+        The files that were made, less those that `keep_bytes` has deleted.
+
+    Raises:
+        SettingError: An option has a value that it cannot take.
+        FormatError: The source gives something that is no sound frame.
+        DeviceError: The source or the disk fails, or the recording exists, is being read, or is being written.
     """
     with Recorder(path, **options) as recorder:
         recorder.write_all(source, frames=frames, seconds=seconds)
     return recorder.paths
+
+
+def _check_numbers(largest: float, **numbers: float | None) -> None:
+    for name, number in numbers.items():
+        if number is not None:
+            check_number(name, number, 0.001, largest)
+
+
+def _part_size(split_bytes: int | None, keep_bytes: int | None) -> float:
+    """At most half of what is kept, so that deleting a part never takes everything."""
+    if keep_bytes is None:
+        return split_bytes or math.inf
+    return min(split_bytes or keep_bytes / _PARTS_KEPT, keep_bytes / 2)
+
+
+def _full_topic(topic: str) -> str:
+    if isinstance(topic, str) and len(topic) <= _LONGEST_NAME and _TOPIC.fullmatch(full := "/" + topic.strip("/")):
+        return full
+    raise SettingError(
+        f"topic cannot be {topic!r}. Give a ROS 2 name such as '/thermal/left': letters, digits and _ between "
+        "slashes, with no digit first."
+    )
+
+
+def _checked_frame_id(frame_id: str) -> str:
+    if isinstance(frame_id, str) and len(frame_id) <= _LONGEST_NAME and frame_id.isprintable():
+        return frame_id
+    raise SettingError(f"frame_id cannot be {frame_id!r}. Give a name such as 'thermal_left_optical'.")
+
+
+def _checked_path(given: str | os.PathLike[str]) -> Path:
+    refuse_address(given)
+    path = Path(given)
+    if not path.name:
+        raise DeviceError(f"{printable(given)} is a folder. Give a file's name, such as run.mcap.")
+    if kind_of(path.parent) != "a folder":
+        raise device_error(f"Cannot write {printable(path)}. Check that its folder exists.", errno.ENOENT)
+    if not os.access(path.parent, os.W_OK):
+        raise device_error(f"Cannot write {printable(path)}. Check its folder's permissions.", errno.EACCES)
+    return path
+
+
+def _checked_frame(frame: object) -> Frame:
+    if not isinstance(frame, Frame):
+        raise FormatError(f"A recording takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
+    ros.check(frame)
+    return frame

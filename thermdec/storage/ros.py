@@ -1,8 +1,7 @@
-"""A frame as ROS 2 messages in CDR, and back. This is version 1 of the recording format: see docs/recording.md."""
+"""A frame as ROS 2 messages, and back. This is version 1 of the recording format: see docs/recording.md."""
 
 import json
 import math
-import struct
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,70 +11,60 @@ from thermdec_ext.raster import pack_uyvy
 
 from ..errors import FormatError
 from ..formats.layout import LARGEST_FRAME, LONGEST_SIDE
-from ..formats.registry import decode
 from ..frame import Frame, Spot, Telemetry
+from . import ros_image
 
 METADATA, VERSION = "thermdec", 1
-FRAME, RAW, PICTURE = "/thermdec/frame", "/thermdec/raw", "/thermdec/picture"
+DEFAULT_TOPIC, DEFAULT_FRAME_ID = "/thermdec", "thermdec"
+FRAME, RAW, PICTURE = "/frame", "/raw", "/picture"
+"""What a recording adds to its topic, for each of its channels."""
 
-_IMAGE_SCHEMA = f"""std_msgs/Header header
-uint32 height
-uint32 width
-string encoding
-uint8 is_bigendian
-uint32 step
-uint8[] data
-{"=" * 80}
-MSG: std_msgs/Header
-builtin_interfaces/Time stamp
-string frame_id
-{"=" * 80}
-MSG: builtin_interfaces/Time
-int32 sec
-uint32 nanosec
-"""
-_IMAGE = "sensor_msgs/msg/Image", _IMAGE_SCHEMA
-SCHEMAS = {FRAME: ("std_msgs/msg/String", "string data\n"), RAW: _IMAGE, PICTURE: _IMAGE}
+STRING_TYPE = "std_msgs/msg/String"
+_IMAGE = ros_image.TYPE, ros_image.DEFINITION
+SCHEMAS = {FRAME: (STRING_TYPE, "string data\n"), RAW: _IMAGE, PICTURE: _IMAGE}
 
-# By ROS encoding: the format and options that read an image's bytes.
-_ENCODINGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "mono16": ("y16", {}),
-    "16SC1": ("y16", {"signed": True}),
-    "yuv422": ("uyvy", {}),
-}
-_LITTLE_ENDIAN_CDR = b"\0\1\0\0"
-_IMAGE_HEAD = struct.Struct("<4siI I9s3x II I")  # up to the encoding's length
-_FRAME_ID = b"thermdec\0"
+Messages = dict[str, bytes | bytearray]
+"""Those of one frame, by FRAME, RAW and PICTURE."""
+
 _ATTRIBUTES = ("index", "timestamp_ns", "field", "raw_kind")
 
 
-def to_messages(frame: Frame, time_ns: int) -> dict[str, bytes | bytearray]:
-    """By topic. The frame's own message is last, so a reader that has it has its planes."""
-    _check(frame)
-    messages: dict[str, bytes | bytearray] = {}
+def to_messages(frame: Frame, time_ns: int, frame_id: str) -> Messages:
+    """Of a frame that has passed `check`. Its own message is last, so a reader that has it has its planes."""
+    messages: Messages = {}
     if frame.raw is not None:
         if frame.raw.dtype not in (np.uint16, np.int16):
             raise FormatError(f"raw must be uint16 or int16, not {frame.raw.dtype}.")
-        signed = frame.raw.dtype == np.int16
-        messages[RAW], pixels = _image(frame.raw.shape, "16SC1" if signed else "mono16", time_ns)
-        np.ndarray(frame.raw.shape, "<i2" if signed else "<u2", pixels)[...] = frame.raw
-    if frame.y is not None:
-        messages[PICTURE], pixels = _image(frame.y.shape, "yuv422", time_ns)
-        try:
-            y, cb, cr = (frame.planes[name].ravel() for name in ("y", "cb", "cr"))
-            pack_uyvy(y, cb, cr, pixels)
-        except (KeyError, ValueError):
-            raise FormatError("y, cb and cr must be uint8, of shapes (H, W), (H, W/2) and (H, W/2).") from None
+        encoding, dtype = ("16SC1", "<i2") if frame.raw.dtype == np.int16 else ("mono16", "<u2")
+        messages[RAW], pixels = ros_image.blank(frame.raw.shape, encoding, time_ns, frame_id)
+        np.ndarray(frame.raw.shape, dtype, pixels)[...] = frame.raw
+    if frame.planes.keys() - {"raw"}:
+        messages[PICTURE] = _picture(frame, time_ns, frame_id)
     if not messages:
         raise FormatError("This frame has no planes to record. Pass a frame from a decoder.")
     about = {name: getattr(frame, name) for name in _ATTRIBUTES}
     about |= {"images": len(messages), "bad_rows": frame.bad_rows, "telemetry": _telemetry_as_json(frame.telemetry)}
-    text = json.dumps(about, separators=(",", ":"), default=lambda number: number.tolist()).encode() + b"\0"
-    messages[FRAME] = _LITTLE_ENDIAN_CDR + struct.pack("<I", len(text)) + text
+    text = json.dumps(about, separators=(",", ":"), default=lambda number: number.tolist())
+    messages[FRAME] = ros_image.LITTLE_ENDIAN_CDR + ros_image.string(text)
     return messages
 
 
-def _check(frame: Frame) -> None:
+def _picture(frame: Frame, time_ns: int, frame_id: str) -> bytearray:
+    y, cb, cr = frame.y, frame.cb, frame.cr
+    if y is not None and all(plane is None or plane.dtype == np.uint8 for plane in (y, cb, cr)):
+        height, width = y.shape
+        if cb is None and cr is None:
+            message, pixels = ros_image.blank(y.shape, "mono8", time_ns, frame_id)
+            np.ndarray(y.shape, np.uint8, pixels)[...] = y
+            return message
+        if cb is not None and cr is not None and cb.shape == cr.shape == (height, width / 2):
+            message, pixels = ros_image.blank(y.shape, "yuv422", time_ns, frame_id)
+            pack_uyvy(y.ravel(), cb.ravel(), cr.ravel(), pixels)
+            return message
+    raise FormatError("y, cb and cr must be uint8, of shapes (H, W), (H, W/2) and (H, W/2). y may also be alone.")
+
+
+def check(frame: Frame) -> None:
     """Both ways, so that nothing is recorded that could not be read again."""
     planes = frame.planes.values()
     if not all(isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size for plane in planes):
@@ -108,17 +97,6 @@ def _is_reading(value: Any) -> bool:
     return len(place) == 2 and all(_is_number(n, Integral) for n in place) and (celsius is None or _is_number(celsius))
 
 
-def _image(shape: tuple[int, ...], encoding: str, time_ns: int) -> tuple[bytearray, memoryview]:
-    """A message, and the room for its pixels."""
-    (height, width), name = shape, encoding.encode() + b"\0"
-    stamp = divmod(min(time_ns, (1 << 31) * 10**9 - 1), 10**9)  # ROS counts seconds in 32 bits; the log time is exact
-    head = _IMAGE_HEAD.pack(_LITTLE_ENDIAN_CDR, *stamp, len(_FRAME_ID), _FRAME_ID, height, width, len(name)) + name
-    head += bytes(4 - len(head) % 4) + struct.pack("<II", 2 * width, 2 * width * height)  # is_bigendian, and padding
-    message = bytearray(len(head) + 2 * width * height)
-    message[: len(head)] = head
-    return message, memoryview(message)[len(head) :]
-
-
 def _telemetry_as_json(telemetry: Telemetry | None) -> dict[str, Any] | None:
     if telemetry is None:
         return None
@@ -126,25 +104,18 @@ def _telemetry_as_json(telemetry: Telemetry | None) -> dict[str, Any] | None:
     return telemetry.readings | words
 
 
-def from_messages(frame_message: memoryview, images: list[memoryview]) -> Frame:
-    """Raises ValueError if they are not what `to_messages` made."""
+def from_message(message: memoryview) -> tuple[Frame, int]:
+    """A frame without its planes, and how many images hold them. Raises ValueError if `to_messages` did not make it."""
     try:
-        about = json.loads(bytes(frame_message[8:]).rstrip(b"\0"))
+        about = json.loads(ros_image.Fields(message).string())
         frame = Frame(bad_rows=tuple(about["bad_rows"]), **{name: about[name] for name in _ATTRIBUTES})
-        if not 0 < len(images) == about["images"]:
-            raise ValueError("an image is missing")
-        for image in images:
-            *_, height, width, length = _IMAGE_HEAD.unpack_from(image)
-            format, options = _ENCODINGS[str(image[_IMAGE_HEAD.size :][: length - 1], "ascii")]
-            pixels = image[(_IMAGE_HEAD.size + length + 4) // 4 * 4 + 8 :][: 2 * width * height]
-            for name, plane in decode(pixels, format, width=width, height=height, **options).planes.items():
-                setattr(frame, name, plane)
         if (values := about["telemetry"]) is not None:
             values |= {name: Spot(*value) for name, value in values.items() if isinstance(value, list)}
             if "words" in values:
                 values["words"] = np.frombuffer(bytes.fromhex(values["words"]), ">u2").astype(np.uint16)
             frame.telemetry = Telemetry(**values)
-        _check(frame)
-    except (KeyError, TypeError, AttributeError, RecursionError, struct.error) as error:
-        raise ValueError(f"a message is malformed: {error!r}") from error
-    return frame
+        if about["images"] not in (1, 2) or not isinstance(frame.timestamp_ns, int | None):
+            raise ValueError("a frame's message is malformed")
+        return frame, int(about["images"])
+    except (KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise ValueError(f"a frame's message is malformed: {error!r}") from error

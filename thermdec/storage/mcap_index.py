@@ -1,0 +1,182 @@
+"""The summary at the end of an MCAP file: its schemas, its channels, and where its chunks lie."""
+
+import struct
+import tempfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from mcap.data_stream import RecordBuilder
+from mcap.opcode import Opcode
+from mcap.records import (
+    Channel,
+    ChunkIndex,
+    DataEnd,
+    McapRecord,
+    MessageIndex,
+    MetadataIndex,
+    Schema,
+    Statistics,
+    SummaryOffset,
+)
+
+from ..errors import DeviceError
+from ..ports.files import FilePort
+from .mcap_records import MAGIC, RECORD_HEAD, Chunk, parse
+
+_FOOTER = struct.Struct("<BQ QQ")  # opcode, length; where the summary and its table of groups start. A CRC follows
+_TAIL_SIZE = _FOOTER.size + 4 + len(MAGIC)
+_FIXED_BYTES = 2048  # more than a summary needs besides its chunk indexes and its topics' names
+_PIECE = 1 << 18
+_DESCRIBING = (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.STATISTICS)
+
+
+def serialised(*records: McapRecord) -> bytes:
+    builder = RecordBuilder()
+    for record in records:
+        record.write(builder)
+    data: bytes = builder.end()
+    return data
+
+
+class Summary:
+    """Gathers a summary while a file is written. The part that grows is kept in a nameless file in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.schemas: dict[int, Schema] = {}
+        self.channels: dict[int, Channel] = {}
+        self.metadata: list[MetadataIndex] = []
+        self._message_counts: Counter[int] = Counter()
+        self._chunk_count = 0
+        self._first_time = self._last_time = 0
+        # Unbuffered, so that a forked child has nothing to flush into it.
+        self._chunk_indexes = tempfile.SpooledTemporaryFile(_PIECE, buffering=0, prefix=".", dir=str(folder))  # noqa: SIM115
+
+    @property
+    def size(self) -> int:
+        """At most this many bytes."""
+        return _FIXED_BYTES + sum(len(channel.topic) for channel in self.channels.values()) + self._chunk_indexes.tell()
+
+    def add_chunk(self, chunk: Chunk, indexes: list[MessageIndex], are_stored: bool = True) -> None:
+        """`are_stored` says that the indexes follow the chunk in the file."""
+        offsets = {}
+        end = chunk.end
+        for index in indexes:
+            self._message_counts[index.channel_id] += len(index.records)
+            if are_stored:
+                offsets[index.channel_id] = end
+                end += len(serialised(index))
+        self._first_time = min(self._first_time, chunk.first_time) if self._chunk_count else chunk.first_time
+        self._last_time = max(self._last_time, chunk.last_time)
+        self._chunk_count += 1
+        entry = ChunkIndex(
+            chunk_start_offset=chunk.start,
+            chunk_length=chunk.end - chunk.start,
+            message_start_time=chunk.first_time,
+            message_end_time=chunk.last_time,
+            message_index_offsets=offsets,
+            message_index_length=end - chunk.end,
+            compression=chunk.compression,
+            compressed_size=chunk.stored_size,
+            uncompressed_size=chunk.size,
+        )
+        write_whole(self._chunk_indexes.write, serialised(entry))
+
+    def ending(self, position: int) -> Iterator[bytes]:
+        """All that follows the last chunk's indexes, which end at `position`."""
+        data_end = serialised(DataEnd(data_section_crc=0))
+        yield data_end
+        start = position = position + len(data_end)
+        crc = 0
+        table = []
+        for opcode, pieces in self._groups():
+            group_start = position
+            for piece in pieces:
+                crc = zlib.crc32(piece, crc)
+                position += len(piece)
+                yield piece
+            table.append(SummaryOffset(opcode, group_start, position - group_start))
+        tail = serialised(*table) + _FOOTER.pack(Opcode.FOOTER, 20, start, position)
+        yield tail + zlib.crc32(tail, crc).to_bytes(4, "little") + MAGIC
+
+    def close(self) -> None:
+        self._chunk_indexes.close()
+
+    def _groups(self) -> Iterator[tuple[Opcode, Iterable[bytes]]]:
+        statistics = Statistics(
+            message_count=self._message_counts.total(),
+            channel_message_counts=self._message_counts,
+            message_start_time=self._first_time,
+            message_end_time=self._last_time,
+            schema_count=len(self.schemas),
+            channel_count=len(self.channels),
+            chunk_count=self._chunk_count,
+            metadata_count=len(self.metadata),
+            attachment_count=0,
+        )
+        self._chunk_indexes.seek(0)
+        yield Opcode.SCHEMA, map(serialised, self.schemas.values())
+        yield Opcode.CHANNEL, map(serialised, self.channels.values())
+        yield Opcode.STATISTICS, [serialised(statistics)]
+        yield Opcode.CHUNK_INDEX, iter(lambda: self._chunk_indexes.read(_PIECE), b"")
+        yield Opcode.METADATA_INDEX, map(serialised, self.metadata)
+
+
+def write_whole(write: Callable[[memoryview], int], data: bytes) -> None:
+    """An unbuffered file may take only a part at a time."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[write(rest) :]
+
+
+def has_footer(port: FilePort) -> bool:
+    """Whether a file was written to its end. It moves the port, to the footer if there is one."""
+    if port.size is None or port.size < _TAIL_SIZE:
+        return False
+    port.seek(port.size - _TAIL_SIZE)
+    tail = port.peek(_TAIL_SIZE)
+    return tail.startswith(RECORD_HEAD.pack(Opcode.FOOTER, 20)) and tail.endswith(MAGIC)
+
+
+def read_summary(port: FilePort) -> list[Schema | Channel | Statistics]:
+    """Nothing if the summary is missing or damaged. It moves the port, unless that is a pipe."""
+    with suppress(ValueError, struct.error, DeviceError):
+        if not has_footer(port):
+            return []
+        footer_start = port.position
+        _, _, start, table_start = _FOOTER.unpack(port.read(_FOOTER.size))
+        crc = int.from_bytes(port.read(4), "little")
+        if not 0 < start < footer_start or (crc and crc != _crc_of(port, start, footer_start + _FOOTER.size)):
+            return []
+        spans = [(start, footer_start)]
+        if table_start:  # it saves walking through the chunk indexes
+            table = _records_between(port, table_start, footer_start, (Opcode.SUMMARY_OFFSET,))
+            groups = [group for group in table if group.group_opcode in _DESCRIBING]
+            spans = [
+                (group.group_start, group.group_start + group.group_length) for group in groups[: len(_DESCRIBING)]
+            ]
+        return list(chain.from_iterable(_records_between(port, *span, _DESCRIBING) for span in spans))
+    return []
+
+
+def _crc_of(port: FilePort, start: int, end: int) -> int:
+    crc = 0
+    port.seek(start)
+    while piece := port.read(min(end - port.position, _PIECE)):
+        crc = zlib.crc32(piece, crc)
+    return crc
+
+
+def _records_between(port: FilePort, start: int, end: int, opcodes: tuple[int, ...]) -> Iterator[Any]:
+    while start < end:
+        port.seek(start)
+        opcode, length = RECORD_HEAD.unpack(port.read(RECORD_HEAD.size))
+        start += RECORD_HEAD.size + length
+        if not (opcode and length and start <= end):
+            raise ValueError("the summary is damaged")
+        if opcode in opcodes:
+            yield parse(opcode, bytes(port.read(min(length, 16 << 20))))

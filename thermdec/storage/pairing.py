@@ -1,0 +1,115 @@
+"""Makes frames of a bag's messages."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ..formats.layout import LARGEST_FRAME
+from ..frame import Frame
+from . import ros, ros_image
+from .bags import Entry
+
+_MOST_FRAMES_WAITING = 1 << 16
+_SMALLEST_COST = 4096  # of keeping an image, in bytes
+
+_Planes = dict[str, NDArray[Any]]
+
+
+class _Waiting(NamedTuple):
+    number: int
+    frame: Frame
+    stamp_ns: int
+    images: int
+
+
+def plain_frame(entry: Entry) -> Frame:
+    """Of an image alone. Raises ValueError if it is unsound."""
+    image = ros_image.parse(entry.data)
+    return Frame(index=entry.number, timestamp_ns=image.stamp_ns or entry.log_time, **image.planes())  # type: ignore[arg-type]
+
+
+class Pairing:
+    """Joins each frame's message to the images that bear its time, in whatever order another tool has left them.
+
+    Times may repeat, so images of one time go to the frames of that time in turn. After a gap that turn is in doubt:
+    whatever waits is given up, and the next frame takes only images from the side on which they have been coming.
+    """
+
+    def __init__(self, most_images: int) -> None:
+        """`most_images` is 1 if a tool has taken out one of the two image topics."""
+        self._most_images = most_images
+        self._frames: deque[_Waiting] = deque()
+        self._images: dict[int, dict[str, deque[_Planes]]] = {}  # by time and topic, the oldest time first
+        self._image_bytes = 0
+        self._images_lead = True  # they come before their frame's message, as thermdec writes them
+        self._is_after_a_gap = False
+
+    def add_image(self, entry: Entry) -> None:
+        """Raises ValueError if it is unsound."""
+        image = ros_image.parse(entry.data)
+        planes = image.planes()
+        self._images.setdefault(image.stamp_ns, {}).setdefault(entry.topic, deque()).append(planes)
+        self._image_bytes += _cost(planes)
+
+    def add_frame(self, entry: Entry) -> None:
+        """Raises ValueError if it is unsound."""
+        frame, images = ros.from_message(entry.data)
+        stamp_ns = ros_image.stamp_of(entry.log_time if frame.timestamp_ns is None else frame.timestamp_ns)
+        waiting = _Waiting(entry.number, frame, stamp_ns, min(images, self._most_images))
+        if not self._is_after_a_gap:
+            self._images_lead = self._is_whole(waiting)
+            self._frames.append(waiting)
+        elif not self._images_lead:
+            self.forget()  # any image so far belongs to a frame that is lost
+            self._frames.append(waiting)
+        elif self._is_whole(waiting):
+            self._frames.append(waiting)
+        else:
+            self.forget()
+        self._is_after_a_gap = False
+
+    def ready(self, is_last_chance: bool = False) -> Iterator[tuple[int, Frame]]:
+        """The frames that are whole, with their numbers. One that has waited too long is given up."""
+        while self._frames:
+            waiting = self._frames[0]
+            is_whole = self._is_whole(waiting)
+            is_full = self._image_bytes > LARGEST_FRAME or len(self._frames) > _MOST_FRAMES_WAITING
+            if not (is_whole or is_full or is_last_chance):
+                return
+            self._frames.popleft()
+            for planes in self._take_images(waiting.stamp_ns, waiting.images):
+                for name, plane in planes.items():
+                    setattr(waiting.frame, name, plane)
+            if is_whole:
+                yield waiting.number, waiting.frame
+        while self._image_bytes > LARGEST_FRAME:
+            self._take_images(next(iter(self._images)))
+
+    def forget(self) -> None:
+        """At a gap."""
+        self._frames.clear()
+        self._images.clear()
+        self._image_bytes = 0
+        self._is_after_a_gap = True
+
+    def _is_whole(self, waiting: _Waiting) -> bool:
+        return len(self._images.get(waiting.stamp_ns, ())) >= waiting.images
+
+    def _take_images(self, stamp_ns: int, count: int = 2) -> list[_Planes]:
+        """The oldest of that time, from each of `count` topics."""
+        by_topic = self._images.get(stamp_ns, {})
+        taken = []
+        for topic in list(by_topic)[:count]:
+            taken.append(by_topic[topic].popleft())
+            if not by_topic[topic]:
+                del by_topic[topic]
+        if not by_topic:
+            self._images.pop(stamp_ns, None)
+        self._image_bytes -= sum(map(_cost, taken))
+        return taken
+
+
+def _cost(planes: _Planes) -> int:
+    return max(sum(plane.nbytes for plane in planes.values()), _SMALLEST_COST)

@@ -1,0 +1,141 @@
+"""The thread that takes a recorder's frames to the disk.
+
+It keeps Ctrl-C out of the middle of a chunk, and flushes when no frame comes. Its states:
+
+    waiting --first frame--> writing --stop--> finished
+                              |  ^ a part is full: finish it, and start the next
+                              '--the disk fails--> failed: frames are thrown away until stop, so that no caller waits
+"""
+
+import math
+import queue
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import DeviceError, device_error
+from ..safe_files import writing
+from . import ros
+from .mcap_file import FLUSH_SECONDS, McapFile
+from .parts import Parts, SingleFile
+
+_QUEUED_FRAMES = 8
+
+
+class Options(NamedTuple):
+    """A limit that is not set is infinite."""
+
+    compression: str | None
+    topic: str
+    split_bytes: float
+    split_seconds: float
+    keep_bytes: float
+
+
+class QueuedFrame(NamedTuple):
+    messages: ros.Messages
+    time_ns: int
+    """As it is stored."""
+    seconds: float
+    """Since the first frame, whatever the wall clock did."""
+    fps: float | None
+    """If it has no timestamp, and its rate is known."""
+
+
+class RecordingThread:
+    def __init__(self, path: Path, files: SingleFile | Parts, options: Options) -> None:
+        self.paths: list[Path] = []
+        self.failure: Exception | None = None
+        self._path = path
+        self._files = files
+        self._options = options
+        self._file: McapFile | None = None
+        self._file_start = 0.0  # in the frames' seconds
+        self._is_stopped = False
+        self._queue: queue.Queue[QueuedFrame | None] = queue.Queue(_QUEUED_FRAMES)
+        self._thread = threading.Thread(target=self._run, name="thermdec recorder", daemon=True)
+        self._thread.start()
+
+    def put(self, frame: QueuedFrame) -> None:
+        """It waits while the disk is behind."""
+        self._queue.put(frame)
+
+    def stop(self) -> None:
+        """Wait until all is on the disk. It may be called again, as after a second Ctrl-C."""
+        if not self._is_stopped:
+            self._queue.put(None)
+            self._is_stopped = True
+        self._thread.join()
+
+    def _run(self) -> None:
+        has_seen_stop = False
+        try:
+            with writing(self._path):
+                try:
+                    self._write_until_stop()
+                    has_seen_stop = True
+                    self._finish_file()
+                finally:
+                    if self._file:
+                        self._file.close()
+        except DeviceError as error:
+            self.failure = device_error(f"{error} What was recorded before can still be opened.", error.errno)
+        except Exception as error:
+            self.failure = error
+        while not has_seen_stop:
+            has_seen_stop = self._queue.get() is None
+
+    def _write_until_stop(self) -> None:
+        flush_at = time.monotonic() + FLUSH_SECONDS
+        while True:
+            with suppress(queue.Empty):
+                frame = self._queue.get(timeout=max(flush_at - time.monotonic(), 0))
+                if frame is None:
+                    return
+                self._write(frame)
+            if time.monotonic() >= flush_at:
+                flush_at = time.monotonic() + FLUSH_SECONDS
+                if self._file:
+                    self._file.flush()
+
+    def _write(self, frame: QueuedFrame) -> None:
+        if self._file and self._is_full(self._file, frame):
+            self._finish_file()
+        if self._file is None:
+            self._make_room(sum(map(len, frame.messages.values())))  # first, as the disk may be full at a restart
+            self._file = self._start_file(frame)
+        self._make_room(self._file.size_with(frame.messages))
+        self._file.add(frame.messages, frame.time_ns)
+
+    def _is_full(self, file: McapFile, frame: QueuedFrame) -> bool:
+        seconds = round(frame.seconds - self._file_start, 9)
+        return seconds >= self._options.split_seconds or file.size_with(frame.messages) > self._options.split_bytes
+
+    def _make_room(self, size: int) -> None:
+        """For the part that is being written to reach this size."""
+        if isinstance(self._files, Parts) and self._options.keep_bytes < math.inf:
+            for deleted in self._files.trim(self._options.keep_bytes - size):
+                with suppress(ValueError):  # it is from an earlier run
+                    self.paths.remove(deleted)
+
+    def _start_file(self, frame: QueuedFrame) -> McapFile:
+        path, metadata = self._files.next_file()
+        if self._options.topic != ros.DEFAULT_TOPIC:
+            metadata["topic"] = self._options.topic
+        if frame.fps:
+            metadata["fps"] = repr(float(frame.fps))
+        file = McapFile(path, self._options.compression, self._options.topic, metadata)
+        self._file_start = frame.seconds
+        self.paths.append(path if isinstance(self._files, Parts) else self._path)
+        return file
+
+    def _finish_file(self) -> None:
+        if self._file is None:
+            return
+        size = self._file.finish()
+        self._file.close()
+        if isinstance(self._files, Parts):
+            self._files.add_finished(self._file.path, size)
+        self._file = None

@@ -64,6 +64,18 @@ def test_the_command_never_harms_its_source(source, flags):
     assert contents() == before
 
 
+@pytest.mark.parametrize("options", [{}, {"split_seconds": 1}])
+def test_the_library_never_harms_its_source(options):
+    thermdec.record(video(0, 30), "p/run.mcap", **options)
+    before = contents()
+    with thermdec.open("p") as frames, pytest.raises(thermdec.DeviceError, match="is the input"):
+        thermdec.record((frame for frame in frames), "p/run.mcap", overwrite=True, **options)
+    with thermdec.Recorder("p/run.mcap", overwrite=True, **options) as recorder, thermdec.open("p") as frames:
+        with pytest.raises(thermdec.DeviceError, match="is the input"):
+            recorder.write_all(frames)
+    assert contents() == before
+
+
 @pytest.mark.parametrize("options", [{"overwrite": True}, {"resume": True, "keep_bytes": 20_000}])
 @pytest.mark.parametrize("is_of_first_release", [False, True])
 def test_neighbours_that_look_like_parts_are_never_deleted(options, is_of_first_release):

@@ -94,6 +94,13 @@ def test_frames_keep_their_numbers_behind_a_bad_sector():
         assert reader.frame_count == 40
 
 
+def test_a_recording_of_any_name_is_known_by_its_end():
+    frames = video(32)
+    kept, lost = salvaged(io.BytesIO(bytes(512) + recorded(frames)[512:]))
+    assert kept == frames[lost:]
+    assert 0 < lost <= 8
+
+
 def test_a_sector_that_the_disk_cannot_read_is_passed():
     frames = [Frame(raw=words(640, 100, n), index=n, timestamp_ns=EPOCH + n) for n in range(40)]
     data = recorded(frames)

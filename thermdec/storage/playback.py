@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 
-from ..errors import FormatError, SettingError
+from ..errors import DeviceError, FormatError, SettingError
 from ..frame import Frame
 from ..ports.files import FilePort
 from . import ros, ros_image
@@ -23,11 +23,22 @@ def is_recording(port: FilePort) -> bool:
         return False
     if port.peek(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC:
         return True
-    if not port.name.endswith(".mcap"):
+    if not (port.name.endswith(".mcap") or _ends_with_magic(port, port.size)):
         return False
     from .mcap_records import holds_a_chunk  # its first sector may be lost
 
     return holds_a_chunk(port.peek(_DAMAGED_START))
+
+
+def _ends_with_magic(port: FilePort, size: int) -> bool:
+    position = port.position
+    try:
+        port.seek(max(size - len(MAGIC), 0))
+        return port.read(len(MAGIC)) == MAGIC
+    except DeviceError:  # a bad sector at the end of a dump must not hide its start
+        return False
+    finally:
+        port.seek(position)
 
 
 class Playback:

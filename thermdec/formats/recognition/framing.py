@@ -1,4 +1,7 @@
-"""Where frames start and end among rows of a known length."""
+"""Where frames start and end among rows of a known length.
+
+A seam is where a row does not continue the one above it, because another picture starts there.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -27,9 +30,9 @@ HEIGHTS = {
     1280: [1024, 720],
 }
 
-_LONGEST_HEADER = 1 << 14  # that is guessed from the size alone
+_LONGEST_HEADER = 1 << 14  # bytes; a longer one is not guessed from the file's size alone
 _EXTRA_ROWS = (0, 1, 2, 3, 4)
-_SEAM = 2.5  # times as rough as is usual, where two rows do not belong together
+_SEAM = 2.5  # times the usual change from row to row
 _NEARBY = 12  # rows that show what is usual
 
 
@@ -40,14 +43,14 @@ def judged_rows(rows: Bytes, width: int = 0) -> Bytes:
 
 @dataclass(frozen=True)
 class Capture:
-    data: Bytes
-    size: int | None
-    heads: list[int]  # the offsets of parameter lines
-    shape: tuple[int, ...]
+    data: Bytes  # its first bytes
+    size: int | None  # of all of it, if that is known
+    heads: list[int]  # the offsets of its parameter lines
+    shape: tuple[int, ...]  # of the array that held it, if one did
 
 
 class Evidence(NamedTuple):
-    """The weightiest first."""
+    """What speaks for a framing. Two compare as tuples do, so each field outweighs all that follow it."""
 
     ends_at_seams: bool
     fills_the_file: bool
@@ -57,21 +60,28 @@ class Evidence(NamedTuple):
 
 
 class Framing(NamedTuple):
+    """One way to cut a capture into frames."""
+
     evidence: Evidence
     layout: Layout
-    offset: int
-    contents: list[Content]
+    offset: int  # of the first frame, in bytes
+    contents: list[Content]  # of each plane
 
 
 class Rows:
     """A capture's rows without their padding. They are `pitch` bytes apart, and the first starts at byte `column`."""
 
     def __init__(self, capture: Capture, rows: Bytes, pitch: int, column: int, contents: list[Content]) -> None:
-        self._capture, self._rows, self._pitch, self._column, self._contents = capture, rows, pitch, column, contents
+        self._capture = capture
+        self._rows = rows
+        self._pitch = pitch
+        self._column = column
+        self._contents = contents
         self._planes = [content.plane for content in contents]
-        # In a busy raw scene the low bytes are like noise, which would hide a seam.
-        values = rows.copy().view(">u2" if contents[0].high_first else "<u2") if self._planes == ["raw"] else rows
-        self._changes = np.append(0, pixels.roughness(values[:, ::3], axis=0).mean(axis=1))
+        values = rows
+        if self._planes == ["raw"]:  # in a busy scene the low bytes are like noise, which would hide a seam
+            values = rows.copy().view(">u2" if contents[0].high_first else "<u2")
+        self._change_from_above = np.append(0, pixels.roughness(values[:, ::3], axis=0).mean(axis=1))
 
     def framings(self) -> list[Framing]:
         """The heights, counts of extra rows and offsets that the rows bear out best."""
@@ -84,69 +94,84 @@ class Rows:
         return [framing for framing in found if framing.evidence == best]
 
     def _layouts(self) -> Iterator[tuple[Layout, list[Content]]]:
-        rows, planes = self._rows, self._planes
-        width, stride = rows.shape[1] // 2 // len(planes), None if self._pitch == rows.shape[1] else self._pitch
-        heights = HEIGHTS.get(width) or {side for side in self._capture.shape[-3:-1] if 64 <= side <= len(rows)}
-        for height in sorted(heights):
-            may_be_stacked = len(planes) == 1 and len(rows) >= 2 * height
-            below = contents_of(judged_rows(rows[height:], width)) if may_be_stacked else []
-            others = [content for content in below if content.plane != planes[0]]
-            for extra in _EXTRA_ROWS:
-                layout = Layout(width, height, planes, extra_rows=extra, stride=stride)
-                for other in others:
-                    order = [planes[0], *["extra"] * bool(extra), other.plane]
-                    yield replace(layout, planes=order, stacked=True), [*self._contents, other]
-                if not others or len(others) < len(below):
+        """Each known height with each count of extra rows, stacked if a plane of the other kind lies below."""
+        length = self._rows.shape[1]
+        width = length // 2 // len(self._planes)
+        stride = None if self._pitch == length else self._pitch
+        sides_of_the_array = {side for side in self._capture.shape[-3:-1] if 64 <= side <= len(self._rows)}
+        for height in sorted(HEIGHTS.get(width) or sides_of_the_array):
+            may_be_stacked = len(self._planes) == 1 and len(self._rows) >= 2 * height
+            below = contents_of(judged_rows(self._rows[height:], width)) if may_be_stacked else []
+            second_planes = [content for content in below if content.plane != self._planes[0]]
+            must_be_stacked = bool(below) and second_planes == below
+            for extra_rows in _EXTRA_ROWS:
+                layout = Layout(width, height, self._planes, extra_rows=extra_rows, stride=stride)
+                between = ["extra"] if extra_rows else []
+                for second in second_planes:
+                    planes = [*self._planes, *between, second.plane]
+                    yield replace(layout, planes=planes, stacked=True), [*self._contents, second]
+                if not must_be_stacked:
                     yield layout, self._contents
 
     def _offsets(self, layout: Layout) -> set[int]:
-        """Where the first frame may start."""
+        """Where the first frame may start: in the first row, after a header, or above the first parameter line."""
+        offsets = {self._column}
         left_over = (self._capture.size or 0) % layout.frame_bytes
-        offsets = {self._column, left_over if left_over <= _LONGEST_HEADER else self._column}
-        for at in self._capture.heads[:1]:
-            offsets |= {at - (layout.height + row) * self._pitch for row in range(layout.extra_rows)}
+        if left_over <= _LONGEST_HEADER:
+            offsets.add(left_over)
+        for head in self._capture.heads[:1]:
+            offsets |= {head - (layout.height + row) * self._pitch for row in range(layout.extra_rows)}
         return {offset for offset in offsets if offset >= 0 and offset % self._pitch == self._column}
 
     def _could_be(self, layout: Layout, offset: int) -> bool:
         """Whether a whole frame is there, with its image and its extra rows where they belong."""
-        heads, pitch = self._capture.heads, self._pitch
+        heads = self._capture.heads
+        pitch = self._pitch
+        last_padding = pitch - row_bytes(layout)
+        if offset + layout.frame_bytes - last_padding > len(self._capture.data):
+            return False
         image_end = offset // pitch + layout.height
         extra_rows = range(image_end, image_end + layout.extra_rows)
-        if offset + layout.frame_bytes - pitch + row_bytes(layout) > len(self._capture.data):
-            return False
         if self._is_filler(image_end - 1) or self._is_filler(extra_rows.stop):
             return False
         if heads and heads[0] // pitch not in extra_rows:
             return False
-        if heads[1:] and (heads[1] - heads[0] + 4 * pitch) % layout.frame_bytes > 8 * pitch:
+        # Two parameter lines are whole frames apart, give or take the four extra rows that each may start.
+        if len(heads) > 1 and (heads[1] - heads[0] + 4 * pitch) % layout.frame_bytes > 8 * pitch:
             return False
-        # Nothing is known of what a DS-2TM06 puts in its extra rows.
-        return self._planes == ["yuv", "raw"] or all(self._is_filler(row) or self._is_seam(row) for row in extra_rows)
+        if self._planes == ["yuv", "raw"]:  # nothing is known of what a DS-2TM06 puts in its extra rows
+            return True
+        return all(self._is_filler(row) or self._is_seam(row) for row in extra_rows)
 
     def _evidence(self, layout: Layout, offset: int) -> Evidence | None:
-        size, top = self._capture.size, offset // self._pitch
-        end = top + layout.height + layout.extra_rows
-        ends = range(end, max(len(self._rows), end + 1), row_count(layout))[:3]
+        """None if nothing shows where such a frame ends, or where it starts."""
+        size = self._capture.size
+        top = offset // self._pitch
+        first_end = top + layout.height + layout.extra_rows
+        ends = range(first_end, max(len(self._rows), first_end + 1), row_count(layout))[:3]
         found = Evidence(
-            all(self._is_seam(row) or (layout.extra_rows and self._is_filler(row - 1)) for row in ends),
-            size is not None and misfit.is_whole(size - offset, layout),
-            not top or self._is_seam(top),
-            offset <= _LONGEST_HEADER,
-            not top,
+            ends_at_seams=all(self._is_seam(end) or (layout.extra_rows and self._is_filler(end - 1)) for end in ends),
+            fills_the_file=size is not None and misfit.is_whole(size - offset, layout),
+            starts_at_a_seam=top == 0 or self._is_seam(top),
+            has_a_short_header=offset <= _LONGEST_HEADER,
+            starts_in_the_first_row=top == 0,
         )
-        has_an_end = found.ends_at_seams or (found.fills_the_file and not offset)
-        return found if has_an_end and (found.starts_at_a_seam or self._capture.heads) else None
+        has_an_end = found.ends_at_seams or (found.fills_the_file and offset == 0)
+        has_a_start = found.starts_at_a_seam or self._capture.heads
+        return found if has_an_end and has_a_start else None
 
     def _is_seam(self, row: int) -> bool:
         """Whether one picture ends above this row."""
         if row >= len(self._rows):
             return True
-        nearby = self._changes[row - _NEARBY : row] if row > _NEARBY else self._changes[row + 1 : row + 1 + _NEARBY]
-        return bool(self._changes[row] > _SEAM * np.median(nearby) + 0.5)
+        changes = self._change_from_above
+        nearby = changes[row - _NEARBY : row] if row > _NEARBY else changes[row + 1 : row + 1 + _NEARBY]
+        return bool(changes[row] > _SEAM * np.median(nearby) + 0.5)
 
     def _is_filler(self, row: int) -> bool:
+        """Whether about half of this row or more is one word, of the bytes that cores fill their extra rows with."""
         if row >= len(self._rows):
             return False
         words = self._rows[row].view(np.uint16)
-        is_even = np.bincount(words).max() > 0.45 * len(words)
-        return bool(is_even and np.isin(self._rows[row], (0, 0xFE, 0xFF)).mean() > 0.45)
+        is_uniform = np.bincount(words).max() > 0.45 * len(words)
+        return bool(is_uniform and np.isin(self._rows[row], (0, 0xFE, 0xFF)).mean() > 0.45)

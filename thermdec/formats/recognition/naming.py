@@ -11,67 +11,83 @@ from .reading import Reading
 
 
 def readings_of(capture: Capture, framing: Framing) -> list[Reading]:
-    _, layout, offset, contents = framing
-    return [_reading(capture, layout, offset, contents, luma_first) for luma_first in _orders(capture, contents)]
+    """One reading, or two if nothing shows whether luma or chroma comes first."""
+    picture = _content(framing, "yuv")
+    if picture is None:
+        return [_reading(capture, framing, None)]
+    bus_is_known = bool(capture.heads) or _content(framing, "raw") is not None
+    if picture.high_first is not None or bus_is_known:
+        return [_reading(capture, framing, picture.high_first)]
+    return [_reading(capture, framing, luma_first) for luma_first in (False, True)]
 
 
-def _orders(capture: Capture, contents: list[Content]) -> list[bool | None]:
-    """Whether luma is first. Where the picture does not tell, the bus does; without one, both fit."""
-    picture = next((content for content in contents if content.plane == "yuv"), None)
-    if picture is None or picture.high_first is not None:
-        return [picture and picture.high_first]
-    return [None] if capture.heads or len(contents) > 1 else [False, True]
+def _content(framing: Framing, plane: str) -> Content | None:
+    return next((content for content in framing.contents if content.plane == plane), None)
 
 
-def _reading(
-    capture: Capture, layout: Layout, offset: int, contents: list[Content], luma_first: bool | None
-) -> Reading:
-    raw = next((content for content in contents if content.plane == "raw"), None)
-    high_first = capture.data[capture.heads[0]] == 0x55 if capture.heads else raw.high_first if raw else luma_first
-    is_ds2tm = (layout.planes, layout.width, layout.extra_rows, capture.heads) == (("yuv", "raw"), 640, 4, [])
-    layout = replace(
-        layout,
-        bus="cmos8-msb" if high_first else "cmos16",
-        order=None if luma_first in (None, bool(high_first)) else "yuyv" if luma_first else "uyvy",
-        shift=raw.shift if raw else 0,
-        bits=14 if is_ds2tm else 16,
-        telemetry="attached" if is_ds2tm else "parameter-line" if capture.heads or layout.extra_rows == 3 else None,
-    )
-    reasons = [
-        f"Rows of {row_bytes(layout) // 2} words, {layout.stride or row_bytes(layout):,} bytes apart,",
-        f"make a smooth image of {' and '.join(content.plane for content in contents)},",
-        f"with the {'high' if high_first else 'low'} byte first.",
+def _reading(capture: Capture, framing: Framing, luma_first: bool | None) -> Reading:
+    layout = _complete_layout(capture, framing, luma_first)
+    name, options = _name_and_options(layout)
+    if framing.offset:
+        options["offset"] = framing.offset
+    is_cut_off = capture.size is not None and not misfit.is_whole(capture.size - framing.offset, layout)
+    details = ["The last frame is cut off."] if is_cut_off else []
+    return Reading(name, options, _reason(capture, framing, layout), details)
+
+
+def _complete_layout(capture: Capture, framing: Framing, luma_first: bool | None) -> Layout:
+    """A framing's layout has only the sizes. This adds the byte order, the bits and the telemetry."""
+    layout = framing.layout
+    raw = _content(framing, "raw")
+    if capture.heads:
+        high_first = capture.data[capture.heads[0]] == 0x55  # the head is the word 55AA
+    elif raw:
+        high_first = raw.high_first
+    else:
+        high_first = luma_first
+    layout = replace(layout, bus="cmos8-msb" if high_first else "cmos16", shift=raw.shift if raw else 0)
+    if luma_first is not None and luma_first != bool(high_first):  # otherwise the order follows the bus
+        layout = replace(layout, order="yuyv" if luma_first else "uyvy")
+
+    is_ds2tm = layout.planes == ("yuv", "raw") and layout.width == 640 and layout.extra_rows == 4
+    if is_ds2tm and not capture.heads:
+        return replace(layout, bits=14, telemetry="attached")
+    if capture.heads or layout.extra_rows == 3:
+        return replace(layout, telemetry="parameter-line")
+    return layout
+
+
+def _reason(capture: Capture, framing: Framing, layout: Layout) -> str:
+    planes = " and ".join(content.plane for content in framing.contents)
+    first_byte = "high" if layout.bus == "cmos8-msb" else "low"
+    sentences = [
+        f"Rows of {row_bytes(layout) // 2} words, {layout.stride or row_bytes(layout):,} bytes apart, "
+        f"make a smooth image of {planes}, with the {first_byte} byte first.",
         f"A frame ends after {row_count(layout)} rows.",
-        *[f"A parameter line starts at byte {at:,}." for at in capture.heads[:1]],
-        *[f"The low {layout.shift} bits of each word are no part of its sample."] * bool(layout.shift),
-        *[f"{offset:,} bytes come before the first frame."] * bool(offset),
     ]
-    cut_off = capture.size is not None and not misfit.is_whole(capture.size - offset, layout)
-    name, options = _named(layout)
-    return Reading(
-        name,
-        options | ({"offset": offset} if offset else {}),
-        " ".join(reasons),
-        ["The last frame is cut off."] * cut_off,
-    )
+    if capture.heads:
+        sentences.append(f"A parameter line starts at byte {capture.heads[0]:,}.")
+    if layout.shift:
+        sentences.append(f"The low {layout.shift} bits of each word are no part of its sample.")
+    if framing.offset:
+        sentences.append(f"{framing.offset:,} bytes come before the first frame.")
+    return " ".join(sentences)
 
 
-def _named(layout: Layout) -> tuple[str, dict[str, Any]]:
+def _name_and_options(layout: Layout) -> tuple[str, dict[str, Any]]:
     """The format that needs the fewest options to be this layout."""
-    if layout.planes == ("yuv",) and not layout.extra_rows and (layout.width, layout.height) != (640, 512):
+    is_plain_picture = layout.planes == ("yuv",) and not layout.extra_rows
+    if is_plain_picture and (layout.width, layout.height) != (640, 512):  # no TWIN612's, so it goes by its order
         layout = replace(layout, bus="cmos16", order=layout.order or ("yuyv" if layout.bus == "cmos8-msb" else "uyvy"))
     defaults = {field.name: field.default for field in fields(Layout)}
 
-    def options(given: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: getattr(layout, name)
-            for name, default in defaults.items()
-            if getattr(layout, name) != given.get(name, default)
-        }
+    def options_for(name: str) -> dict[str, Any]:
+        implied = defaults | NAMED_LAYOUTS[name]
+        return {option: getattr(layout, option) for option in defaults if getattr(layout, option) != implied[option]}
 
     def cost(name: str) -> tuple[bool, int]:
-        given = NAMED_LAYOUTS[name]
-        return given.get("width", layout.width) != layout.width, len(options(given))
+        has_another_width = NAMED_LAYOUTS[name].get("width", layout.width) != layout.width
+        return has_another_width, len(options_for(name))
 
     name = min(NAMED_LAYOUTS, key=cost)
-    return name, options(NAMED_LAYOUTS[name])
+    return name, options_for(name)

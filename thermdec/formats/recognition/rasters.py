@@ -1,9 +1,15 @@
-"""Fixed-size formats: the length of a row, and what it holds."""
+"""Recognises fixed-size formats, which have no marks, by the image in them.
+
+pixels     how long a row is
+content    whether it holds raw samples, a picture or both
+framing    how many rows make a frame, and where the first starts
+naming     which format and options that is
+"""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -19,22 +25,22 @@ from .naming import readings_of
 from .pixels import Bytes
 from .reading import Reading
 
-_HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")
+_HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")  # of a parameter line, in either byte order
 _ROW_LENGTHS = sorted({2 * width * planes for width in HEIGHTS for planes in (1, 2)})  # in bytes
 _NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
 _UNCLEAR = "It has the rows of an image, but nothing in them tells raw samples from a picture."
 
 
 def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[Reading]:
-    heads = [head.start() for head, _ in zip(_HEAD.finditer(sample), range(64), strict=False)]
-    heads = [at for at in heads if parse_parameter_line(sample[at : at + 128])]
+    matches = [match.start() for match in islice(_HEAD.finditer(sample), 64)]
+    heads = [at for at in matches if parse_parameter_line(sample[at : at + 128])]
     capture = Capture(np.frombuffer(sample, np.uint8), size, heads, shape)
     distance = pixels.distances(capture.data)
     if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):
         raise FormatError(ALREADY_BGR)
     filling_the_file = [length for length in _ROW_LENGTHS if size and size % length == 0]
     if pitch := pixels.row_pitch(distance, filling_the_file):
-        return _by_picture(capture, pitch)
+        return _by_image(capture, pitch)
     if len(sample) > 1000 and pixels.is_noise(distance) and not heads:
         raise FormatError(
             "It looks like noise: it has no timing codes, packets or image. Check the clock or baud rate."
@@ -54,7 +60,7 @@ def _by_size(capture: Capture) -> Iterator[Reading]:
             )
 
 
-def _by_picture(capture: Capture, pitch: int) -> list[Reading]:
+def _by_image(capture: Capture, pitch: int) -> list[Reading]:
     column = _first_column(capture, pitch)
     rows = _image_rows(capture.data[column:], pitch)
     words = rows.shape[1] // 2
@@ -74,7 +80,7 @@ def _by_picture(capture: Capture, pitch: int) -> list[Reading]:
 
     framings = framings_of(candidates)
     if len(candidates) == 1 and framings and framings[0].layout.planes == ("yuv",):
-        # A high byte of 80 passes for grey chroma, so the rest of the frame has its say once its end is known.
+        # A high byte of 0x80 passes for grey chroma. Now that the height is known, look for carries in every row.
         top = framings[0].offset // pitch
         found = contents_of(rows[top : top + framings[0].layout.height])
         if any(content.plane == "raw" for content in found):
@@ -108,21 +114,27 @@ def _as_choices(readings: list[Reading]) -> list[Reading]:
 
 
 def _first_column(capture: Capture, pitch: int) -> int:
-    """After a header, rows start in the middle of those counted from the start of the file."""
+    """The byte at which the first whole row starts. After a header, that is not the file's first."""
     if capture.heads:
         return capture.heads[0] % pitch
     count = min(len(capture.data) // pitch - 1, 400)
     if count < 24:
         return 0
-    rows = np.ndarray((count, pitch + 8), np.uint8, capture.data, strides=(pitch, 1))[8:]  # each runs into the next
-    jumps = pixels.roughness(rows, 4).mean(axis=0)
-    seams = np.roll(np.convolve(jumps, np.ones(4), "valid")[:pitch], 4)  # [n]: between byte n and those before it
-    after_header = (capture.size or 0) % pitch
-    if after_header:
-        follows_padding = pixels.image_bytes(rows[:, :after_header]) == 0 < pixels.image_bytes(rows[:, :pitch])
-        if seams[after_header] > 0.5 * seams.max() and (seams[0] < 0.5 * seams.max() or follows_padding):
-            return after_header
-    if (capture.size is None or after_header) and 2 * seams[0] < 3 * np.median(seams) < seams.max():
+    # Where one row ends and the next begins, the image jumps from its right edge to its left. To see a jump in the
+    # last columns too, each of these rows runs 8 bytes into the next.
+    rows = np.ndarray((count, pitch + 8), np.uint8, capture.data, strides=(pitch, 1))[8:]
+    steps = pixels.roughness(rows, 4).mean(axis=0)
+    jump_before = np.roll(np.convolve(steps, np.ones(4), "valid")[:pitch], 4)  # for each column
+    is_edge = jump_before > 0.5 * jump_before.max()
+
+    left_over = (capture.size or 0) % pitch  # a header, if the file ends with a whole row
+    if left_over:
+        follows_padding = pixels.image_bytes(rows[:, :left_over]) == 0 < pixels.image_bytes(rows[:, :pitch])
+        if is_edge[left_over] and (not is_edge[0] or follows_padding):
+            return left_over
+    may_have_a_header = capture.size is None or left_over
+    has_its_edge_elsewhere = 2 * jump_before[0] < 3 * np.median(jump_before) < jump_before.max()
+    if may_have_a_header and has_its_edge_elsewhere:
         raise FormatError(
             f"It has rows of {pitch:,} bytes, but they do not start where the file does. "
             "Give the size of its header (--offset), or name its format (-f)."
@@ -138,7 +150,8 @@ def _candidates(rows: Bytes) -> list[list[Content]]:
         judged = judged_rows(rows, words // 2)
         left, right = contents_of(judged[:, :words]), contents_of(judged[:, words:])
         pairs = [[one, other] for one, other in product(left, right) if one.plane != other.plane]
-        if not pixels.has_seam_in_the_middle(judged):  # samples from 8000 to 80FF pass for grey in the other order
+        # Samples from 0x8000 to 0x80FF pass for a grey picture in the other byte order, so that pair needs a seam.
+        if not pixels.has_seam_in_the_middle(judged):
             pairs = [[one, other] for one, other in pairs if one.high_first == other.high_first]
         if pairs and len(left) == len(right) == 1:
             return pairs

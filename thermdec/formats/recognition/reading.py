@@ -10,9 +10,12 @@ RECORDING, CONTROL_LOG = "recording", "control-log"  # what a file can be, besid
 
 @dataclass(frozen=True)
 class Reading:
+    """One way to read a capture, as `probe` returns it. `open(source, reading.format, **reading.options)` takes it."""
+
     format: str
     options: dict[str, Any]
     reason: str
+    """The evidence for it, in sentences."""
     details: list[str] = field(default_factory=list)
     """What else someone who debugs the capture would want to know."""
 

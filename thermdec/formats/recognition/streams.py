@@ -9,26 +9,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import FormatError
+from ...frame import Frame
+from ..base import Stats
 from ..bt656.codes import lacks_protection, scan_bt656
 from ..registry import decoder
 from . import content
+from .pixels import Bytes
 from .reading import Reading
 
 _SD16W_ROW = re.compile(rb"\xaa\x55.[\x24\x25]\x01\x41.{325}\r\n", re.DOTALL)
 _LEAST_LINES = 4
-_PROTECTED = bytes.fromhex("80 9d ab b6 c7 da ec f1")
+_CODE_BYTES = 4  # FF 00 00 XY
+_VALID_XY = bytes.fromhex("80 9d ab b6 c7 da ec f1")
+_BLANKING = -1  # in place of a field's F bit
+
+Codes = NDArray[Any]  # as `scan_bt656` gives them: offset, f, v and h, which is 0 in an SAV and 1 in an EAV
 
 
 def recognise(sample: bytes) -> list[Reading]:
     return _sd16w(sample) or _bt656(sample)
 
 
+def _decode(sample: bytes, format: str, **options: Any) -> tuple[list[Frame], Stats]:
+    stream = decoder(format, **options)
+    frames = stream.feed(sample) + stream.flush()
+    return frames, stream.stats
+
+
 def _sd16w(sample: bytes) -> list[Reading]:
     rows = len(_SD16W_ROW.findall(sample))
     if rows < 2:
         return []
-    stream = decoder("sd16w")
-    frames, stats = stream.feed(sample) + stream.flush(), stream.stats
+    frames, stats = _decode(sample, "sd16w")
     kinds = " and ".join(sorted({f"{frame.raw_kind}".removeprefix("sd16w-") for frame in frames}))
     details = [
         f"frames: {stats.frames} of {kinds} rows; {stats.bad_rows} bad rows",
@@ -37,71 +49,109 @@ def _sd16w(sample: bytes) -> list[Reading]:
     return [Reading("sd16w", {}, f"It has {rows:,} row packets of an SD16W.", details)]
 
 
-def _line_starts(codes: NDArray[Any]) -> tuple[NDArray[Any], int]:
-    """The SAV codes of the active lines that have the usual length, and that length."""
-    lengths, opens = np.diff(codes["offset"]) - 4, (codes["h"][:-1] == 0) & (codes["h"][1:] == 1)
-    usual = Counter(lengths[opens].tolist()).most_common(1)
-    if not usual or usual[0][1] < _LEAST_LINES or not usual[0][0] or usual[0][0] % 4:
-        return codes[:0], 0
-    return codes[:-1][opens & (lengths == usual[0][0]) & (codes["v"][:-1] == 0)], usual[0][0]
-
-
 def _bt656(sample: bytes) -> list[Reading]:
-    data, codes = np.frombuffer(sample, np.uint8), scan_bt656(sample, protection=False)
-    protection = not lacks_protection(np.bincount(data[codes["offset"] + 3], minlength=256).tolist())
-    codes = scan_bt656(sample) if protection else codes
-    starts, length = _line_starts(codes)
+    data = np.frombuffer(sample, np.uint8)
+    codes = scan_bt656(sample, protection=False)
+    xy_counts = np.bincount(data[codes["offset"] + 3], minlength=256).tolist()
+    protection = not lacks_protection(xy_counts)
+    if protection:
+        codes = scan_bt656(sample)
+    savs, length = _active_lines(codes)
     if not length:
-        if _line_starts(scan_bt656(data[: len(data) // 2 * 2].view(np.uint16).byteswap(), protection=False))[1]:
+        if _is_bt656_when_swapped(data):
             raise FormatError("It is BT.656 with each pair of bytes swapped. Swap them back: dd conv=swab.")
         return []
-    if not len(starts):
+    if not len(savs):
         raise FormatError(
             "It has BT.656 timing codes, but only blanking lines. Capture more, and check the video output."
         )
 
-    lines = np.stack([data[at : at + length] for at in starts["offset"][:: len(starts) // 128 + 1] + 4])
-    luma_first, why = content.luma_first(lines), "the picture"
+    starts = savs["offset"][:: len(savs) // 128 + 1] + _CODE_BYTES
+    luma_first = content.luma_first(np.stack([data[start : start + length] for start in starts]))
+    witness = "the picture"
     if luma_first is None:
-        after_codes = [sample[at + 4 : at + 6] for at in codes["offset"][(codes["h"] == 1) | (codes["v"] == 1)][:200]]
-        luma_first, why = (
-            after_codes.count(b"\x10\x80") > after_codes.count(b"\x80\x10"),
-            "the blanking or the standard",
-        )
-    savs = codes[codes["h"] == 0]
-    runs = [(key, len(list(run))) for key, run in groupby(-1 if v else f for _, f, v, _ in savs.tolist())]
-    fields = [(parity, count) for parity, count in runs if parity >= 0]
-    options: dict[str, Any] = {"order": "yuyv"} if luma_first else {}
-    options |= {} if protection else {"protection": False}
-    options |= {"fields": True} if len(fields) == 1 and len(set(codes["f"])) == 2 else {}
+        luma_first = _blanking_has_luma_first(sample, codes)
+        witness = "the blanking or the standard"
+
+    options: dict[str, Any] = {}
+    if luma_first:
+        options["order"] = "yuyv"
+    if not protection:
+        options["protection"] = False
+    is_interlaced = len(set(codes["f"])) == 2
+    if is_interlaced and sum(field != _BLANKING for field, _ in _runs_of_lines(codes)) == 1:
+        options["fields"] = True  # a single field makes no frame
     reason = f"It has {len(codes):,} BT.656 timing codes{'' if protection else ', without protection bits'}. "
-    reason += f"The order is {'yuyv' if luma_first else 'uyvy'}, by {why}."
-    return [Reading("bt656", options, reason, _bt656_report(sample, codes, length, runs, options))]
+    reason += f"The order is {'yuyv' if luma_first else 'uyvy'}, by {witness}."
+    return [Reading("bt656", options, reason, _bt656_report(sample, codes, length, options))]
+
+
+def _gaps(codes: Codes) -> NDArray[Any]:
+    """The bytes between each code and the next."""
+    return np.diff(codes["offset"]) - _CODE_BYTES
+
+
+def _active_lines(codes: Codes) -> tuple[Codes, int]:
+    """The SAV codes of the active lines that have the usual length, and that length. It is 0 if none is usual."""
+    gaps = _gaps(codes)
+    is_line = (codes["h"][:-1] == 0) & (codes["h"][1:] == 1)  # an SAV, then an EAV
+    [(length, count)] = Counter(gaps[is_line].tolist()).most_common(1) or [(0, 0)]
+    if count < _LEAST_LINES or length == 0 or length % 4:
+        return codes[:0], 0
+    return codes[:-1][is_line & (gaps == length) & (codes["v"][:-1] == 0)], length
+
+
+def _is_bt656_when_swapped(data: Bytes) -> bool:
+    swapped = data[: len(data) // 2 * 2].view(np.uint16).byteswap()
+    _, length = _active_lines(scan_bt656(swapped, protection=False))
+    return length > 0
+
+
+def _blanking_has_luma_first(sample: bytes, codes: Codes) -> bool:
+    """Blanking is black: luma 10 and chroma 80."""
+    starts = codes["offset"][(codes["h"] == 1) | (codes["v"] == 1)][:200] + _CODE_BYTES
+    first_words = [sample[start : start + 2] for start in starts]
+    return first_words.count(b"\x10\x80") > first_words.count(b"\x80\x10")
+
+
+def _runs_of_lines(codes: Codes) -> list[tuple[int, int]]:
+    """For each stretch of lines in turn: its field or _BLANKING, and how many lines it has."""
+    fields = (_BLANKING if v else f for _, f, v, _ in codes[codes["h"] == 0].tolist())
+    return [(field, len(list(lines))) for field, lines in groupby(fields)]
 
 
 def _tally(values: list[int]) -> str:
+    """The commonest values, as in "288 (x3), 287 (x1)"."""
     counts = Counter(values).most_common()
-    return ", ".join(f"{value} (x{count})" for value, count in counts[:4]) + (", ..." if counts[4:] else "") or "none"
+    parts = [f"{value} (x{count})" for value, count in counts[:4]]
+    if len(counts) > 4:
+        parts.append("...")
+    return ", ".join(parts) or "none"
 
 
-def _bt656_report(
-    sample: bytes, codes: NDArray[Any], length: int, runs: list[tuple[int, int]], options: dict[str, Any]
-) -> list[str]:
-    stream = decoder("bt656", **options)
-    frames, stats = stream.feed(sample) + stream.flush(), stream.stats
-    gaps, h = np.diff(codes["offset"]) - 4, codes["h"]
-    corrected = (
-        sum(sample[at + 3] not in _PROTECTED for at in codes["offset"]) if options.get("protection", True) else 0
-    )
-    unreadable = sample.count(b"\xff\0\0", 0, -1) - len(codes)
-    parities = sorted({parity for parity, _ in runs} - {-1})
+def _bt656_report(sample: bytes, codes: Codes, length: int, options: dict[str, Any]) -> list[str]:
+    frames, stats = _decode(sample, "bt656", **options)
     sizes = ", ".join(sorted({f"{frame.shape[1]} x {frame.shape[0]}" for frame in frames})) or "no size"
+    gaps = _gaps(codes)
+    is_sav = codes["h"] == 0
+    horizontal_blanking = gaps[~is_sav[:-1] & is_sav[1:]].tolist()
+    lines_by_field: dict[int, list[int]] = {_BLANKING: []}
+    for field, count in _runs_of_lines(codes):
+        lines_by_field.setdefault(field, []).append(count)
+    vertical_blanking = lines_by_field.pop(_BLANKING)
+
+    corrected = 0
+    if options.get("protection", True):
+        corrected = sum(sample[offset + 3] not in _VALID_XY for offset in codes["offset"])
+    unreadable = sample.count(b"\xff\0\0", 0, -1) - len(codes)
+    out_of_turn = (is_sav[:-1] == is_sav[1:]).sum()
+    other_lengths = (is_sav[:-1] & (gaps != length)).sum()
     return [
-        f"lines: {(h == 0).sum():,}, of {length:,} bytes ({length // 2} pixels)",
-        f"horizontal blanking, in bytes: {_tally(gaps[(h[:-1] == 1) & (h[1:] == 0)].tolist())}",
-        *(f"active lines in fields with F={f}: {_tally([count for key, count in runs if key == f])}" for f in parities),
-        f"vertical blanking, in lines: {_tally([count for key, count in runs if key < 0])}",
+        f"lines: {is_sav.sum():,}, of {length:,} bytes ({length // 2} pixels)",
+        f"horizontal blanking, in bytes: {_tally(horizontal_blanking)}",
+        *(f"active lines in fields with F={f}: {_tally(counts)}" for f, counts in sorted(lines_by_field.items())),
+        f"vertical blanking, in lines: {_tally(vertical_blanking)}",
         f"frames: {stats.frames} of {sizes}; {stats.dropped_frames} cut off or dropped; {stats.bad_rows} bad rows",
-        f"errors: {corrected} codes corrected, {unreadable} unreadable, {(h[:-1] == h[1:]).sum()} out of turn; "
-        f"{((h[:-1] == 0) & (gaps != length)).sum()} lines of another length",
+        f"errors: {corrected} codes corrected, {unreadable} unreadable, {out_of_turn} out of turn; "
+        f"{other_lengths} lines of another length",
     ]

@@ -262,6 +262,8 @@ class Bt656Decoder(Decoder):
         self.stats.dropped_frames += holds_another
         if not good.any() and not (self._previous and can_repair_from(self._previous, frame)):
             self._drop(self._why_unplaced(picture))
+            if any(size.guessed):
+                self._warn_once(_ALL_TORN)
             return
         if not good.all():
             repair(frame, good, self._previous)

@@ -8,11 +8,11 @@ import numpy as np
 
 import thermdec
 
-from . import capture, decoding, files, imaging, memory, noise, paths, scaling
+from . import capture, damage, decoding, files, imaging, memory, noise, paths, scaling
 
 PARTS = {
     part.__name__.rpartition(".")[2]: part.main
-    for part in (scaling, noise, decoding, paths, imaging, memory, files, capture)
+    for part in (scaling, noise, decoding, paths, imaging, memory, files, capture, damage)
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -1,8 +1,18 @@
 """Follows a BT.656 stream from timing code to timing code, and hands its active lines to a LineStore.
 
+    EAV  horizontal blanking  SAV  pixels, or vertical blanking if V is set  EAV  ...
+        |------- span -------|    |----------------- span ------------------|
+
 A span is the bytes between two codes. Spans of one kind all have the same length in a sound stream, so the code
-that closes one is first looked for where it is due. No decision is taken before all the bytes that it depends on
+that ends one is first looked for where it is due. No decision is taken before all the bytes that it depends on
 have arrived, which is why the cut into chunks never shows.
+
+    state                        leaves on                                  to
+    between fields               an active line that two codes confirm      in a field
+    in a field (`open_parity`)   blanking, or a line of the other field     between fields
+    `ended`                      the caller takes the picture               between fields
+
+A picture ends with its last field, or else when a field begins that it already has.
 """
 
 cimport cython
@@ -42,7 +52,7 @@ cdef inline uint32_t word_at(const uint8_t* data) noexcept nogil:
     return word
 
 
-cdef inline int count_like_lines(
+cdef inline int count_steady_lines(
     const uint8_t* line, Py_ssize_t size, Py_ssize_t length, Py_ssize_t period, uint32_t eav, uint32_t sav
 ) noexcept nogil:
     """How many lines in a row, up to RUN, have this EAV after their pixels and this SAV at their end."""
@@ -50,7 +60,9 @@ cdef inline int count_like_lines(
     while count < RUN and period <= size and word_at(line + length) == eav and word_at(line + period - 4) == sav:
         PREFETCH(line, LINES_AHEAD * period - CODE_SIZE)
         PREFETCH(line, LINES_AHEAD * period + length)
-        line, size, count = line + period, size - period, count + 1
+        line += period
+        size -= period
+        count += 1
     return count
 
 
@@ -60,22 +72,24 @@ cdef class Scanner:
 
     cdef LineStore store
     cdef bint single_fields
-    cdef readonly bint ended, joined, cut_off  # joined: no blanking came before the picture, so its top may be missing
+    cdef readonly bint ended
+    cdef readonly bint joined  # no blanking came before the picture, so its top may be missing
+    cdef readonly bint cut_off  # the stream ended within the picture
     cdef Py_ssize_t reached  # in the current chunk
     cdef public int64_t empty_pictures  # dropped here, for the caller to count
     cdef int64_t skipped
     cdef int64_t xy_seen[256]
 
     # The current span
-    cdef int opener, before_opener
+    cdef int start_code, previous_code
     cdef int64_t position
     cdef Py_ssize_t searched
     cdef uint8_t carry[CARRY_SIZE]  # as much of it as earlier chunks held
     cdef Py_ssize_t carried
 
-    # By the H bit of the opener: the usual length, and an unusual one that will replace it if it comes again
+    # For pixels [0] and horizontal blanking [1]: the usual length, and the last one, which replaces it if it recurs
     cdef Py_ssize_t due[2]
-    cdef Py_ssize_t rival[2]
+    cdef Py_ssize_t candidate[2]
 
     cdef int open_parity, last_parity
     cdef bint saw_blanking, interlaced
@@ -83,9 +97,10 @@ cdef class Scanner:
     cdef readonly Py_ssize_t blank_length  # of a line of vertical blanking, as last seen where it was due
 
     def __cinit__(self, LineStore store not None, bint single_fields):
-        self.store, self.single_fields = store, single_fields
-        self.opener = self.before_opener = NO_CODE
-        self.due[0] = self.due[1] = self.rival[0] = self.rival[1] = UNKNOWN
+        self.store = store
+        self.single_fields = single_fields
+        self.start_code = self.previous_code = NO_CODE
+        self.due[0] = self.due[1] = self.candidate[0] = self.candidate[1] = UNKNOWN
         self.open_parity = self.last_parity = self.last_blank_line = self.blank_length = UNKNOWN
 
     def start(self, chunk):
@@ -118,18 +133,20 @@ cdef class Scanner:
         if self.ended:
             return
         cdef Py_ssize_t due = self.due[0]
-        if self.opener == NO_CODE:
+        if self.start_code == NO_CODE:
             self.skipped += self.carried
-        elif is_active(self.opener) and not self.opener & EAV and UNKNOWN < due <= self.carried:
+        elif is_active(self.start_code) and not self.start_code & EAV and UNKNOWN < due <= self.carried:
             # The last line of all has no EAV: that belongs to the line after it.
             if not self.take_line(self.carry, due if self.carried < due + CODE_SIZE else BROKEN, NO_CODE):
                 return
             self.store.draw_until(MOST_LINES)
         self.ended = self.store.fields[0].count or self.store.fields[1].count
-        self.cut_off = self.open_parity != UNKNOWN and not self.opener & BLANK
+        self.cut_off = self.open_parity != UNKNOWN and not self.start_code & BLANK
         if self.interlaced and not self.single_fields and not self.store.fields[1].count:
             self.cut_off = True
-        self.opener, self.open_parity, self.carried, self.searched = NO_CODE, UNKNOWN, 0, 0
+        self.start_code = NO_CODE
+        self.open_parity = UNKNOWN
+        self.carried = self.searched = 0
 
     @property
     def skipped_bytes(self):
@@ -139,7 +156,7 @@ cdef class Scanner:
     @property
     def next_lead(self):
         """If the next picture's first line ended this one: its distance from the blanking line before it. Else 0."""
-        return self.position - self.last_blank_line if is_active(self.opener) else 0
+        return self.position - self.last_blank_line if is_active(self.start_code) else 0
 
     @property
     def xy_counts(self):
@@ -147,14 +164,15 @@ cdef class Scanner:
         return self.xy_seen
 
     cdef inline int64_t count_skipped(self) noexcept:
-        return self.skipped + (self.searched if self.opener == NO_CODE else 0)
+        return self.skipped + (self.searched if self.start_code == NO_CODE else 0)
 
     cdef Py_ssize_t read(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
-        """Up to the end of a picture that has pixels. Bare codes can end one without every few bytes."""
+        """Read to the end of a picture with pixels. Empty ones are only counted: bare codes make millions."""
         cdef Py_ssize_t used = self.consume(data, size)
-        while self.ended and not (self.store.has_pixels or self.store.overflowed):
+        while self.ended and not (self.store.has_pixels or self.store.too_large):
             self.store.clear()
-            self.ended, self.empty_pictures = False, self.empty_pictures + 1
+            self.ended = False
+            self.empty_pictures += 1
             used += self.consume(data + used, size - used)
         return used
 
@@ -162,7 +180,7 @@ cdef class Scanner:
         cdef Py_ssize_t used = 0, old, added, done
         while self.carried:  # finish the span that the last chunk cut, then work in place
             old = self.carried
-            added = min(max(self.due[self.opener & EAV] + CODE_SIZE - old, 256), size - used, CARRY_SIZE - old)
+            added = min(max(self.due[self.start_code & EAV] + CODE_SIZE - old, 256), size - used, CARRY_SIZE - old)
             memcpy(self.carry + old, data + used, added)
             done = self.follow(self.carry, old + added, old, False)
             if done >= old:
@@ -191,53 +209,54 @@ cdef class Scanner:
     cdef Py_ssize_t follow(self, const uint8_t* data, Py_ssize_t size, Py_ssize_t stop, bint final) noexcept nogil:
         """Take the whole spans that start before `stop`, until a picture ends. Returns the bytes used."""
         cdef Py_ssize_t at = 0, length
-        cdef int closer
+        cdef int end_code
         while at < stop and not self.ended:
-            if self.is_in_stride():
-                at += self.take_like_lines(data + at, stop - at)
+            if self.is_steady():
+                at += self.take_steady_lines(data + at, stop - at)
                 if at == stop:
                     break
             length = self.measure(data + at, size - at, final)
             if length != UNKNOWN:
-                closer = code_at(data + at + length, self.store.table)
+                end_code = code_at(data + at + length, self.store.table)
             elif size - at >= LONGEST_SPAN:
-                length, closer = LONGEST_LINE + 1, NO_CODE
+                length, end_code = LONGEST_LINE + 1, NO_CODE
             else:
                 break
-            if not self.take_span(data + at, length, closer):
+            if not self.take_span(data + at, length, end_code):
                 break
-            if closer != NO_CODE:
+            if end_code != NO_CODE:
                 self.xy_seen[data[at + length + 3]] += 1
                 length += CODE_SIZE
-            self.before_opener, self.opener, self.searched = self.opener, closer, 0
+            self.previous_code, self.start_code = self.start_code, end_code
+            self.searched = 0
             self.position += length
             at += length
         return at
 
-    cdef inline bint is_in_stride(self) noexcept nogil:
+    cdef inline bint is_steady(self) noexcept nogil:
         """At the SAV of a line that neither opens nor closes a field, with both lengths known."""
-        if self.opener & (EAV | NO_CODE) or self.due[0] == UNKNOWN or self.due[1] == UNKNOWN:
+        if self.start_code & (EAV | NO_CODE) or self.due[0] == UNKNOWN or self.due[1] == UNKNOWN:
             return False
-        if self.opener & BLANK:
+        if self.start_code & BLANK:
             return self.open_parity == UNKNOWN
-        return self.open_parity == self.opener // SECOND_FIELD
+        return self.open_parity == self.start_code // SECOND_FIELD
 
-    cdef Py_ssize_t take_like_lines(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t take_steady_lines(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
         """A shortcut for nearly all of a sound stream: lines whose two codes are where they are due, with the same
         F and V. It leaves everything as `take_span` would."""
         cdef Py_ssize_t length = self.due[0], period = length + self.due[1] + 2 * CODE_SIZE, at = 0
         if size < period:
             return 0
         cdef uint32_t eav = word_at(data + length), sav = word_at(data + period - CODE_SIZE)
-        if code_at(data + length, self.store.table) != self.opener | EAV:
+        if code_at(data + length, self.store.table) != self.start_code | EAV:
             return 0
-        if code_at(data + period - CODE_SIZE, self.store.table) != self.opener:
+        if code_at(data + period - CODE_SIZE, self.store.table) != self.start_code:
             return 0
         # The first of two fields is left undrawn, to be woven with the second.
         cdef bint draw = self.open_parity == 1 or self.single_fields or not self.store.fields[1].expected
         cdef int count = RUN
         while count == RUN:
-            count = count_like_lines(data + at, size - at, length, period, eav, sav)
+            count = count_steady_lines(data + at, size - at, length, period, eav, sav)
             if self.open_parity != UNKNOWN:
                 self.store.add_run(self.open_parity, self.position + at, data + at, length, period, count)
                 if draw:
@@ -246,8 +265,9 @@ cdef class Scanner:
         self.xy_seen[data[length + 3]] += at // period
         self.xy_seen[data[period - 1]] += at // period
         self.position += at
-        self.before_opener, self.rival[0], self.rival[1] = self.opener | EAV, length, self.due[1]
-        if self.opener & BLANK:
+        self.previous_code = self.start_code | EAV
+        self.candidate[0], self.candidate[1] = length, self.due[1]
+        if self.start_code & BLANK:
             self.saw_blanking = True
             self.last_blank_line = self.position - period
             self.blank_length = length
@@ -255,19 +275,20 @@ cdef class Scanner:
 
     cdef inline Py_ssize_t measure(self, const uint8_t* span, Py_ssize_t size, bint final) noexcept nogil:
         """The length of the span, or UNKNOWN if these bytes do not tell."""
-        cdef int kind = self.opener & EAV, closer
-        cdef Py_ssize_t due = UNKNOWN if self.opener == NO_CODE else self.due[kind]
+        cdef int kind = self.start_code & EAV, end_code
+        cdef Py_ssize_t due = UNKNOWN if self.start_code == NO_CODE else self.due[kind]
         if due != UNKNOWN:
             if size < due + CODE_SIZE:
                 if not final:
                     return UNKNOWN
             else:
-                closer = code_at(span + due, self.store.table)
-                if closer & (NO_CODE | EAV) == kind ^ EAV:
-                    if agree(self.opener, closer) or not self.holds_shorter_spans(span, due):
+                end_code = code_at(span + due, self.store.table)
+                if end_code & (NO_CODE | EAV) == kind ^ EAV:
+                    if agree(self.start_code, end_code) or not self.holds_shorter_spans(span, due):
                         return due
                     self.due[kind] = UNKNOWN
-        return find_code(span, min(size, LONGEST_SPAN), &self.searched, self.store.table, self.opener & (EAV | BLANK))
+        cdef bint in_blanking = self.start_code & (EAV | BLANK)  # where ancillary packets may lie
+        return find_code(span, min(size, LONGEST_SPAN), &self.searched, self.store.table, in_blanking)
 
     cdef bint holds_shorter_spans(self, const uint8_t* span, Py_ssize_t due) noexcept nogil:
         """After lines have shrunk, a code can lie where it is due by chance. Then the span starts and ends with
@@ -275,42 +296,42 @@ cdef class Scanner:
         cdef Py_ssize_t start = 0
         cdef Py_ssize_t first = find_code(span, due, &start, self.store.table, False)
         cdef Py_ssize_t last = due - first - CODE_SIZE
-        return 0 <= first < last and code_at(span + last, self.store.table) & (NO_CODE | EAV) == self.opener & EAV
+        return 0 <= first < last and code_at(span + last, self.store.table) & (NO_CODE | EAV) == self.start_code & EAV
 
-    cdef inline bint take_span(self, const uint8_t* span, Py_ssize_t length, int closer) noexcept nogil:
+    cdef inline bint take_span(self, const uint8_t* span, Py_ssize_t length, int end_code) noexcept nogil:
         """False if the span opens the next picture, and so must be offered again."""
-        cdef int opener = self.opener
-        if opener == NO_CODE:
+        cdef int start_code = self.start_code
+        if start_code == NO_CODE:
             self.skipped += length
             return True
-        cdef bint alternates = closer != NO_CODE and (opener ^ closer) & EAV
-        if is_active(opener):
-            if not opener & EAV:
-                if not self.take_line(span, length if alternates else BROKEN, closer):
+        cdef bint alternates = end_code != NO_CODE and (start_code ^ end_code) & EAV
+        if is_active(start_code):
+            if not start_code & EAV:
+                if not self.take_line(span, length if alternates else BROKEN, end_code):
                     return False
-            elif closer & EAV and not self.take_line(span, BROKEN, closer):  # a line that lost its SAV
+            elif end_code & EAV and not self.take_line(span, BROKEN, end_code):  # a line that lost its SAV
                 return False
-        elif not opener & EAV:
+        elif not start_code & EAV:
             self.last_blank_line = self.position
-        if closer & BLANK:
-            self.meet_blanking(self.position + length + CODE_SIZE, closer)
-        self.saw_blanking |= opener & BLANK
-        self.learn_length(opener & EAV, length, alternates)
-        if opener & (BLANK | EAV) == BLANK and length == self.due[0]:
+        if end_code & BLANK:
+            self.meet_blanking(self.position + length + CODE_SIZE, end_code)
+        self.saw_blanking |= start_code & BLANK
+        self.learn_length(start_code & EAV, length, alternates)
+        if start_code & (BLANK | EAV) == BLANK and length == self.due[0]:
             self.blank_length = length
         return True
 
     cdef inline void learn_length(self, int kind, Py_ssize_t length, bint alternates) noexcept nogil:
         if length > self.due[kind] and (self.due[kind] != UNKNOWN or not alternates):
             self.skipped += length - max(self.due[kind], 0)
-        if alternates and (self.due[kind] == UNKNOWN or length == self.rival[kind]):
+        if alternates and (self.due[kind] == UNKNOWN or length == self.candidate[kind]):
             self.due[kind] = length
-        self.rival[kind] = length
+        self.candidate[kind] = length
 
-    cdef inline bint take_line(self, const uint8_t* pixels, Py_ssize_t length, int closer) noexcept nogil:
-        cdef int parity = (self.opener & SECOND_FIELD) != 0
+    cdef inline bint take_line(self, const uint8_t* pixels, Py_ssize_t length, int end_code) noexcept nogil:
+        cdef int parity = (self.start_code & SECOND_FIELD) != 0
         if parity != self.open_parity:
-            if self.is_borne_out(length, closer):
+            if self.is_confirmed(length, end_code):
                 if not self.open_field(parity):
                     return False
             elif self.open_parity == UNKNOWN:  # one code alone starts no field
@@ -320,11 +341,11 @@ cdef class Scanner:
         self.store.add(self.open_parity, self.position, pixels, length)
         return True
 
-    cdef bint is_borne_out(self, Py_ssize_t length, int closer) noexcept nogil:
-        """Whether the opener has a witness. Damage can forge a lone SAV: FF 00 00 00 is one bit away from one."""
-        if agree(self.opener, self.before_opener):
+    cdef bint is_confirmed(self, Py_ssize_t length, int end_code) noexcept nogil:
+        """Whether a neighbouring code agrees. Damage can forge a lone SAV: FF 00 00 00 is one bit away from one."""
+        if agree(self.start_code, self.previous_code):
             return True
-        return agree(self.opener, closer) and (self.opener & EAV or self.due[0] in (length, UNKNOWN))
+        return agree(self.start_code, end_code) and (self.start_code & EAV or self.due[0] in (length, UNKNOWN))
 
     cdef bint open_field(self, int parity) noexcept nogil:
         if self.open_parity != UNKNOWN:
@@ -336,23 +357,24 @@ cdef class Scanner:
             self.joined = not self.saw_blanking and self.last_parity == UNKNOWN
         self.store.fields[parity].lead, self.store.fields[parity].tail = self.last_blank_line, UNKNOWN
         self.interlaced = self.last_parity != UNKNOWN and self.last_parity != parity
-        self.open_parity, self.last_parity, self.last_blank_line = parity, parity, UNKNOWN
+        self.open_parity = self.last_parity = parity
+        self.last_blank_line = UNKNOWN
         return True
 
-    cdef inline void meet_blanking(self, int64_t next_position, int closer) noexcept nogil:
+    cdef inline void meet_blanking(self, int64_t next_position, int end_code) noexcept nogil:
         """One blanking code closes a field that has all its lines. Any other field takes two in a row."""
         if self.open_parity == UNKNOWN:
             return
         cdef Field* field = &self.store.fields[self.open_parity]
-        if self.opener & BLANK:
-            field.tail = next_position if self.opener & EAV else self.position
+        if self.start_code & BLANK:
+            field.tail = next_position if self.start_code & EAV else self.position
             self.close_field()
         elif field.count == field.expected:
-            field.tail = next_position + (self.due[1] + CODE_SIZE if closer & EAV else 0)
+            field.tail = next_position + (self.due[1] + CODE_SIZE if end_code & EAV else 0)
             self.close_field()
 
     cdef void close_field(self) noexcept nogil:
-        """Only the next field can tell whether a first field stands alone, unless it is just what was expected."""
+        """A first field ends its picture only if it has the expected progressive size. Else a second may follow."""
         cdef Field* fields = self.store.fields
         cdef bint as_expected = fields[0].count == fields[0].expected and self.due[0] == 2 * self.store.width
         cdef bint progressive = as_expected and not fields[1].expected and not self.interlaced

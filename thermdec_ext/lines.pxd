@@ -5,16 +5,16 @@ from .rows cimport split_kernel
 cdef enum:
     LONGEST_LINE = 16384  # bytes between two codes
     MOST_LINES = 8192  # in a field
-    LARGEST_SPILL = 16 << 20
+    LARGEST_OVERFLOW = 16 << 20
 
 cdef enum:
     BROKEN = -1  # as a length
-    ON_CANVAS = -1  # as a spill offset
+    ON_CANVAS = -1  # as an offset in the overflow
 
 cdef struct Line:
     int64_t position
     int32_t length
-    int32_t spilt_at
+    int32_t overflow_at
 
 cdef struct Field:
     Line lines[MOST_LINES]
@@ -30,12 +30,12 @@ cdef class LineStore:
     cdef split_kernel* split
     cdef bint luma_first, protection
     cdef bint has_pixels
-    cdef readonly bint irregular, overflowed
+    cdef readonly bint irregular, too_large
     cdef Py_ssize_t width, height, period
     cdef Py_buffer canvas
     cdef Py_ssize_t cb_at, cr_at
-    cdef uint8_t* spill
-    cdef Py_ssize_t spill_size, spill_capacity
+    cdef uint8_t* overflow
+    cdef Py_ssize_t overflow_size, overflow_capacity
 
     cdef void clear(self) noexcept nogil
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
@@ -43,5 +43,5 @@ cdef class LineStore:
         self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count
     ) noexcept nogil
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil
-    cdef bint is_spoilt(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
+    cdef bint is_damaged(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void draw_until(self, int stop) noexcept nogil

@@ -1,7 +1,7 @@
 """The active lines of one BT.656 picture, while it arrives.
 
 A line that fits the expected size is unpacked straight into the canvas, which becomes the frame if all goes well.
-Any other line is kept packed in the spill, for the caller to place once it has decided what size the picture has.
+Any other line is kept packed in the overflow, for the caller to place once it knows the picture's size.
 """
 
 cimport cython
@@ -13,7 +13,7 @@ from libc.string cimport memchr, memcpy
 from .rows cimport distances, splitter
 from .timing cimport code_table, find_code
 
-LIMITS = (LONGEST_LINE // 2, MOST_LINES, LARGEST_SPILL)
+LIMITS = (LONGEST_LINE // 2, MOST_LINES, LARGEST_OVERFLOW)
 
 cdef enum:
     LINES_AHEAD = 2
@@ -23,7 +23,9 @@ cdef enum:
 @cython.final
 cdef class LineStore:
     def __cinit__(self, bint luma_first, bint protection):
-        self.luma_first, self.protection, self.table = luma_first, protection, code_table(protection)
+        self.luma_first = luma_first
+        self.protection = protection
+        self.table = code_table(protection)
         self.fields = <Field*>calloc(2, sizeof(Field))
         if self.fields == NULL:
             raise MemoryError("no memory for a table of lines")
@@ -31,7 +33,7 @@ cdef class LineStore:
     def __dealloc__(self):
         PyBuffer_Release(&self.canvas)
         free(self.fields)
-        free(self.spill)
+        free(self.overflow)
 
     def expect(self, Py_ssize_t width, Py_ssize_t height, const int32_t[::1] first, const int32_t[::1] second):
         """Between pictures: set the size of the canvas, and the row for each line of either field."""
@@ -51,12 +53,12 @@ cdef class LineStore:
             self.fields[parity].expected = rows.shape[0]
 
     def begin(self, canvas, Py_ssize_t cb_at=0, Py_ssize_t cr_at=0):
-        """Forget the last picture, and draw the next into a buffer that starts with Y. With None, all is spilt."""
+        """Forget the last picture, and draw the next into a buffer that starts with Y. With None, none is drawn."""
         PyBuffer_Release(&self.canvas)
         self.canvas.buf = NULL
-        if not self.spill_size:  # the stream has settled, so the spill is no longer needed
-            free(self.spill)
-            self.spill, self.spill_capacity = NULL, 0
+        if not self.overflow_size:  # the stream has settled, so the overflow is no longer needed
+            free(self.overflow)
+            self.overflow, self.overflow_capacity = NULL, 0
         self.split = splitter(self.luma_first)
         self.clear()
         if canvas is None:
@@ -89,8 +91,8 @@ cdef class LineStore:
         cdef const uint8_t* packed
         cdef const uint8_t* y = <const uint8_t*>self.canvas.buf
         for number in numbers:
-            if field.lines[number].spilt_at != ON_CANVAS:
-                packed = self.spill + field.lines[number].spilt_at
+            if field.lines[number].overflow_at != ON_CANVAS:
+                packed = self.overflow + field.lines[number].overflow_at
                 self.split(packed, row, row + 2 * pairs, row + 3 * pairs, pairs, distances(0, 0))
             else:
                 done = field.rows[number] * pairs
@@ -102,35 +104,36 @@ cdef class LineStore:
 
     cdef void clear(self) noexcept nogil:
         self.fields[0].count = self.fields[0].drawn = self.fields[1].count = self.fields[1].drawn = 0
-        self.irregular = self.overflowed = self.has_pixels = False
-        self.spill_size = 0
+        self.irregular = self.too_large = self.has_pixels = False
+        self.overflow_size = 0
 
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
         """Take one line. `pixels` must stay where they are until they are drawn."""
         cdef Field* field = &self.fields[parity]
         cdef int number = field.count
         if number == MOST_LINES:
-            self.overflowed = self.irregular = True
+            self.too_large = self.irregular = True
             return
         cdef Line* line = &field.lines[number]
         field.count += 1
         field.undrawn[number] = NULL
         line[0] = Line(position, length, ON_CANVAS)
         if length == 2 * self.width and number < field.expected and self.canvas.buf != NULL:
-            field.undrawn[number], self.has_pixels = pixels, True
+            field.undrawn[number] = pixels
+            self.has_pixels = True
             return
         self.irregular = True
-        if length <= 0 or length % 4 or self.is_spoilt(pixels, length):
+        if length <= 0 or length % 4 or self.is_damaged(pixels, length):
             line.length = BROKEN
             return
         self.has_pixels = True
-        if self.reserve(self.spill_size + length):
-            line.spilt_at = self.spill_size
-            memcpy(self.spill + self.spill_size, pixels, length)
-            self.spill_size += length
+        if self.reserve(self.overflow_size + length):
+            line.overflow_at = self.overflow_size
+            memcpy(self.overflow + self.overflow_size, pixels, length)
+            self.overflow_size += length
         else:
             line.length = BROKEN
-            self.overflowed = True
+            self.too_large = True
 
     cdef void add_run(
         self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length, Py_ssize_t period, int count
@@ -150,17 +153,17 @@ cdef class LineStore:
         self.has_pixels |= count > 0
 
     cdef bint reserve(self, Py_ssize_t size) noexcept nogil:
-        if size <= self.spill_capacity:
+        if size <= self.overflow_capacity:
             return True
-        if size > LARGEST_SPILL:
+        if size > LARGEST_OVERFLOW:
             return False
-        cdef Py_ssize_t capacity = min(max(2 * size, 1 << 20), LARGEST_SPILL)
-        cdef void* grown = realloc(self.spill, capacity)
+        cdef Py_ssize_t capacity = min(max(2 * size, 1 << 20), LARGEST_OVERFLOW)
+        cdef void* grown = realloc(self.overflow, capacity)
         if grown != NULL:
-            self.spill, self.spill_capacity = <uint8_t*>grown, capacity
+            self.overflow, self.overflow_capacity = <uint8_t*>grown, capacity
         return grown != NULL
 
-    cdef bint is_spoilt(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
+    cdef bint is_damaged(self, const uint8_t* pixels, Py_ssize_t length) noexcept nogil:
         """A source with protection bits sends neither a timing code nor a run of zeros as pixels."""
         cdef Py_ssize_t start = 0, zeros = 0, at
         if not self.protection or memchr(pixels, 0, length) == NULL:
@@ -184,13 +187,17 @@ cdef class LineStore:
         cdef int number
         while first_at < first_stop or second_at < second_stop:
             if first_at < first_stop and (first_at <= second_at or second_at >= second_stop):
-                field, number, first_at = first, first_at, first_at + 1
+                field, number = first, first_at
+                first_at += 1
             else:
-                field, number, second_at = second, second_at, second_at + 1
-            pixels, done = field.undrawn[number], field.rows[number] * pairs
+                field, number = second, second_at
+                second_at += 1
+            pixels = field.undrawn[number]
+            done = field.rows[number] * pairs
             if pixels == NULL:
                 continue
             if self.split(pixels, y + 2 * done, y + self.cb_at + done, y + self.cr_at + done, pairs, ahead):
-                if self.is_spoilt(pixels, 4 * pairs):
-                    field.lines[number].length, self.irregular = BROKEN, True
+                if self.is_damaged(pixels, 4 * pairs):
+                    field.lines[number].length = BROKEN
+                    self.irregular = True
         first.drawn, second.drawn = first_at, second_at

@@ -143,7 +143,7 @@ class Bt656Decoder(Decoder):
 
     def _diagnose(self) -> str:
         counts = self._xy_counts()
-        if self._trouble or self._store.overflowed:
+        if self._trouble or self._store.too_large:
             return self._trouble or _TOO_LARGE
         if not any(counts):
             return (
@@ -174,7 +174,7 @@ class Bt656Decoder(Decoder):
         width = usual_width(self._store)
         if not self._check_protection():
             self._drop(_UNPROTECTED)
-        elif self._store.overflowed:
+        elif self._store.too_large:
             self._drop(_TOO_LARGE)
         elif not width:
             self._drop(_NO_LINES)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from thermdec_ext.lines import LineStore
 
-LINE = np.dtype([("position", np.int64), ("length", np.int32), ("spilt_at", np.int32)])
+LINE = np.dtype([("position", np.int64), ("length", np.int32), ("overflow_at", np.int32)])
 _Indices = NDArray[np.int64]
 _NONE = np.empty(0, np.int64)
 _FEWEST_VARIATIONS = 3  # with no broken line, this many odd distances mean that the horizontal blanking varies

@@ -329,3 +329,12 @@ def test_vertical_blanking_need_not_keep_the_time_of_the_lines(blank):
 
     frames, _ = decode_all(b"".join(map(without_blanking, (A, B, C, D))), "bt656")
     assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C, D), strict=True)] == [True] * 4
+
+
+def test_the_torn_line_at_a_seam_sets_no_width():
+    def twice(planes):  # from within the first active line back into the blanking, which makes it 100 bytes long
+        data = bt656(planes, fields=1)
+        return data[: 3 * LINE + PIXELS + 40] + data[LINE - 60 :]
+
+    frames, _ = decode_all(b"".join(map(twice, (A, B, C))), "bt656")
+    assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C), strict=True)] == [True] * 3

@@ -53,7 +53,10 @@ class SizeTracker:
         alike = list(takewhile(lambda picture: picture.width == first.width, pictures))
         can_wait = can_wait and len(alike) == len(pictures)
         if first.width != self._width:
-            if self._width and len(alike) == 1:
+            # A stream's first width needs no second picture, unless it may be that of one torn line.
+            has_rhythm = any(field.period for field in first.fields)
+            sets_the_first = not self._width and (has_rhythm or (len(pictures) == 1 and not can_wait))
+            if len(alike) == 1 and not sets_the_first:
                 return not can_wait
             self._start_over(first.width)
         parities = self._parities(first.parity)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..cameras import Twin612, twin612, twin612_pages
-from ..cameras.twin612 import HEIGHT, WIDTH, Region
 from ..cameras.twin612_pages import ANALYSIS, BLACKBODY, SHUTTER, STATUS, THERMOGRAPHY, Pages
+from ..cameras.twin612_settings import HEIGHT, WIDTH, Region
 from ..frame import Spot, Telemetry
 from ..protocols import twin612 as wire
 from ..protocols.framing import Framer

@@ -156,7 +156,7 @@ class Camera(ABC, Generic[P]):
         except (DeviceTimeout, Refusal) as error:
             if irreversible and isinstance(error, DeviceTimeout):
                 raise
-            _log.warning("The module did not say what it is, so it is taken for a %s.", self.module)
+            _log.warning("The module did not say what it is, so its type (%s) is unchecked.", self.module)
 
     def _gather(self, readers: Mapping[str, Callable[[], object]]) -> dict[str, Any]:
         """What each reader gives. One that fails gives None and a warning, unless the module answers nothing."""

@@ -24,7 +24,7 @@ _BY_NAME: dict[str, Kind] = {
 
 def kind_of(path: str) -> Kind | None:
     """None for what is read as a file. A node that is missing or forbidden is known by its name."""
-    with suppress(OSError):
+    with suppress(OSError, ValueError):  # the latter for a zero byte in the path
         status = Path(path).stat()
         if not stat.S_ISCHR(status.st_mode):
             return None

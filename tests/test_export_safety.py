@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import threading
@@ -230,6 +231,31 @@ def test_the_files_of_a_source_folder_are_inputs(output, status):
         Path(f"in/frame-00000{number}.png").write_bytes(IMAGES[number].tobytes())
     assert "is the input" in run(f"decode in {FLAGS} -o {output} --overwrite", status).output
     assert [path.read_bytes() for path in sorted(Path("in").iterdir())] == [image.tobytes() for image in IMAGES[:2]]
+
+
+@pytest.mark.parametrize("source", ["in/run.npy", "in", ["link.npy"]], ids=str)
+def test_export_does_not_write_over_a_reader_that_is_open_behind_a_generator(source):
+    Path("in").mkdir()
+    np.save("in/run.npy", IMAGES)
+    os.link("in/run.npy", "link.npy")
+    with thermdec.open(source) as reader:
+        with pytest.raises(thermdec.DeviceError, match="is the input"):
+            thermdec.export((frame for frame in reader), "in/run.npy", overwrite=True)
+        frames = list(reader)
+        assert len(frames) == whole_frames("in/run.npy") == 12
+        thermdec.export(frames[:2], "in/run.npy", overwrite=True)  # the reader has ended
+    assert whole_frames("in/run.npy") == 2
+
+
+@pytest.mark.parametrize("ending", ["npy", "tiff", "csv", "mkv"])
+def test_what_a_kill_would_leave_opens_again(ending):
+    def frames():
+        yield from FRAMES
+        shutil.copy(f"run.partial.{ending}", f"left.{ending}")
+
+    thermdec.export(frames(), f"run.{ending}", plane="raw")
+    with thermdec.open(f"left.{ending}") as reader:
+        assert np.array_equal([frame.raw for frame in reader], IMAGES[: 11 if ending == "mkv" else 12])
 
 
 def test_a_link_stays_and_the_export_grows_beside_its_file():

@@ -95,7 +95,8 @@ class _VideoWriter(Appender):
         frame.time_base = _TICK
         frame.pts = self._last_tick
         self._container.mux(self._video.encode(frame))
-        self._note_size()
+        if not self.is_stream:
+            self.size = os.fstat(self.file.fileno()).st_size
 
     def _write_index(self) -> None:
         """If the disk has no room for it, the file goes back to what a kill would have left."""
@@ -104,15 +105,16 @@ class _VideoWriter(Appender):
         head = b"" if self.is_stream else self.file.read(_HEAD_BYTES)
         try:
             self._container.close()
-            self._note_size()
+            if self._failure:
+                raise self._failure
+            if head:  # FFmpeg 6 does not say that a fragmented MP4's end found no room, so try for one more byte
+                end = self.file.seek(0, os.SEEK_END)
+                self.file.write(b"\0")
+                self.size = end
         except BaseException:
             if head:
                 self.patch(0, head)
             raise
-
-    def _note_size(self) -> None:
-        if not self.is_stream:
-            self.size = os.fstat(self.file.fileno()).st_size
 
     def _send(self) -> None:
         while self._muxed:

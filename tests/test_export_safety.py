@@ -3,10 +3,12 @@
 import json
 import os
 import resource
+import select
 import shutil
 import signal
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
@@ -176,6 +178,17 @@ def test_a_pipe_is_written_into(ending):
     assert whole_frames(f"copy.{ending}") == len(Path("copy.jsonl").read_text().splitlines()) == count
     assert all(Path(pipe).is_fifo() for pipe in pipes)
     assert len(names()) == 4
+
+
+def test_kill_ends_a_wait_for_a_pipe_that_nobody_empties():
+    Path("in.bin").write_bytes(IMAGES.tobytes() * 20)
+    os.mkfifo("pipe.mkv")
+    with os.fdopen(os.open("pipe.mkv", os.O_RDWR | os.O_NONBLOCK), "wb") as pipe:
+        with started(f"decode in.bin {FLAGS} -o pipe.mkv", stderr=DEVNULL) as process:
+            wait_until(lambda: not select.select([], [pipe], [], 0)[1])
+            time.sleep(0.5)  # from a full pipe to the write that waits for it
+            process.terminate()
+            assert process.wait(30) == 1
 
 
 def test_a_pipe_whose_reader_ends_is_one_message():

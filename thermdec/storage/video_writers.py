@@ -41,6 +41,7 @@ class _VideoWriter(Appender):
         self._container: Any = None
         self._video: Any = None
         self._muxed: list[bytes] = []  # for a stream, since Ctrl-C could not end FFmpeg's own wait for a pipe
+        self._is_torn = False
         self._held: deque[tuple[NDArray[Any], float]] = deque()
         self._last_tick = -1
         self._failure: Exception | None = None
@@ -117,8 +118,11 @@ class _VideoWriter(Appender):
             raise
 
     def _send(self) -> None:
-        while self._muxed:
+        """Once Ctrl-C has ended a wait for the pipe's reader, this does not wait for it again."""
+        while self._muxed and not self._is_torn:
+            self._is_torn = True
             self.append(self._muxed.pop(0))
+            self._is_torn = False
 
     def _open(self) -> None:
         gaps = np.diff([seconds for _, seconds in self._held])

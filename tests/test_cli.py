@@ -96,6 +96,17 @@ def test_a_full_disk_keeps_the_frames_that_fitted():
     assert np.array_equal(np.load("y.partial.npy"), [planes[0] for planes in PICTURES[:2]])
 
 
+def test_a_summary_that_finds_no_room_is_one_message():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5, 5))
+
+    with Path("log").open("w") as log:
+        command = [*COMMAND, "decode", "pal.bin", "-f", "bt656", "-o", ""]
+        result = subprocess.run(command, preexec_fn=limit, stdout=log, stderr=subprocess.PIPE, text=True)
+    assert result.returncode == 1
+    assert result.stderr == "Error: Cannot print the result: File too large. Check where it goes.\n"
+
+
 def test_ctrl_c_keeps_the_frames_so_far():
     command = [*COMMAND, "decode", "-", "-f", "bt656", "-o", "y.npy"]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -39,9 +39,23 @@ def discard_unread_output() -> None:
         outputs.register(descriptor, 0)
     for descriptor, events in outputs.poll(0):
         if events & (select.POLLHUP | select.POLLERR):
-            nowhere = os.open(os.devnull, os.O_WRONLY)
-            os.dup2(nowhere, descriptor)
-            os.close(nowhere)
+            _discard(descriptor)
+
+
+def _discard(descriptor: int) -> None:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, descriptor)
+    os.close(nowhere)
+
+
+def _print(text: str) -> None:
+    try:
+        click.echo(text)
+    except BrokenPipeError:  # as after `| head`, for which click ends quietly
+        raise
+    except OSError as error:
+        _discard(1)  # or Python would try again at exit
+        raise click.ClickException(f"Cannot print the result: {error.strerror}. Check where it goes.") from error
 
 
 class _Handler(logging.Handler):
@@ -90,7 +104,7 @@ def with_progress(frames: Reader) -> Iterable[Frame]:
 
 
 def print_json(result: object) -> None:
-    click.echo(json.dumps(result, indent=2))
+    _print(json.dumps(result, indent=2))
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
@@ -98,4 +112,4 @@ def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = [cell.ljust(widths[n]) if n < text_columns else cell.rjust(widths[n]) for n, cell in enumerate(row)]
-        click.echo("  ".join(cells).rstrip())
+        _print("  ".join(cells).rstrip())

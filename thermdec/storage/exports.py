@@ -157,7 +157,7 @@ def _check_telemetry_name(telemetry: AnyPath, path: AnyPath | None) -> None:
     refuse_address(telemetry)
     # It may be neither the output, by any route, nor the output's partial file.
     whole_name = re.sub(r"\.partial\d*(?=\.\w+$)", "", os.path.realpath(telemetry))
-    is_taken = path is not None and os.path.realpath(path) in (os.path.realpath(telemetry), whole_name)
+    is_taken = path and os.path.realpath(path) in (os.path.realpath(telemetry), whole_name)
     if is_taken or Path(telemetry).suffix not in _TELEMETRY:
         raise FormatError(
             f"Cannot write telemetry to {printable(telemetry)}. Give it a .csv or .jsonl file of its own."
@@ -240,7 +240,7 @@ def export(
     """
     if fps is not None:
         check_number("fps", fps, 0.001, 1000)
-    kind, plane = writer_for(path, plane) if path is not None else (None, None)
+    kind, plane = writer_for(path, plane) if path else (None, None)
     smoothing = 0.9 if kind is Mp4Writer else 0
     renderer = Renderer(palette=palette, agc=agc, smoothing=smoothing, bar=bar, spots=spots, calibration=calibration)
     images = _Images(plane, calibration, renderer)

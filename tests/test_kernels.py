@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from thermdec_ext import imaging, rows
-from thermdec_ext.raster import Raster
+from thermdec_ext.raster import ZERO_SEEN, Raster
 
 FILL = 0xA5
 
@@ -58,14 +58,22 @@ def words_case(count, room, random):
         int(random.choice([0, random.integers(16)])),
     )
     bits, big_endian, signed = int(random.integers(1, 17 - shift)), bool(random.integers(2)), bool(random.integers(2))
+    bits = 16 - shift if random.integers(3) == 0 else bits  # the usual case has a loop of its own
     if random.integers(2):  # a lone bit shows whether every position counts towards the result
         source[:] = 0
         source[random.integers(len(source))] = 1 << random.integers(8)
-    raster = Raster(count, 1, 2 * count, raw_at=0, shift=shift, bits=bits, big_endian=big_endian, signed=signed)
+    elif random.integers(2):  # and so does a lone zero
+        source[:] = 0xFF
+        source[2 * random.integers(count) :][:2] = 0
+    options = {"shift": shift, "bits": bits, "big_endian": big_endian, "signed": signed}
+    raster = Raster(count, 1, 2 * count, raw_at=0, watch_zeros=True, **options)
     seen = raster.unpack(source, 0, None, None, None, samples)
     values = (source.copy().view(">u2" if big_endian else "<u2").astype(int) >> shift) % (1 << bits)
     expected = np.where(signed & (values >= 1 << bits - 1), values - (1 << bits), values).astype(np.uint16)
-    return [(samples, expected.view(np.uint8)), (seen, np.bitwise_or.reduce(expected))]
+    return [
+        (samples, expected.view(np.uint8)),
+        (seen, int(np.bitwise_or.reduce(expected)) | ZERO_SEEN * (0 in expected)),
+    ]
 
 
 def range_case(count, room, random):

@@ -2,6 +2,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+ZERO_SEEN: int
+
 class Raster:
     def __init__(
         self,
@@ -17,6 +19,7 @@ class Raster:
         shift: int = 0,
         bits: int = 16,
         signed: bool = False,
+        watch_zeros: bool = False,
     ) -> None: ...
     def unpack(
         self,

@@ -8,12 +8,14 @@ cdef extern from "kernels.h" nogil:
         int shift
         int bits
 
+    enum: ZERO_SAMPLE
+
     ctypedef struct distances:
         ptrdiff_t input
         ptrdiff_t output
 
     ctypedef bint split_kernel(const uint8_t*, uint8_t*, uint8_t*, uint8_t*, size_t, distances) noexcept
-    ctypedef uint16_t words_kernel(const uint8_t*, uint8_t*, size_t, word_format, distances) noexcept
+    ctypedef uint32_t words_kernel(const uint8_t*, uint8_t*, size_t, word_format, distances) noexcept
 
     ctypedef struct kernel_table:
         const char* name

@@ -58,12 +58,13 @@ AVX2 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint
 }
 
 /* What a format costs beyond a byte shuffle. The loop is compiled once for each. */
-typedef enum { MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
+typedef enum { NOTHING, MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
 
 AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_work work)
 {
     const __m256i keep = BOTH_LANES(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     words = _mm256_shuffle_epi8(words, _mm256_xor_si256(keep, _mm256_set1_epi8(format.big_endian)));
+    if (work == NOTHING) return words;
     if (work == SHIFT_SIGNED) {
         words = _mm256_sll_epi16(words, _mm_cvtsi32_si128(16 - format.bits - format.shift));
         return _mm256_sra_epi16(words, _mm_cvtsi32_si128(16 - format.bits));
@@ -73,37 +74,41 @@ AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_wo
 }
 
 AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, word_format format, distances ahead,
-                                      word_work work)
+                                      word_work work, __m256i *least)
 {
     PREFETCH(source, ahead.input);
     PREFETCH(samples, ahead.output);
     const __m256i a = to_samples(LOAD(source), format, work), b = to_samples(LOAD(source + 32), format, work);
     STORE(samples, a);
     STORE(samples + 32, b);
+    *least = _mm256_min_epu16(*least, _mm256_min_epu16(a, b));
     return _mm256_or_si256(a, b);
 }
 
-AVX2 ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
+AVX2 ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
                                   distances ahead, word_work work)
 {
     const size_t last = count - WORDS;
-    __m256i seen = _mm256_setzero_si256();
+    __m256i seen = _mm256_setzero_si256(), least = _mm256_set1_epi8(-1);
+#pragma GCC unroll 2
     for (size_t i = 0; i < last; i += WORDS)
-        seen = _mm256_or_si256(seen, words_step(source + 2 * i, samples + 2 * i, format, ahead, work));
-    seen = _mm256_or_si256(seen, words_step(source + 2 * last, samples + 2 * last, format, ahead, work));
+        seen = _mm256_or_si256(seen, words_step(source + 2 * i, samples + 2 * i, format, ahead, work, &least));
+    seen = _mm256_or_si256(seen, words_step(source + 2 * last, samples + 2 * last, format, ahead, work, &least));
 
     __m128i folded = _mm_or_si128(_mm256_castsi256_si128(seen), _mm256_extracti128_si256(seen, 1));
     folded = _mm_or_si128(folded, _mm_srli_si128(folded, 8));
     const uint32_t two = _mm_cvtsi128_si32(_mm_or_si128(folded, _mm_srli_si128(folded, 4)));
-    return two | two >> 16;
+    const bool has_zero = _mm256_movemask_epi8(_mm256_cmpeq_epi16(least, _mm256_setzero_si256()));
+    return (uint16_t)(two | two >> 16) | (has_zero ? ZERO_SAMPLE : 0);
 }
 
-AVX2 static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
+AVX2 static uint32_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
     if (format.is_signed) return words(source, samples, count, format, ahead, SHIFT_SIGNED);
     if (format.shift) return words(source, samples, count, format, ahead, SHIFT_AND_MASK);
-    return words(source, samples, count, format, ahead, MASK);
+    if (format.bits < 16) return words(source, samples, count, format, ahead, MASK);
+    return words(source, samples, count, format, ahead, NOTHING);
 }
 
 AVX2 static uint16_t lowest(__m256i words)

@@ -43,8 +43,9 @@ typedef struct {
  * chroma, so this is the sign of both a timing code (FF 00 00 XY) and a block filled with zeros. */
 typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead);
 
-/* Turns `count` words into native samples. Returns all of them ORed together. */
-typedef uint16_t words_kernel(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
+/* Turns `count` words into native samples. Returns all of them ORed together, with ZERO_SAMPLE if any was 0. */
+enum { ZERO_SAMPLE = 1 << 16 };
+typedef uint32_t words_kernel(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
                               distances ahead);
 
 /* The lowest and highest of `count` native words, after each is XORed with `flip`: 0x8000 orders signed ones. */

@@ -63,29 +63,35 @@ ALWAYS_INLINE uint8x16_t to_samples(uint8x16_t bytes, word_format format, bool s
                             : vreinterpretq_u8_u16(vshlq_u16(top, down));
 }
 
-ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, word_format format, bool swap, bool shifts)
+ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, word_format format, bool swap, bool shifts,
+                                    uint16x8_t *least)
 {
     uint8x16_t some[4];
     for (int n = 0; n < 4; n++) some[n] = to_samples(vld1q_u8(source + 16 * n), format, swap, shifts);
     for (int n = 0; n < 4; n++) vst1q_u8(samples + 16 * n, some[n]);
+    const uint16x8_t early = vminq_u16(vreinterpretq_u16_u8(some[0]), vreinterpretq_u16_u8(some[1]));
+    const uint16x8_t late = vminq_u16(vreinterpretq_u16_u8(some[2]), vreinterpretq_u16_u8(some[3]));
+    *least = vminq_u16(*least, vminq_u16(early, late));
     return vorrq_u8(vorrq_u8(some[0], some[1]), vorrq_u8(some[2], some[3]));
 }
 
-ALWAYS_INLINE uint16_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead,
+ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead,
                              bool swap, bool shifts)
 {
     const size_t last = count - WORDS;
     uint8x16_t seen = vdupq_n_u8(0);
+    uint16x8_t least = vdupq_n_u16(0xFFFF);
     for (size_t i = 0; i < last; i += WORDS) {
         PREFETCH(source + 2 * i, ahead.input);
-        seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format, swap, shifts));
+        seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format, swap, shifts, &least));
     }
-    seen = vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format, swap, shifts));
+    seen = vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format, swap, shifts, &least));
     const uint64_t four = or_halves(seen);
-    return four | four >> 16 | four >> 32 | four >> 48;
+    const bool has_zero = or_halves(vreinterpretq_u8_u16(vceqq_u16(least, vdupq_n_u16(0))));
+    return (uint16_t)(four | four >> 16 | four >> 32 | four >> 48) | (has_zero ? ZERO_SAMPLE : 0);
 }
 
-static uint16_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
+static uint32_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
     if (format.is_signed || format.shift) return words(source, samples, count, format, ahead, format.big_endian, true);

@@ -25,19 +25,20 @@ static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *
     return split(source, y, cb, cr, pairs, 0);
 }
 
-static uint16_t read_words(const uint8_t *restrict source, uint8_t *restrict samples, size_t count, word_format format,
+static uint32_t read_words(const uint8_t *restrict source, uint8_t *restrict samples, size_t count, word_format format,
                            distances ahead)
 {
     const uint16_t mask = (1u << format.bits) - 1, sign = format.is_signed ? 1u << (format.bits - 1) : 0;
-    uint16_t seen = 0;
+    uint16_t seen = 0, zeros = 0;
     for (size_t i = 0; i < count; i++) {
         const uint8_t first = source[2 * i], second = source[2 * i + 1];
         const uint16_t word = format.big_endian ? first << 8 | second : second << 8 | first;
         const uint16_t sample = ((word >> format.shift & mask) ^ sign) - sign;
         memcpy(samples + 2 * i, &sample, sizeof sample);
         seen |= sample;
+        zeros |= sample == 0;
     }
-    return seen;
+    return seen | (zeros ? ZERO_SAMPLE : 0);
 }
 
 ALWAYS_INLINE uint16_t word_at(const uint8_t *words, size_t index)

@@ -148,7 +148,7 @@ PICTURES = {
     "double spacing": lambda images: table(images, end="\r\r\n"),
     "savetxt": lambda images: b"# 3 frames\n" + table(images, " ", "{:.18e}".format),
     "decimal commas": lambda images: table(images, ";", "{},0".format),
-    "quotes and a title": lambda images: b"Run 7, 2026\n\n" + table(images, ",", '"{}"'.format),
+    "quotes and a title": lambda images: b"Run 7, 2026\nemissivity=0.95\n\n" + table(images, ",", '"{}"'.format),
     "pandas": lambda images: (
         f",{','.join(map(str, range(45)))}\n".encode() + table([np.column_stack([range(20), images[0]])])
     ),
@@ -212,7 +212,9 @@ def test_an_array_through_a_pipe():
         (pillow(RAW[:1], "TIFF")[:1000], {}, "cut off"),
         (PICTURES["PGM"](RAW)[:1000], {}, "cut off"),
         (table(RAW)[:-30], {}, "Frame 2 is cut off"),
-        (table(RAW).replace(b"\n", b",7\n", 5).replace(b",7\n", b"\n", 4), {}, "Line 5 .* another length"),
+        (table(RAW).replace(b"\n", b",7\n", 5).replace(b",7\n", b"\n", 4), {}, "Line 5 .* differ in length"),
+        (b"n/a" + table(RAW), {}, "Line 1 .* no decimal number"),
+        (table(RAW).partition(b",")[2], {}, "Line 2 .* differ in length"),
         (b"P5 99999 99999 255\n", {}, "over the limit"),
         (pillow([np.dstack(GREY)], "PNG"), {}, "colour.*--plane raw"),
     ],

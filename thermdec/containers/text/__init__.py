@@ -47,7 +47,7 @@ def read(port: FilePort, may_be_binary: bool, all_directions: bool) -> tuple[str
         if re.search(b"^(?:%b)" % line, sample[:4096], re.MULTILINE):
             raise FormatError(f"It {what}")
     blocks = blocks_of(port.chunks(), encoding)
-    if grid := decimals.recognise(sample):
+    if not memories.recognise(sample) and (grid := decimals.recognise(sample)):
         return "a table of decimal numbers", Array(port, grid.read(blocks), is_typed=False)
     if dialect := recognise(sample, all_directions):
         pieces = dialect.read(blocks)

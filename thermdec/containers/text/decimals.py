@@ -5,6 +5,7 @@ import warnings
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _NUMBER = re.compile(rb"[-+]?(?:(?:0|[1-9]\d{0,9})(?:\.\d*(?:[eE][-+]?\d+)?)?|na
 _DECIMAL_COMMA = re.compile(rb'\d,\d{1,20}"?[;\t]"?-?\d|"-?\d{1,9},\d\d?"')
 _SEPARATORS = bytes.maketrans(b';"[]', b"    ")
 _JUDGED_LINES, _LONGEST_TITLE = 3000, 50
+_FEWEST_COLUMNS = 16  # of an image with a title
 _NARROW = 32  # columns: many lines this short are a list that was wrapped, and no image
 _LARGEST_IMAGE = 1 << 21  # numbers
 
@@ -31,6 +33,10 @@ def _cells(line: bytes, comma: bytes) -> list[bytes]:
     return line.partition(b"#")[0].replace(b",", comma).translate(_SEPARATORS).split()
 
 
+def _row(number: int, cells: list[bytes]) -> _Row:
+    return _Row(number, cells, all(map(_NUMBER.fullmatch, set(cells))))
+
+
 def _counts_up(cells: list[bytes]) -> bool:
     """As the numbers of rows or columns do."""
     return any(cells == [b"%d" % (first + n) for n in range(len(cells))] for first in (0, 1))
@@ -40,32 +46,45 @@ def recognise(sample: bytes) -> "Grid | None":
     """Hex numbers would have letters or leading zeros among them."""
     comma = b"." if _DECIMAL_COMMA.search(sample) else b" "
     lines = sample.split(b"\n")[:_JUDGED_LINES]
-    every = ((number, _cells(line, comma)) for number, line in enumerate(lines, 1))
-    rows = [_Row(number, cells, all(map(_NUMBER.fullmatch, set(cells)))) for number, cells in every if cells]
+    rows = [_row(number, cells) for number, line in enumerate(lines, 1) if (cells := _cells(line, comma))]
     lengths = sorted(len(row.cells) for row in rows if row.is_numbers)
-    if not lengths:
+    if not lengths or b"{" in sample:  # or it is source code
         return None
     columns = lengths[len(lengths) // 2]
-    start = next(n for n, row in enumerate(rows) if row.is_numbers and len(row.cells) >= columns)
+    start = next(n for n, row in enumerate(rows) if _is_data(row, columns))
     title, rows = rows[:start], rows[start:]
-    if start > _LONGEST_TITLE or 100 * sum(not row.is_numbers for row in rows) > max(len(rows), 100 * (columns > 32)):
+    # A damaged row is named when it is read. Among wide rows, one is too few to doubt the rest.
+    damaged = sum(not row.is_numbers for row in rows)
+    if start > _LONGEST_TITLE or damaged > max(len(rows) // 100, columns > _NARROW and len(rows) > 2):
         return None
-    if title and (columns == len(rows) == 1 or 1 < columns < 16 or b"{" in sample or b"=" in lines[rows[0].number - 2]):
-        return None  # an analyser's table, or source code
-    if columns == 1 and any(b"=" in b"".join(row.cells) for row in title):
-        return None  # a memory file, which names its radix
+    if title and (1 < columns < _FEWEST_COLUMNS or columns == len(rows) == 1):  # an analyser's table
+        return None
 
     # pandas and spreadsheets number the columns, and often the rows.
     has_header = bool(title) and len(title[-1].cells) >= columns - 1 > 0
-    if len(rows) > 2 and columns >= 16 and _counts_up(rows[0].cells) and rows[1].is_numbers:
-        steps = np.diff(np.array(list(map(float, rows[1].cells))))
-        if len(set(steps)) > 1 and not has_header:
+    if not has_header and columns >= _FEWEST_COLUMNS and _starts_with_column_numbers(rows):
+        has_header = True
+        if len(rows[0].cells) == columns:
             warnings.warn("The first row of the table counts up, so it is taken for a header.", stacklevel=2)
-            has_header, rows = True, rows[1:]
+        rows = rows[1:]
     has_index = has_header and len(rows) > 1 and _counts_up([row.cells[0] for row in rows[:16]])
-    spacing = rows[1].number - rows[0].number if len(rows) > 2 else 1
-    is_spaced = len(rows) > 2 and rows[2].number - rows[1].number == spacing
-    return Grid(rows[0].number, comma, has_index, spacing if is_spaced else 1)
+    gaps = {below.number - above.number for above, below in pairwise(rows[:4])}
+    return Grid(rows[0].number, comma, has_index, spacing=min(gaps, default=1))
+
+
+def _is_data(row: _Row, columns: int) -> bool:
+    """A damaged first row must not pass for a title."""
+    if columns < _FEWEST_COLUMNS:
+        return row.is_numbers and len(row.cells) >= columns
+    numbers = [cell for cell in row.cells if _NUMBER.fullmatch(cell)]
+    return 4 * len(numbers) > 3 * columns and (row.is_numbers or not _counts_up(numbers))
+
+
+def _starts_with_column_numbers(rows: list[_Row]) -> bool:
+    """A test pattern counts up as well, but in every row."""
+    if len(rows) < 3 or not _counts_up(rows[0].cells) or not rows[1].is_numbers:
+        return False
+    return len(rows[0].cells) < len(rows[1].cells) or len(set(np.diff(list(map(float, rows[1].cells))))) > 1
 
 
 @dataclass
@@ -85,14 +104,14 @@ class Grid:
             for number, line in enumerate(block.text.split(b"\n"), block.first_line):
                 cells = _cells(line, self.comma)[self.has_index :] if number >= self.first_line else []
                 if cells:
-                    if number - last_line > self.spacing and values:
+                    if number - last_line > self.spacing and len(values) > columns:
                         yield _piece(values, columns, is_run)
                         values, columns, is_short = array("d"), 0, False
                     if at + len(line) == len(block.text):  # the line is so long that it comes in parts
                         is_run = has_long_lines = True
                     columns = columns or len(cells)
                     if not has_long_lines and (is_short or len(cells) > columns):
-                        raise block.fault(at, f"follows a row of another length, where rows have {columns:,} numbers")
+                        raise block.fault(at, "and the row before it differ in length")
                     is_short = len(cells) < columns
                     last_line = number
                     try:

@@ -37,10 +37,10 @@ def recognise(sample: bytes, all_directions: bool) -> Dialect | None:
             continue
         if len(names) > 1 and (columns := _value_columns(names)):
             rows = [row for line in lines[number:] if len(row := _cells(line, delimiter)) == len(names)]
-            radixes = rows.pop(0) if rows and rows[0][0].startswith("Radix") else None
+            radixes = rows.pop(0) if rows and "Radix - " in "".join(rows[0]) else None
             for column in columns:
                 if filled := [row for row in rows if row[column]]:
-                    base = _ILA_RADIXES.get(radixes[column].lower()) if radixes else None
+                    base = _ILA_RADIXES.get(radixes[column].lower().removeprefix("radix - ")) if radixes else None
                     table = _Table(number + bool(radixes), delimiter, names, column, base, filled, all_directions)
                     return Dialect(f"a logic analyser's table (its column {names[column]!r})", table.read, table.width)
     return None

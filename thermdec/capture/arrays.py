@@ -3,6 +3,8 @@
 They are planes, unless their shape is no image's, or the user or clear evidence says otherwise.
 """
 
+from __future__ import annotations  # NumPy 1.21 cannot subscript dtype
+
 import itertools
 import warnings
 from collections.abc import Iterator

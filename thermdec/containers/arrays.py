@@ -1,5 +1,7 @@
 """Numbers that know their shape and type: a .npy array, pictures, or a table."""
 
+from __future__ import annotations  # NumPy 1.21 cannot subscript dtype
+
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field

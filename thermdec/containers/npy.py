@@ -1,5 +1,7 @@
 """NumPy's .npy files. The header is only parsed, so nothing is ever unpickled."""
 
+from __future__ import annotations  # NumPy 1.21 cannot subscript dtype
+
 import io
 import math
 import warnings

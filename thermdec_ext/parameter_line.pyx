@@ -1,7 +1,7 @@
 """The TWIN612's parameter line: 16-bit words in the byte order of their head."""
 
 from libc.stdint cimport int16_t, uint8_t, uint16_t
-from libc.string cimport memcmp
+from libc.string cimport memchr, memcmp
 
 cdef enum:  # word numbers
     HUMIDITY = 2
@@ -17,6 +17,7 @@ cdef enum:  # word numbers
     USUAL_END = 59
 
 cdef enum:
+    HEAD_BYTES = 4
     END = 0x6666
     FILLER = 0xFEFE
 
@@ -56,6 +57,28 @@ cdef bint is_blank(Line line, Py_ssize_t first, Py_ssize_t stop) noexcept:
     return True
 
 
+cdef inline bint is_head(const uint8_t* start) noexcept nogil:
+    return memcmp(start, b"\x55\xaa\x00\x38", HEAD_BYTES) == 0 or memcmp(start, b"\xaa\x55\x38\x00", HEAD_BYTES) == 0
+
+
+def find_head(const uint8_t[::1] data, Py_ssize_t start):
+    """The offset of the first head at or after `start`, in either byte order; -1 if there is none."""
+    cdef Py_ssize_t at, last = data.shape[0] - HEAD_BYTES
+    cdef const uint8_t* found
+    start = max(start, 0)
+    while start <= last:
+        # AA is the first byte or the second. The places after it are tried too, so that a run of AA is not slow.
+        found = <const uint8_t*>memchr(&data[start], 0xAA, last + 2 - start)
+        if found == NULL:
+            break
+        start = max(start, found - &data[0] - 1)
+        for at in range(start, min(start + 16, last + 1)):
+            if is_head(&data[at]):
+                return at
+        start += 16
+    return -1
+
+
 def parse(const uint8_t[::1] data):
     """Whether the line at the start of `data` is big-endian, and what it reports; None if there is no line.
 
@@ -63,10 +86,8 @@ def parse(const uint8_t[::1] data):
     """
     if data.shape[0] < 2 * (REFLECTED + 1):
         return None
-    cdef Line line = Line(&data[0], data.shape[0] // 2, memcmp(&data[0], b"\x55\xaa\x00\x38", 4) == 0)
-    if not line.big_endian and memcmp(line.start, b"\xaa\x55\x38\x00", 4) != 0:
-        return None
-    if is_blank(line, HUMIDITY, REFLECTED + 1):
+    cdef Line line = Line(&data[0], data.shape[0] // 2, data[0] == 0x55)
+    if not is_head(line.start) or is_blank(line, HUMIDITY, REFLECTED + 1):
         return None
     line.words = count_data_words(line)
 

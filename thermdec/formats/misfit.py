@@ -28,13 +28,24 @@ def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
         problem = f"{size:,} bytes is not a whole number of {words} frames ({layout.frame_bytes:,} bytes each)."
     if size and is_whole(size, layout):
         return f"{problem} It holds {whole_frames(size, layout)} frames: use thermdec.decoder or thermdec.open."
+    fallback = "It may be cut off. If not, check the format, width, height, stride and frame_header."
+    return f"{problem} {_hints(size, layout, one_frame) or fallback}"
+
+
+def explain_spacing(spacing: int, layout: Layout) -> str:
+    """Why parameter lines that are `spacing` bytes apart give no frame, and what to try."""
+    problem = f"Its parameter lines are {spacing:,} bytes apart, but a frame has {layout.frame_bytes:,}."
+    fallback = "The link may lose bytes in every frame. If not, check the format, width, height and stride."
+    return f"{problem} {_hints(spacing, layout, one_frame=True) or fallback}"
+
+
+def _hints(size: int, layout: Layout, one_frame: bool) -> str:
     hints = [
         hint
         for frame_bytes, hint in _alternatives(size, layout)
         if size and (size == frame_bytes if one_frame else size % frame_bytes == 0)
     ]
-    fallback = ["It may be cut off. If not, check the format, width, height, stride and frame_header."]
-    return " ".join([problem, *(list(dict.fromkeys(hints))[:_MOST_HINTS] or fallback)])
+    return " ".join(list(dict.fromkeys(hints))[:_MOST_HINTS])
 
 
 def _alternatives(size: int, layout: Layout) -> Iterator[tuple[int, str]]:

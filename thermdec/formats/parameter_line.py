@@ -7,11 +7,24 @@ from thermdec_ext import parameter_line
 from ..buffers import as_bytes
 from ..frame import Frame, Spot, Telemetry
 
+HEADS = (b"\xaa\x55\x38\x00", b"\x55\xaa\x00\x38")  # with the low byte first, and the high
+HEAD_BYTES = 4
+
 _SPOTS = ("hot", "cold", "cursor")
 
 
 def parse_parameter_line(data: object) -> Telemetry | None:
-    """The telemetry in a TWIN612 parameter line of either byte order; None if the line is missing or zeroed."""
+    """Read a TWIN612 parameter line of either byte order.
+
+    Args:
+        data: Any buffer that starts with the line.
+
+    Returns:
+        Its telemetry; None if the line is missing or zeroed.
+
+    Raises:
+        FormatError: `data` is no buffer.
+    """
     line = as_bytes(data)
     parsed = parameter_line.parse(line)
     if parsed is None:

@@ -1,4 +1,4 @@
-"""The one decoder of every fixed-size format."""
+"""Unpacks the frames of every fixed-size format, and cuts a stream into them."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..frame import Frame, Telemetry
 from . import misfit
 from .base import Decoder
 from .layout import Layout, plane_offsets, raw_column, row_bytes, row_pitch
-from .parameter_line import drop_false_temperatures, parse_parameter_line
+from .parameter_line import HEAD_BYTES, HEADS, drop_false_temperatures, parse_parameter_line
 from .planes import arrays_for, misfit_out, unwritable
 
 _Bytes = bytes | memoryview
@@ -19,7 +19,7 @@ _NATIVE_WORD = np.dtype(np.uint16)
 class Unpacker:
     """All that can be worked out from a layout before its first frame."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, *, watch_zeros: bool = False) -> None:
         self.layout = layout
         self.size = layout.frame_bytes
         self.unpadded_size = self.size - row_pitch(layout) + row_bytes(layout)  # without the last row's padding
@@ -40,6 +40,7 @@ class Unpacker:
             shift=layout.shift,
             bits=min(layout.bits, 16 - layout.shift),
             signed=layout.signed,
+            watch_zeros=watch_zeros,
         )
         self._word = np.dtype(">u2" if big_endian else "<u2")
         self._attached_at = offsets["extra"] + raw_column(layout)
@@ -66,10 +67,14 @@ class Unpacker:
         return out
 
     def unpack(self, data: _Bytes, start: int) -> Frame:
+        return self.unpack_and_watch(data, start)[0]
+
+    def unpack_and_watch(self, data: _Bytes, start: int) -> tuple[Frame, int]:
+        """Also returns what `Raster.unpack` has seen."""
         frame = Frame(*self._arrays.new())
-        self._raster.unpack(data, start, frame.y, frame.cb, frame.cr, frame.raw)
+        seen = self._raster.unpack(data, start, frame.y, frame.cb, frame.cr, frame.raw)
         frame.telemetry = self._read_telemetry(data, start, frame) if self._read_telemetry else None
-        return frame
+        return frame, seen
 
     def _attached_data(self, data: _Bytes, start: int, _: Frame) -> Telemetry | None:
         words = np.frombuffer(data, self._word, self.layout.width, start + self._attached_at)
@@ -77,7 +82,8 @@ class Unpacker:
 
     def _parameter_line(self, data: _Bytes, start: int, frame: Frame) -> Telemetry | None:
         for first, stop in self._extra_rows:
-            if telemetry := parse_parameter_line(data[start + first : start + stop]):
+            has_a_head = data[start + first : start + first + HEAD_BYTES] in HEADS
+            if has_a_head and (telemetry := parse_parameter_line(data[start + first : start + stop])):
                 drop_false_temperatures(telemetry, frame)
                 return telemetry
         return None
@@ -89,38 +95,65 @@ class RasterDecoder(Decoder):
     def __init__(self, unpacker: Unpacker) -> None:
         super().__init__()
         self._unpacker = unpacker
-        self._pending: memoryview | None = None  # room for a frame that comes in pieces
+        self._pending = memoryview(bytearray())  # room for bytes that come in pieces
+        self._restart()
+
+    def _restart(self) -> None:
+        self._wanted = self._unpacker.unpadded_size  # what `_take` needs to see
         self._filled = 0
-        self._padding_due = 0
+        self._to_pass = 0  # bytes that are done with before they have come, such as padding
+
+    def _take(self, data: _Bytes, at: int, frames: list[Frame]) -> int:
+        """Add to `frames` from the `_wanted` bytes at `data[at:]`, and return how many bytes are done with."""
+        frames.append(self._counted(self._unpacker.unpack(data, at)))
+        return self._unpacker.size
+
+    def _take_the_rest(self, data: memoryview) -> list[Frame]:
+        self.stats.dropped_frames += bool(data)
+        self.stats.skipped_bytes += len(data)
+        return []
 
     def _feed(self, chunk: _Bytes) -> list[Frame]:
-        unpacker, frames = self._unpacker, []
-        at = self._padding_due
-        while at < len(chunk):
-            missing = unpacker.unpadded_size - self._filled
-            if not self._filled and at + missing <= len(chunk):
-                frame = unpacker.unpack(chunk, at)
-            else:
-                if self._pending is None:
-                    self._pending = memoryview(bytearray(unpacker.unpadded_size))
-                piece = memoryview(chunk)[at : at + missing]
-                self._pending[self._filled : self._filled + len(piece)] = piece
-                if len(piece) < missing:
-                    self._filled += len(piece)
-                    at = len(chunk)
+        frames: list[Frame] = []
+        at, size = self._to_pass, len(chunk)
+        while at < size or self._filled >= self._wanted:
+            filled, wanted = self._filled, self._wanted
+            if not filled and at + wanted <= size:  # whole frames are decoded where they lie
+                at += self._take(chunk, at, frames)
+                continue
+            if filled < wanted:
+                if len(self._pending) < wanted:
+                    self._make_room()
+                piece = memoryview(chunk)[at : at + wanted - filled]
+                self._filled = filled + len(piece)
+                self._pending[filled : self._filled] = piece
+                at += len(piece)
+                if self._filled < wanted:
                     break
-                frame = unpacker.unpack(self._pending, 0)
-            frames.append(self._counted(frame))
-            at += unpacker.size - self._filled
-            self._filled = 0
-        self._padding_due = at - len(chunk)
+            at -= self._release(self._take(self._pending, 0, frames), at)
+        self._to_pass = at - size
         return frames
 
+    def _make_room(self) -> None:
+        held = self._pending[: self._filled]
+        self._pending = memoryview(bytearray(self._wanted))
+        self._pending[: len(held)] = held
+
+    def _release(self, used: int, in_the_chunk: int) -> int:
+        """Let go of `used` pending bytes. Returns how far to step back in the chunk, to read the rest there."""
+        left = self._filled - used
+        if left <= in_the_chunk:
+            self._filled = 0
+            return left
+        if used:
+            self._pending[:left] = self._pending[used : self._filled]
+        self._filled = left
+        return 0
+
     def _flush(self) -> list[Frame]:
-        self.stats.dropped_frames += bool(self._filled)
-        self.stats.skipped_bytes += self._filled
-        self._filled = self._padding_due = 0
-        return []
+        frames = self._take_the_rest(self._pending[: self._filled])
+        self._restart()
+        return frames
 
     def _diagnose(self) -> str:
         return misfit.explain(self._bytes_fed, self._unpacker.layout)

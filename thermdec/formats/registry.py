@@ -12,6 +12,7 @@ from ..frame import Frame
 from .base import Decoder
 from .bt656.decoder import Bt656Decoder
 from .layout import NAMED_LAYOUTS, Layout
+from .lock import LockingDecoder
 from .planes import copy_into
 from .raster import RasterDecoder, Unpacker
 from .sd16w import Sd16wDecoder
@@ -25,7 +26,7 @@ USUAL_FPS = 25  # for frames whose rate nothing tells
 def decoder(format: str | Layout, **options: Any) -> Decoder:
     """A decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end."""
     if layout := layout_of(format, **options):
-        return RasterDecoder(Unpacker(layout))
+        return LockingDecoder(layout) if layout.telemetry == "parameter-line" else RasterDecoder(Unpacker(layout))
     make = _SELF_SYNCHRONISING[str(format)]
     if options:
         _check_names(format, options, inspect.signature(make).parameters)

@@ -1,0 +1,292 @@
+"""Keeps its place in a stream of fixed-size frames, by their parameter lines.
+
+A frame's extra rows are its mark. Bytes between two marks are trusted if the marks are a whole number of frames apart,
+and a frame is given out once all its image is trusted. So if image follows the extra rows, it waits for the next mark.
+
+    NEW       No head yet. Frames are counted from the start of the stream, if their extra rows are blank.
+    HEADLESS  No head in several frames. Frames are counted from the start of the stream, whatever they hold.
+    LOCKED    The next mark is due a frame after the last.
+    LOST      There have been heads, but no mark in several frames. Nothing is trusted.
+
+A mark with a head leads from any state to LOCKED. One that is not where it was due costs the frames before it.
+"""
+
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermdec_ext.faults import find_repeats, flag_zero_fill
+from thermdec_ext.raster import ZERO_SEEN
+
+from ..frame import Frame
+from . import misfit
+from .extra_rows import ExtraRows, follows_filler, heads_in
+from .layout import Layout, image_planes, plane_offsets, row_bytes, row_pitch
+from .parameter_line import HEAD_BYTES, HEADS
+from .planes import repair
+from .raster import RasterDecoder, Unpacker
+
+_PATIENCE = 4  # frames that are held while a mark is awaited
+_SCRAP = 8  # less than this part of a frame is a header or a repeated block, not the remains of a frame
+_DETAIL = 16  # bytes that must change within a block, for its copy to be no chance
+_MOST_REPEATS = 1024
+
+
+class _State(Enum):
+    NEW = auto()
+    HEADLESS = auto()
+    LOCKED = auto()
+    LOST = auto()
+
+
+class LockingDecoder(RasterDecoder):
+    """For a layout with a parameter line. Offsets count from the start of the next frame to give out."""
+
+    def __init__(self, layout: Layout) -> None:
+        offsets = plane_offsets(layout)
+        planes = [offsets[name] for name in image_planes(layout)]
+        self._period = layout.frame_bytes
+        self._extra_at = offsets["extra"]
+        self._image_leads = min(planes) < self._extra_at
+        self._image_trails = max(planes) > self._extra_at
+        self._image_starts = planes if layout.stacked else planes[:1]
+        self._spacing: int | None = None  # of two heads that were not a frame apart
+        super().__init__(Unpacker(layout, watch_zeros=not layout.signed))  # if signed, zero is mid-range
+
+    def _restart(self) -> None:
+        super()._restart()
+        self._extra = ExtraRows(self._unpacker.layout)
+        self._state = _State.NEW
+        self._due = self._extra_at  # where the next mark should be
+        self._head_due: slice | None = None  # where its head should be, if that alone completes a frame
+        self._frames_before = self.stats.frames
+        self._zeros_are_damage = False
+        self._last_resort: Frame | None = None
+
+    def _take(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> int:
+        head = self._head_due
+        if head is not None and data[at + head.start : at + head.stop] in HEADS:
+            self._give(data, at, frames)
+            return self._period
+        return self._examine(memoryview(data)[at : at + self._wanted], frames, ended=False)
+
+    def _take_the_rest(self, data: memoryview) -> list[Frame]:
+        frames: list[Frame] = []
+        while len(data) >= self._unpacker.unpadded_size:
+            data = data[self._examine(data, frames, ended=True) :]
+        super()._take_the_rest(data)
+        if self._last_resort and self._spacing and self.stats.frames == self._frames_before:
+            self._last_resort.bad_rows = tuple(range(self._unpacker.layout.height))
+            frames.append(self._counted(self._last_resort))
+            self.stats.dropped_frames -= 1
+        return frames
+
+    def _diagnose(self) -> str:
+        if self._spacing:
+            return misfit.explain_spacing(self._spacing, self._unpacker.layout)
+        if self._bytes_fed >= self._period:
+            return "It has a parameter line, but no whole frame around it. Capture two frames or more."
+        return super()._diagnose()
+
+    def _examine(self, data: memoryview, frames: list[Frame], ended: bool) -> int:
+        """Find the next mark, and deal with all that lies before it. Returns how many bytes that is."""
+        extra, due = self._extra, self._due
+        if extra.have_a_head(data, due):
+            return self._on_time(data, due, frames)
+        has_had_a_head = self._state in (_State.LOCKED, _State.LOST)
+        if has_had_a_head and extra.start_blank(data, due):
+            return self._on_time(data, due, frames)
+        if not has_had_a_head and (frame := self._headless_frame(data)):
+            return self._unchecked(frame, frames)
+
+        after_the_last = due - self._period + (extra.line_at or 0) + 1 if self._state is _State.LOCKED else 0
+        heads = heads_in(data, after_the_last)
+        mark = self._find_mark(data, heads, ended)
+        is_last_try = ended or len(data) >= due + (_PATIENCE - 1) * self._period + extra.size
+        if mark is not None and (mark - due) % self._period == 0 and mark >= due:
+            return self._on_time(data, mark, frames)
+        if mark is not None and (is_last_try or not self._may_follow_a_header(data, mark)):
+            return self._off_time(data, mark, frames, ended)
+        if not is_last_try:
+            self._wanted += self._period
+            self._head_due = None
+            return 0
+        lines = [head for head in heads if extra.starts_a_line(data, head)]
+        if has_had_a_head or lines:
+            return self._without_a_mark(data, lines, frames, ended)
+        self._state = _State.HEADLESS
+        return self._unchecked(self._unpacker.unpack(data, 0), frames)
+
+    def _headless_frame(self, data: memoryview) -> Frame | None:
+        """The next frame of a stream that has had no head, unless there is reason to wait for one."""
+        extra, is_new = self._extra, self._state is _State.NEW
+        if is_new and self._image_trails:
+            return None
+        if not extra.start_blank(data, self._due):
+            is_blank = extra.are_blank(data, self._due)
+            if (is_new and not is_blank) or heads_in(data):
+                return None
+        frame, seen = self._unpacker.unpack_and_watch(data, 0)
+        may_have_lost_its_head = is_new and seen & ZERO_SEEN and not self._zeroed_rows(data).all()
+        return None if may_have_lost_its_head else frame
+
+    def _find_mark(self, data: memoryview, heads: list[int], ended: bool) -> int | None:
+        """The first that is beyond doubt, or else the first whose head keeps time."""
+        extra = self._extra
+        later = range(self._due + self._period, len(data), self._period)
+        on_time = next((at for at in later if extra.have_a_head(data, at)), None)
+        for head in heads:
+            if on_time is not None and head >= on_time:
+                break
+            if (mark := extra.around(data, head, ended)) is not None:
+                has_a_forerunner = head - self._period in heads  # whose filler is cut off or damaged
+                return mark - self._period if has_a_forerunner else mark
+        if on_time is not None:
+            return on_time
+        marks = (extra.around_a_regular(data, head, self._due, ended) for head in heads)
+        mark = next((mark for mark in marks if mark is not None), None)
+        if mark is None and self._state is _State.LOCKED:
+            return next((at for at in later if extra.start_blank(data, at)), None)
+        return mark
+
+    def _on_time(self, data: memoryview, mark: int, frames: list[Frame]) -> int:
+        if self._state is _State.LOST:
+            return self._drop_up_to(data, mark)
+        count = (mark - self._extra_at) // self._period + (not self._image_trails)
+        for number in range(count):
+            self._give(data, number * self._period, frames)
+        return self._lock(mark, count * self._period)
+
+    def _off_time(self, data: memoryview, mark: int, frames: list[Frame], ended: bool) -> int:
+        """Save the frame before this mark, if the bytes that it has too many can be told."""
+        surplus = mark - self._due
+        if surplus <= 0 or self._state is _State.LOST:
+            return self._drop_up_to(data, mark)
+        repeats = find_repeats(data[: mark + (self._extra.line_at or 0)], surplus, _MOST_REPEATS)
+        blocks = [at for at in repeats if _has_detail(data[at : at + surplus])]
+        closes_a_frame = self._due > self._extra_at or not self._image_trails
+        if len(blocks) == 1 and len(repeats) < _MOST_REPEATS and blocks[0] < self._period and closes_a_frame:
+            mended = b"".join([data[: blocks[0]], data[blocks[0] + surplus :]])
+            self.stats.skipped_bytes += surplus
+            return surplus + self._on_time(memoryview(mended), self._due, frames)
+        is_explained = not repeats or repeats[0] >= mark  # filler repeats itself
+        if is_explained and self._follows_a_header(data, mark, ended):
+            self.stats.skipped_bytes += surplus
+            return surplus + self._on_time(data[surplus:], self._due, frames)
+        return self._drop_up_to(data, mark)
+
+    def _may_follow_a_header(self, data: memoryview, mark: int) -> bool:
+        """Whether the first frame may be whole though it starts late, and the mark that would tell is still to come."""
+        is_first = self._state is _State.NEW and self._image_leads and mark > self._due
+        return is_first and len(data) < mark + self._period + self._extra.size
+
+    def _follows_a_header(self, data: memoryview, mark: int, ended: bool) -> bool:
+        """Whether the first frame starts after a header, or after the extra rows of one that was cut off."""
+        start = mark - self._due
+        if self._state is not _State.NEW or not self._image_leads:
+            return False
+        is_all = ended and misfit.is_whole(len(data) - start, self._unpacker.layout)
+        extra, after = self._extra, mark + self._period
+        if not (is_all or extra.have_a_head(data, after) or extra.are_blank(data, after)):
+            return False
+        if follows_filler(data, start):
+            return data[start] != data[start - 2]  # after a loss, the frame would seem to start within the filler
+        return start < self._period // _SCRAP
+
+    def _without_a_mark(self, data: memoryview, lines: list[int], frames: list[Frame], ended: bool) -> int:
+        if ended and self._state is _State.LOCKED and (count := self._frames_up_to_the_end(data)):
+            for number in range(count):
+                self._give(data, number * self._period, frames)
+            return count * self._period
+        if lines[1:]:
+            self._spacing = lines[1] - lines[0]
+        used = max(len(data) // self._period - 1, 1) * self._period
+        self._drop(data, min(used, len(data)))
+        self._expect(_State.LOST, self._extra_at)
+        return used
+
+    def _frames_up_to_the_end(self, data: memoryview) -> int:
+        """The end of the stream stands for a mark if it comes where a frame ends, or just as the next one begins."""
+        layout = self._unpacker.layout
+        count = misfit.whole_frames(len(data), layout)
+        start = count * self._period + layout.frame_header
+        if len(data) <= start:
+            # The last row may lack its padding. If the padding is there, what is missing was lost before it.
+            missing, pitch = count * self._period - len(data), row_pitch(layout)
+            padding_above = data[-pitch - missing : -pitch]
+            is_whole = missing <= 0 or (missing == pitch - row_bytes(layout) and data[-missing:] != padding_above)
+            return count if is_whole and not heads_in(data[-self._extra.size :]) else 0
+        begun = data[start:]
+        is_like_this_one = begun == data[layout.frame_header :][: len(begun)]
+        return count if not self._image_leads and is_like_this_one else 0
+
+    def _drop_up_to(self, data: memoryview, mark: int) -> int:
+        """Go on with the first frame that has all its image after this mark."""
+        if self._state is _State.LOCKED:
+            self._spacing = mark - self._due + self._period
+        start = mark - self._extra_at
+        if self._image_leads or start < 0:
+            start += self._period
+        self._drop(data, start)
+        return self._lock(mark, start)
+
+    def _drop(self, data: memoryview, size: int) -> None:
+        self.stats.skipped_bytes += size
+        if size > self._period // _SCRAP:
+            self.stats.dropped_frames += max(round(size / self._period), 1)
+            if self._last_resort is None and self.stats.frames == self._frames_before:
+                self._last_resort = self._unpacker.unpack(data, 0)
+
+    def _lock(self, mark: int, used: int) -> int:
+        self._expect(_State.LOCKED, mark + self._period - used)
+        return used
+
+    def _unchecked(self, frame: Frame, frames: list[Frame]) -> int:
+        frames.append(self._counted(frame))
+        self._expect(self._state, self._extra_at)
+        return self._period
+
+    def _expect(self, state: _State, due: int) -> None:
+        self._state = state
+        self._due = due
+        self._wanted = max(due + self._extra.size, self._unpacker.unpadded_size)
+        line_at = self._extra.line_at
+        is_steady = state is _State.LOCKED and due == self._extra_at + self._image_trails * self._period
+        self._head_due = slice(due + line_at, due + line_at + HEAD_BYTES) if is_steady and line_at is not None else None
+
+    def _give(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> None:
+        frame, seen = self._unpacker.unpack_and_watch(data, at)
+        if not seen & ZERO_SEEN:
+            self._zeros_are_damage = True
+        elif not self._flag_zeros(memoryview(data)[at:], frame):
+            self.stats.dropped_frames += 1
+            self.stats.skipped_bytes += self._period
+            return
+        frames.append(self._counted(frame))
+
+    def _flag_zeros(self, data: memoryview, frame: Frame) -> bool:
+        """Flag the rows that a driver has filled with zeros. Returns whether any row is left."""
+        bad = self._zeroed_rows(data)
+        count = int(bad.sum())
+        # A source whose every frame has been mostly zeros really sends them.
+        self._zeros_are_damage = self._zeros_are_damage or 2 * count <= len(bad)
+        if not (count and self._zeros_are_damage):
+            return True
+        if bad.all():
+            return False
+        repair(frame, ~bad, None)
+        return True
+
+    def _zeroed_rows(self, data: memoryview) -> NDArray[np.bool_]:
+        layout = self._unpacker.layout
+        bad = np.zeros(layout.height, np.uint8)
+        for start in self._image_starts:
+            flag_zero_fill(data[start:], row_pitch(layout), row_bytes(layout), bad)
+        return bad.view(np.bool_)
+
+
+def _has_detail(block: memoryview) -> bool:
+    """Whether it is more than a flat area, which repeats itself."""
+    values = np.frombuffer(block, np.uint8)
+    return bool(np.count_nonzero(values[4:] != values[:-4]) >= _DETAIL)

@@ -83,8 +83,9 @@ def refuse_input(path: AnyPath) -> None:
     if status := _status(path):
         for files in list(_being_read.values()):  # another thread may open or close one
             if name := files.get((status.st_dev, status.st_ino)):
+                alias = "" if name == os.fspath(path) else f" {printable(name)}"
                 raise DeviceError(
-                    f"{printable(path)} is the input: the same file as {printable(name)}. Choose another name."
+                    f"{printable(path)} is the input{alias}, and the same file cannot be written. Choose another name."
                 )
 
 

@@ -231,6 +231,10 @@ def test_keep_bytes_too_small_for_a_frame_deletes_nothing():
     assert numbers("p") == [0, 1, 2]
 
 
+def test_a_size_that_the_disk_cannot_hold_is_warned_about():
+    assert "will be full" in run("record sim:sd16w p/run.mcap --frames 1 --keep-size 999T").stderr
+
+
 def test_the_flags():
     for _ in range(2):
         run("record sim:sd16w p/run.mcap --frames 3 --resume --keep-size 200K")

@@ -202,6 +202,23 @@ def test_damage_to_a_rewritten_file_never_joins_a_frame_to_anothers_image(how, p
         assert len(kept) >= 24
 
 
+@pytest.mark.parametrize(("storage", "mode"), [("MCAP", "NONE"), ("MCAP", "STORAGE"), ("SQLITE3", "MESSAGE")])
+def test_a_recording_that_rosbags_has_converted_reads_whole(storage, mode):
+    rosbag2 = pytest.importorskip("rosbags.rosbag2")
+    from rosbags.highlevel import AnyReader
+
+    paths = thermdec.record(video(), "run.mcap")
+    writer = rosbag2.Writer("bag", version=9, storage_plugin=rosbag2.StoragePlugin[storage])
+    writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    with AnyReader(paths) as bag, writer:
+        links = {
+            old.id: writer.add_connection(old.topic, old.msgtype, typestore=bag.typestore) for old in bag.connections
+        }
+        for link, time, data in bag.messages():
+            writer.write(links[link.id], time, data)
+    assert read(next(Path("bag").glob("bag*"))) == video()
+
+
 def test_a_tool_may_keep_only_some_topics():
     frames = video(5)
     data = recorded(frames)

@@ -18,11 +18,13 @@ class Watchdog:
     """Polls a source, and raises DeviceTimeout once it has given no frame for too long."""
 
     def __init__(self, source: Source, timeout: float | None) -> None:
-        self._source, self._timeout = source, timeout
+        self._source = source
+        self._timeout = timeout
         self._quiet = 0.0  # only time spent waiting counts, not the consumer's
 
     def poll(self) -> list[Frame]:
-        start, frames = time.monotonic(), self._source.poll()
+        start = time.monotonic()
+        frames = self._source.poll()
         self._quiet = 0 if frames else self._quiet + time.monotonic() - start
         if self._timeout and self._quiet > self._timeout and not self._source.ended:
             self._quiet = 0
@@ -31,13 +33,21 @@ class Watchdog:
 
 
 class Pump:
-    """When the queue is full, its oldest frame is dropped and counted."""
+    """When the queue is full, its oldest frame is dropped and counted. The thread's states:
+
+    reading --the source ends or fails, or close--> ended
+       |  ^ it connects
+       '--a device fails, with `reconnect`--> waiting --close--> ended
+    """
 
     def __init__(self, source: Source, size: int, timeout: float | None, reconnect: bool) -> None:
         self.dropped = 0
-        self._source, self._watchdog, self._reconnect = source, Watchdog(source, timeout), reconnect
+        self._source = source
+        self._watchdog = Watchdog(source, timeout)
+        self._reconnect = reconnect
         self._queue: deque[Frame] = deque(maxlen=size)
-        self._changed, self._closing = threading.Condition(), threading.Event()
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
         self._ended = False
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name=f"thermdec {source.name}", daemon=True)

@@ -5,7 +5,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from ..errors import FormatError
+from ..formats.layout import LARGEST_FRAME
 from . import ros, ros_image
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 class Entry(NamedTuple):
@@ -87,6 +90,22 @@ class Bag(ABC):
 def how_to_choose(topics: Collection[str]) -> str:
     names = ", ".join(f"{topic!r:.200}" for topic in sorted(topics)[:20])
     return f"Give topic= (--topic; to the record command, --source-topic), one of {names}."
+
+
+def uncompressed(entry: Entry) -> Entry:
+    """ROS 2 can compress each message by itself. Raises ValueError if that is damaged."""
+    if entry.data[: len(_ZSTD_MAGIC)] != _ZSTD_MAGIC:
+        return entry
+    import zstandard
+
+    try:
+        with zstandard.ZstdDecompressor().stream_reader(entry.data) as reader:
+            data = bytearray()
+            while len(data) <= LARGEST_FRAME and (piece := reader.read(1 << 20)):
+                data += piece
+    except zstandard.ZstdError as error:
+        raise ValueError(error) from error
+    return entry._replace(data=memoryview(data))
 
 
 def type_named(name: str) -> str:

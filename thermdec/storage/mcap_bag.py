@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 
 from mcap.records import Channel, MessageIndex, Metadata, Schema, Statistics
@@ -11,57 +11,14 @@ from ..errors import FormatError
 from ..ports.files import FilePort
 from . import ros, ros_image
 from .bags import Bag, End, Entry, Gap, Selection, type_named
+from .mcap_cursor import PAST_THE_END, Cursor
 from .mcap_index import read_summary
 from .mcap_records import MAGIC, Chunk, Damage, Message, Walker
 
 # How far to look for further topics in a file that has no summary.
 _SURVEY_MESSAGES, _SURVEY_BYTES = 32, 64 << 20
 
-_PAST_THE_END = 1 << 63  # as the frame to start from, it leaves only the counting
-
 _Event = Chunk | MessageIndex | Message | Damage
-
-
-class _Counter:
-    """Numbers the messages of one topic, across chunks that are skipped or lost.
-
-    It is in one of two states:
-
-        in step  each message has the next number
-        adrift   after damage or a skipped chunk; the indexes behind the chunks give an estimate
-
-    The next message brings it back in step. Its `sequence` then gives its number, if sequences have matched so far:
-    thermdec writes them so, but other tools may not.
-    """
-
-    def __init__(self, trusts_sequences: bool) -> None:
-        self.next = 0
-        self.is_adrift = False
-        self._trusts_sequences = trusts_sequences
-        self._last = -1
-        self._chunk_first = 0
-
-    def start_chunk(self) -> None:
-        self._chunk_first = self.next
-
-    def end_chunk(self, count: int) -> None:
-        if self.is_adrift:
-            self.next = max(self.next, self._chunk_first + count)
-
-    def take(self, sequence: int) -> int | None:
-        """None for an old message, which a power cut can leave at the end of a file."""
-        if not self.is_adrift:
-            self._trusts_sequences &= sequence == self.next
-        elif self._trusts_sequences and sequence > self._last:
-            self.next = sequence
-        elif self._trusts_sequences and self._last > 0:
-            return None
-        else:
-            self._trusts_sequences = False
-        self.is_adrift = False
-        self._last = self.next
-        self.next += 1
-        return self._last
 
 
 class McapBag(Bag):
@@ -81,47 +38,26 @@ class McapBag(Bag):
             self._events = iter(())
 
     def read(self, selection: Selection, start: int) -> Iterator[Entry | Gap | End]:
-        counter = _Counter(trusts_sequences=bool(selection.images))
+        cursor = Cursor(selection, start, self._topics)
         wanted = selection.counted, *selection.images
-        may_skip = False  # not before a message has shown its number
-        last_time = None
-
-        def skips(indexes: list[MessageIndex]) -> bool:
-            nonlocal last_time
-            frames = self._entries(indexes, [selection.counted])
-            if not may_skip or counter.next + len(frames) > start:
-                return False
-            if selection.images and start != _PAST_THE_END:
-                if not _are_whole(frames, self._entries(indexes, selection.images), last_time):
-                    return False
-                last_time = frames[-1][0] if frames else last_time
-            counter.is_adrift = True
-            return True
-
-        for event in self._rest() if self._port.size is None else self._walk(skips if start else None):
+        for event in self._rest() if self._port.size is None else self._walk(cursor):
             if isinstance(event, Damage):
-                counter.is_adrift = True
-                may_skip = False
+                cursor.meet_damage()
                 yield Gap(self._warning(event))
             elif isinstance(event, Chunk):
-                counter.start_chunk()
+                cursor.start_chunk()
             elif isinstance(event, MessageIndex):
-                if self._topics.get(event.channel_id) == selection.counted:
-                    counter.end_chunk(len(event.records))
-            elif (topic := self._topics.get(event.channel, "")) in wanted:
-                number = counter.take(event.sequence) if topic == selection.counted else counter.next
-                may_skip |= topic == selection.counted
-                last_time = event.log_time
-                if number is not None:
-                    yield Entry(topic, number, event.log_time, event.data)
-        yield End(counter.next)
+                cursor.meet_index(event)
+            elif self._topics[event.channel] in wanted and (number := cursor.take(event)) is not None:
+                yield Entry(self._topics[event.channel], number, event.log_time, event.data)
+        yield End(cursor.number)
 
     def count(self, selection: Selection) -> int | None:
         if self._port.size is None:
             return None
         position = self._port.position
         try:
-            return next(end.number for end in self.read(selection, _PAST_THE_END) if isinstance(end, End))
+            return next(end.number for end in self.read(selection, PAST_THE_END) if isinstance(end, End))
         finally:
             self._port.seek(position)
 
@@ -171,16 +107,16 @@ class McapBag(Bag):
             yield self._surveyed.popleft()
         yield from self._events
 
-    def _walk(self, skips: Callable[[list[MessageIndex]], bool] | None = None) -> Iterator[_Event]:
-        """From the start, with the chunks opened, and the descriptions among the records taken in."""
+    def _walk(self, cursor: Cursor | None = None) -> Iterator[_Event]:
+        """From the start, with the descriptions taken in, and the chunks opened unless `cursor` skips them."""
         self._port.seek(self._first_record)
         walker = Walker(self._port)
         for outer in walker:
             if isinstance(outer, Chunk):
-                yield outer
-                indexes = walker.indexes_of(outer) if skips else []
-                if skips and indexes and all(index.channel_id in self._topics for index in indexes) and skips(indexes):
+                if cursor and cursor.may_skip and cursor.skip(walker.indexes_of(outer)):
+                    walker.pass_indexes()
                     continue
+                yield outer
             for record in walker.open(outer) if isinstance(outer, Chunk) else [outer]:
                 self._learn(record)
                 if isinstance(record, Message | MessageIndex | Damage):
@@ -227,10 +163,6 @@ class McapBag(Bag):
             self._topics[message.channel] = topic if is_free else f"channel {message.channel}"
         self.types[self._topics[message.channel]] = kind
 
-    def _entries(self, indexes: list[MessageIndex], topics: Collection[str]) -> list[tuple[int, int]]:
-        """The time and offset of each message of these topics."""
-        return [entry for index in indexes if self._topics[index.channel_id] in topics for entry in index.records]
-
     def _warning(self, damage: Damage) -> str:
         if damage.cause:
             return f"{self.name} is damaged at byte {damage.position:,} ({damage.cause}). Frames there are left out."
@@ -238,11 +170,3 @@ class McapBag(Bag):
             f"{self.name} was cut off or is damaged at byte {damage.position:,}, or is still being written. "
             "The frames before that point are whole."
         )
-
-
-def _are_whole(frames: list[tuple[int, int]], images: list[tuple[int, int]], time_before: int | None) -> bool:
-    """Whether a chunk can be skipped without parting a frame from its images, which other tools' chunks do."""
-    times = {time for time, _ in frames}
-    ends_with_a_frame = all(offset < frames[-1][1] for _, offset in images) if frames else True
-    are_distinct = len(times) == len(frames) and time_before not in times
-    return times == {time for time, _ in images} and are_distinct and ends_with_a_frame

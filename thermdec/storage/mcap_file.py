@@ -59,6 +59,9 @@ class McapFile:
 
     def __init__(self, path: Path, compression: str | None, topic: str, metadata: dict[str, str]) -> None:
         self.path = path
+        self._file = io.FileIO(path, "x")  # unbuffered, so that a forked child has nothing to flush into it
+        _open_files.add(self._file)
+        try_lock(self._file)
         self._compression = compression or ""
         self._topic = topic
         self._summary = Summary(path.parent)
@@ -68,9 +71,6 @@ class McapFile:
         self._start_chunk()
         self._channel(ros.FRAME)  # version 1 has it as channel 1
 
-        self._file = io.FileIO(path, "x")  # unbuffered, so that a forked child has nothing to flush into it
-        _open_files.add(self._file)
-        try_lock(self._file)
         about = serialised(records.Metadata(ros.METADATA, {"version": str(ros.VERSION), **metadata}))
         self._summary.metadata.append(records.MetadataIndex(len(START), len(about), ros.METADATA))
         self._sync_error: OSError | None = None

@@ -40,6 +40,7 @@ _DESCRIPTIONS: dict[int, Any] = {
     Opcode.SUMMARY_OFFSET: SummaryOffset,
 }
 _CHUNK_HEAD = struct.Struct("<BQ QQ QI I")  # opcode, length; first and last time; size and CRC; length of a name
+_INDEX_HEAD = struct.Struct("<HI")  # channel, and the size of the times and offsets that follow
 _MESSAGE_HEAD = struct.Struct("<HIQ8x")  # channel, sequence, log time
 
 # What a search looks for. Lengths are below 4 GiB, so each ends in four zeros.
@@ -101,6 +102,8 @@ class Walker:
         self._reads_past_bad_sectors = reads_past_bad_sectors and port.size is not None
         self._has_chunks = False
         self._has_loose_channels = False  # outside chunks
+        self._next = 0  # where the walk goes on
+        self._behind_indexes = 0
 
     def __iter__(self) -> Iterator[Record]:
         port = self._port
@@ -127,9 +130,10 @@ class Walker:
                     return
                 continue
             may_be_index = opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX)
+            self._next = start + RECORD_HEAD.size + length
             if record is not None:
                 yield record
-            port.seek(start + RECORD_HEAD.size + length)
+            port.seek(self._next)
 
     def open(self, chunk: Chunk) -> Iterator[Schema | Channel | Message | Damage]:
         """What is in the chunk that was just given."""
@@ -151,15 +155,19 @@ class Walker:
         """The indexes that follow a chunk, or none unless all are there. Not for a pipe."""
         port = self._port
         indexes: list[MessageIndex] = []
-        with suppress(ValueError, EOFError, DeviceError):
+        with suppress(ValueError, struct.error, DeviceError):
             port.seek(chunk.end)
-            while self._is_at_a_record():
-                opcode, length = RECORD_HEAD.unpack(self._peek(RECORD_HEAD.size))
+            while _is_possible(*(head := RECORD_HEAD.unpack(port.read(RECORD_HEAD.size)))):
+                opcode, length = head
                 if opcode != Opcode.MESSAGE_INDEX:
+                    self._behind_indexes = port.position - RECORD_HEAD.size
                     return indexes
-                indexes.append(self._peek_description(opcode, length))
-                port.seek(port.position + RECORD_HEAD.size + length)
+                indexes.append(parse(opcode, bytes(port.read(length))))
         return []
+
+    def pass_indexes(self) -> None:
+        """Go on behind what `indexes_of` has just found."""
+        self._next = self._behind_indexes
 
     def _read(self, opcode: int, length: int) -> Record | None:
         """None for a record of no interest. If it raises, a pipe has not moved past another record's start."""
@@ -205,9 +213,8 @@ class Walker:
         return len(head) < RECORD_HEAD.size or _is_possible(*RECORD_HEAD.unpack(head))
 
     def _search(self, position: int) -> bool:
-        """Move to the next thing that looks like a chunk, or like a message in a file that has no chunks."""
+        """Move to where `find_record` finds one. False at the end of the file."""
         is_unchunked = self._has_loose_channels and not self._has_chunks
-        pattern = re.compile(_CHUNK_START + b"|" + _MESSAGE_START if is_unchunked else _CHUNK_START, re.DOTALL)
         port = self._port
         size = _SECTOR
         unreadable = 0
@@ -224,8 +231,8 @@ class Walker:
                     position += _SECTOR - position % _SECTOR
                 size = _SECTOR
                 continue
-            if match := pattern.search(data):
-                port.seek(position + match.start())
+            if (found := find_record(data, is_unchunked)) is not None:
+                port.seek(position + found)
                 return True
             if len(data) < size:
                 return False
@@ -241,10 +248,14 @@ class Walker:
         return str(error) or "a chunk claims more memory than there is"
 
 
-def holds_a_chunk(data: bytes) -> bool:
-    """Whether the head of a chunk lies anywhere in these bytes."""
-    starts = (match.start() for match in re.finditer(_CHUNK_START, data, re.DOTALL))
-    return any(_chunk_head(data[start : start + _LONGEST_HEAD], start) for start in starts)
+def find_record(data: bytes, is_unchunked: bool = False) -> int | None:
+    """Where the first sound head of a chunk lies, or in a file that has no chunks the first of a message."""
+    pattern = _CHUNK_START + b"|" + _MESSAGE_START if is_unchunked else _CHUNK_START
+    for match in re.finditer(pattern, data, re.DOTALL):
+        start = match.start()
+        if data[start] == Opcode.MESSAGE or _chunk_head(data[start : start + _LONGEST_HEAD], start):
+            return start
+    return None
 
 
 def _chunk_head(head: bytes, start: int) -> Chunk | None:
@@ -268,6 +279,11 @@ def parse(opcode: int, content: bytes) -> Any:
     """A record that describes others, as the mcap package has it. Raises ValueError unless it fills `content`."""
     stream = ReadDataStream(io.BytesIO(content))
     with suppress(McapError, ValueError, OverflowError, struct.error):
+        if opcode == Opcode.MESSAGE_INDEX:  # a seek reads thousands, so they are unpacked in one go
+            channel, size = _INDEX_HEAD.unpack_from(content)
+            if _INDEX_HEAD.size + size != len(content):
+                raise ValueError
+            return MessageIndex(channel, list(struct.iter_unpack("<QQ", content[_INDEX_HEAD.size :])))
         record = _DESCRIPTIONS[opcode].read(stream)
         if stream.count == len(content):
             return record

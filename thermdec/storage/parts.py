@@ -10,6 +10,7 @@ parts note how far that run went, as `inherited`, so that it is still known once
 import io
 import logging
 import re
+import shutil
 import struct
 from collections import deque
 from collections.abc import Iterable
@@ -101,6 +102,17 @@ class Parts:
             _refuse_live(path)
             _log.warning("%s is not known to be a part of this recording, so it is left alone.", printable(path))
         return path, {"part": str(self._number)} | ({"inherited": str(self._inherited)} if self._inherited else {})
+
+    def check_room(self, size: int) -> None:
+        """Warn if the recording cannot grow to this size."""
+        room = shutil.disk_usage(self._path.parent).free + sum(path.lstat().st_size for path in self._earlier)
+        if room < size:
+            _log.warning(
+                "The disk has room for %s bytes of %s, so it will be full before any part is deleted. "
+                "Lower keep_bytes (--keep-size).",
+                f"{room:,}",
+                printable(self._path),
+            )
 
     def add_finished(self, path: Path, size: int) -> None:
         self._finished.append((path, size))

@@ -7,7 +7,7 @@ from ..errors import DeviceError, FormatError, SettingError
 from ..frame import Frame
 from ..ports.files import FilePort
 from . import ros, ros_image
-from .bags import Bag, End, Entry, Gap, how_to_choose
+from .bags import Bag, End, Entry, Gap, how_to_choose, uncompressed
 from .pairing import Pairing, plain_frame
 
 MAGIC = b"\x89MCAP0\r\n"  # repeated here, so that opening a dump does not load the mcap package
@@ -25,9 +25,9 @@ def is_recording(port: FilePort) -> bool:
         return True
     if not (port.name.endswith(".mcap") or _ends_with_magic(port, port.size)):
         return False
-    from .mcap_records import holds_a_chunk  # its first sector may be lost
+    from .mcap_records import find_record  # its first sector may be lost
 
-    return holds_a_chunk(port.peek(_DAMAGED_START))
+    return find_record(port.peek(_DAMAGED_START)) is not None
 
 
 def _ends_with_magic(port: FilePort, size: int) -> bool:
@@ -98,6 +98,7 @@ class Playback:
         for event in bag.read(selection, start):
             if isinstance(event, Entry):
                 try:
+                    event = uncompressed(event)
                     if selection.images:
                         (pairing.add_frame if event.topic == selection.counted else pairing.add_image)(event)
                         yield from _sound(pairing.ready())

@@ -84,6 +84,8 @@ class Recorder:
         is_in_parts = split_bytes or split_seconds or resume or keep_bytes
         with writing(path):
             self._files = Parts(self._path, overwrite, resume) if is_in_parts else SingleFile(self._path, overwrite)
+            if keep_bytes and isinstance(self._files, Parts):
+                self._files.check_room(keep_bytes)
 
         self.frames = 0
         """How many have been written."""

@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+import zlib
 from pathlib import Path
 
 import av
@@ -245,3 +246,19 @@ def test_a_tiff_stops_short_of_four_gigabytes():
     writer.finish()
     assert np.array_equal(pages("big.tiff"), IMAGES[:2])
     Path("big.tiff").unlink()
+
+
+@pytest.mark.parametrize("size", [(4, 2), (3, 33), (16, 16), (17, 19)])
+def test_ffv1_is_lossless_at_small_sizes(size):
+    images = [words(*size, seed) for seed in range(2)]
+    thermdec.export([Frame(raw=image) for image in images], "small.mkv")
+    assert np.array_equal(video("small.mkv", "gray16le")[0], images)
+
+
+def test_ffv1_has_checksums():
+    """Each slice ends in a CRC-32, high bit first, that leaves no remainder. zlib's takes the low bit first."""
+    thermdec.export([Frame(raw=image) for image in IMAGES], "raw.mkv")
+    mirrored = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+    with av.open("raw.mkv") as file:
+        packets = [bytes(packet).translate(mirrored) for packet in file.demux() if packet.size]
+    assert [zlib.crc32(packet, 0xFFFFFFFF) for packet in packets] == [0xFFFFFFFF] * 3

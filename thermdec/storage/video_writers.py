@@ -133,8 +133,8 @@ class _VideoWriter(Appender):
         target = SimpleNamespace(write=self._muxed.append) if self.is_stream else str(self.path.absolute())
         options = {"flush_packets": "1", **self._container_options()}
         self._container = self._av.open(target, "w", self._CONTAINER, container_options=options)
-        video = self._container.add_stream(codec, rate, options=self._CODECS[codec])
         first = self._held[0][0]
+        video = self._container.add_stream(codec, rate, options=self._codec_options(codec, first))
         encoder = video.codec_context
         encoder.height, encoder.width = self._fitted(first).shape[:2]
         encoder.pix_fmt = self._pixel_formats(first)[1]
@@ -150,6 +150,9 @@ class _VideoWriter(Appender):
 
     def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
         return image
+
+    def _codec_options(self, codec: str, image: NDArray[Any]) -> dict[str, str]:
+        return self._CODECS[codec]
 
     @abstractmethod
     def _container_options(self) -> dict[str, str]: ...
@@ -191,7 +194,11 @@ class MkvWriter(_VideoWriter):
 
     planes = ("raw", "y", "cb", "cr", "rgb")
     _CONTAINER = "matroska"
-    _CODECS: ClassVar[dict[str, dict[str, str]]] = {"ffv1": {}}
+    _CODECS: ClassVar[dict[str, dict[str, str]]] = {"ffv1": {"level": "3", "slicecrc": "1"}}  # with checksums
+
+    def _codec_options(self, codec: str, image: NDArray[Any]) -> dict[str, str]:
+        """At level 3, FFmpeg 6 gives back wrong pixels for a picture that is only a few wide or high."""
+        return self._CODECS[codec] if min(image.shape[:2]) >= 16 else {}
 
     def _container_options(self) -> dict[str, str]:
         return {"cluster_time_limit": "0"}  # a cluster stays in memory until it ends

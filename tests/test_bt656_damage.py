@@ -338,3 +338,11 @@ def test_the_torn_line_at_a_seam_sets_no_width():
 
     frames, _ = decode_all(b"".join(map(twice, (A, B, C))), "bt656")
     assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C), strict=True)] == [True] * 3
+
+
+@pytest.mark.parametrize("start", [4, 10])
+def test_a_length_learnt_from_damage_in_the_first_lines_skips_no_lines(start):
+    data = bytearray(bt656(A, B, C))
+    data[start : start + 2 * LINE] = bytes(2 * LINE)
+    frames, _ = decode_all(data, "bt656")
+    assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C), strict=True)] == [True] * 3

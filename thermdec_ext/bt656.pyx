@@ -234,8 +234,10 @@ cdef class Scanner:
         return at
 
     cdef inline bint is_steady(self) noexcept nogil:
-        """At the SAV of a line that neither opens nor closes a field, with both lengths known."""
+        """At the SAV of a line that neither opens nor closes a field, with both lengths as usual."""
         if self.start_code & (EAV | NO_CODE) or self.due[0] == UNKNOWN or self.due[1] == UNKNOWN:
+            return False
+        if self.candidate[0] != self.due[0] or self.candidate[1] != self.due[1]:
             return False
         if self.start_code & BLANK:
             return self.open_parity == UNKNOWN
@@ -266,7 +268,6 @@ cdef class Scanner:
         self.xy_seen[data[period - 1]] += at // period
         self.position += at
         self.previous_code = self.start_code | EAV
-        self.candidate[0], self.candidate[1] = length, self.due[1]
         if self.start_code & BLANK:
             self.saw_blanking = True
             self.last_blank_line = self.position - period
@@ -284,15 +285,17 @@ cdef class Scanner:
             else:
                 end_code = code_at(span + due, self.store.table)
                 if end_code & (NO_CODE | EAV) == kind ^ EAV:
-                    if agree(self.start_code, end_code) or not self.holds_shorter_spans(span, due):
+                    if self.candidate[kind] == due and agree(self.start_code, end_code):
+                        return due
+                    if not self.holds_shorter_spans(span, due):
                         return due
                     self.due[kind] = UNKNOWN
         cdef bint in_blanking = self.start_code & (EAV | BLANK)  # where ancillary packets may lie
         return find_code(span, min(size, LONGEST_SPAN), &self.searched, self.store.table, in_blanking)
 
     cdef bint holds_shorter_spans(self, const uint8_t* span, Py_ssize_t due) noexcept nogil:
-        """After lines have shrunk, a code can lie where it is due by chance. Then the span starts and ends with
-        a shorter one. Asking wherever F or V changes is enough to catch that before any active line."""
+        """Whether a code lies where it is due only because several lines fit there: the span starts and ends with
+        a shorter one. Asked of a length that has not just recurred, and wherever F or V changes."""
         cdef Py_ssize_t start = 0
         cdef Py_ssize_t first = find_code(span, due, &start, self.store.table, False)
         cdef Py_ssize_t last = due - first - CODE_SIZE
@@ -324,7 +327,11 @@ cdef class Scanner:
     cdef inline void learn_length(self, int kind, Py_ssize_t length, bint alternates) noexcept nogil:
         if length > self.due[kind] and (self.due[kind] != UNKNOWN or not alternates):
             self.skipped += length - max(self.due[kind], 0)
-        if alternates and (self.due[kind] == UNKNOWN or length == self.candidate[kind]):
+        if alternates and self.due[kind] == UNKNOWN:
+            self.due[kind] = length
+            self.candidate[kind] = UNKNOWN  # so that the next span is checked
+            return
+        if alternates and length == self.candidate[kind]:
             self.due[kind] = length
         self.candidate[kind] = length
 

@@ -2,13 +2,15 @@
 
 import http.client
 import json
+import signal
 import socket
+import subprocess
 import time
 from contextlib import closing
 from urllib.parse import urlsplit
 
 import pytest
-from commands import run, viewer
+from commands import COMMAND, run, viewer
 from streams import words
 
 import thermdec
@@ -149,3 +151,22 @@ def test_grey_frames_are_shown_and_measured(tmp_path):
     with viewer(tmp_path / "grey.raw", "-f", "y8", "--width", 8, "--height", 4) as url:
         shown = frame_when(url, lambda frame: "pointer" in frame, "pointer=5,2")
     assert (shown["unit"], shown["pointer"]["labels"]["mean"], shown["scale"]) == ("grey", "21", None)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="this system has no SIGHUP")
+def test_a_closed_terminal_finishes_the_recording(tmp_path):
+    command = [*COMMAND, "view", "sim:sd16w", "--port", "0", "--folder", tmp_path]
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        signal.signal(signal.SIGHUP, inherited)
+        try:
+            url = process.stdout.readline().decode().strip()
+            ask(url, "/record", {"on": True})
+            frame_when(url, lambda frame: frame["recorded"] >= 3)
+            process.send_signal(signal.SIGHUP)
+            assert process.wait(30) == 0
+        finally:
+            process.kill()
+    [recording] = tmp_path.iterdir()
+    assert recording.read_bytes().endswith(b"\x89MCAP0\r\n")
+    assert len(list(thermdec.open(recording))) >= 3

@@ -91,3 +91,16 @@ def test_a_file_with_a_region_and_a_name_that_is_markup(page, tmp_path):
         assert page.evaluate(PIXELS) != before
         page.set_viewport_size({"width": 360, "height": 740})
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_an_estimate_shows_its_error_and_what_was_clipped(page, tmp_path):
+    raw = np.full((120, 160), 3000, np.uint16)
+    raw[:, 80:] = 4000
+    raw[5, 5] = 100
+    telemetry = thermdec.Telemetry(thermdec.Spot(80, 0, 40.0), thermdec.Spot(0, 0, 10.0))
+    thermdec.record([thermdec.Frame(raw=raw, telemetry=telemetry)], tmp_path / "run.mcap")
+    with viewer(tmp_path / "run.mcap") as url:
+        page.goto(url)
+        for name, text in (("hot", "≈ 40 °C ±2"), ("cold", "< -30 °C"), ("mean", "≈ 25 °C ±?")):
+            expect(page.locator(f"#{name}")).to_have_text(text)
+        expect(page.locator("#scale")).to_contain_text("≈ 40 °C ±2")

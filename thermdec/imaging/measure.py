@@ -29,9 +29,17 @@ class Measurement(NamedTuple):
 
 
 def measure(values: Frame | NDArray[Any], region: Sequence[int] | NDArray[np.bool_] | None = None) -> Measurement:
-    """Over a whole plane, a point (x, y), a rectangle (x, y, width, height) or a boolean mask. NaN is left out.
+    """The extremes and the mean of a region. NaN is left out.
 
-    A Frame stands for its `raw`. For degrees, pass `celsius(frame)`.
+    Args:
+        values: A 2-D array, such as `celsius(frame)`. A frame stands for its `raw`, and a grey one for its `y`.
+        region: A point (x, y), a rectangle (x, y, width, height) or a boolean mask. None is the whole plane.
+
+    Returns:
+        The values, where the extremes lie, and how many pixels were counted.
+
+    Raises:
+        FormatError: There is no such plane, or the region lies outside it or holds no value.
     """
     plane, left, top = plane_of(values), 0, 0
     if isinstance(region, np.ndarray) and region.ndim != 1:
@@ -79,7 +87,19 @@ def _mask(mask: object, plane: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def isotherm(values: Frame | NDArray[Any], low: float = -math.inf, high: float = math.inf) -> NDArray[np.bool_]:
-    """A mask of the pixels from `low` to `high`, both included."""
+    """Find the pixels in a band of values.
+
+    Args:
+        values: As for `measure`.
+        low: The lowest value of the band, which is included.
+        high: The highest, likewise.
+
+    Returns:
+        A boolean mask, (H, W).
+
+    Raises:
+        FormatError: There is no such plane, or `low` is above `high`.
+    """
     if not low <= high:
         raise FormatError(f"low ({low}) must not be above high ({high}). For what lies outside a band, use ~mask.")
     plane = plane_of(values)
@@ -97,8 +117,18 @@ def _around(plane: NDArray[Any], **padding: Any) -> NDArray[Any]:
 def find_defects(
     frames: Frame | NDArray[Any] | Iterable[Frame | NDArray[Any]], threshold: float = 8
 ) -> NDArray[np.bool_]:
-    """A mask of the pixels that, in most frames, stand out from six of their eight neighbours by `threshold` times
-    the noise. A small hot object does too, so give an even scene, or a moving one. At most 32 frames are read.
+    """Find the pixels that, in most frames, stand out from six of their eight neighbours.
+
+    Args:
+        frames: One or more frames or planes, of which at most 32 are read. A small hot object stands out too, so give
+            an even scene, or a moving one.
+        threshold: By how many times the noise a pixel must stand out.
+
+    Returns:
+        A boolean mask, (H, W).
+
+    Raises:
+        FormatError: There are no frames, they have no plane to measure, or they differ in shape.
     """
     one = isinstance(frames, Frame) or (isinstance(frames, np.ndarray) and frames.ndim == 2)
     scores: list[NDArray[Any]] = []
@@ -118,7 +148,18 @@ def find_defects(
 
 
 def replace_defects(frame_or_array: _Image, mask: NDArray[np.bool_]) -> _Image:
-    """A copy in which each masked pixel (of a frame: in `raw`) is the median of its sound neighbours."""
+    """Give each masked pixel the median of its sound neighbours.
+
+    Args:
+        frame_or_array: A 2-D array, or a frame for its `raw`, or a grey frame for its `y`.
+        mask: True where a pixel is defective.
+
+    Returns:
+        A mended copy, of the same kind.
+
+    Raises:
+        FormatError: There is no such plane, or the mask has another shape or covers every pixel.
+    """
     plane = plane_of(frame_or_array)
     left = _mask(mask, plane).copy()
     values = np.pad(np.where(left, np.nan, plane), 1, constant_values=np.nan)

@@ -21,7 +21,12 @@ _RGB = NDArray[np.uint8]
 class Renderer:
     """`render` for a stream: call it with each frame. The gain follows the scene gradually, and so does not flicker.
 
-    `smoothing` is the share of the gain that each frame keeps from those before it.
+    Args:
+        palette: As for `render`, like `agc`, `bar`, `spots` and `calibration`.
+        smoothing: The share of the gain that each frame keeps from those before it.
+
+    Raises:
+        FormatError: An option is unknown or out of range.
     """
 
     def __init__(
@@ -102,10 +107,23 @@ def render(
     calibration: Calibration | None = None,
     out: _RGB | None = None,
 ) -> _RGB:
-    """An RGB picture, (H, W, 3): of an array or a frame's `raw` in a palette, else of its picture in its own colours.
+    """Draw a picture.
 
-    `agc` spreads the values over the palette: "plateau", "minmax", "percentile", or a fixed range (low, high).
-    `bar` and `spots` draw a colour bar and the hot and cold spots on it, in degrees if there is a way to them.
+    Args:
+        frame_or_array: A 2-D array or a frame's `raw` is drawn in the palette. A frame without `raw` keeps its own
+            colours, or its grey levels.
+        palette: The palette's name.
+        agc: How the values are spread over it: "plateau", "minmax", "percentile", or a fixed range (low, high).
+        bar: Draw a colour bar, in degrees if there is a way to them.
+        spots: Mark the hot and cold spots, likewise.
+        calibration: The way to degrees for those labels.
+        out: An array to fill, uint8 (H, W, 3).
+
+    Returns:
+        RGB, as uint8 (H, W, 3).
+
+    Raises:
+        FormatError: There is nothing to draw, an option is unknown, or `out` does not fit.
     """
     return Renderer(palette=palette, agc=agc, bar=bar, spots=spots, calibration=calibration)(frame_or_array, out=out)
 

@@ -189,4 +189,4 @@ def _estimate(frame: Frame, raw: NDArray[Any]) -> Thermometer:
 
 @cache
 def _say_once_that_it_is_an_estimate() -> None:
-    logging.getLogger("thermdec.imaging.temperature").warning(ESTIMATE)
+    logging.getLogger("thermdec.imaging.temperature").warning(ESTIMATE)  # the home of `celsius`, which users filter by

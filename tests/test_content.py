@@ -74,8 +74,9 @@ def test_real_scenes_at_many_levels_and_contrasts(real_scene):
 
 
 def test_real_scenes_as_pictures(real_scene):
-    looks = [("white-hot", 0.1, 0), ("black-hot", 4, 1), ("iron", 1, 0), ("rainbow", 0.3, 1), ("ember", 4, 0)]
-    for look, order in zip(looks, "<><><", strict=True):
+    looks = [("white-hot", 0.1, 0), ("black-hot", 4, 1), ("iron", 1, 0), ("rainbow", 0.2, 0), ("ember", 4, 0)]
+    looks += [("arctic", 0.05, 1), ("iron", 0.2, 0)]
+    for look, order in zip(looks, "<><><><", strict=True):
         words = in_palette(real_scene, *look)
         assert outcome(words, order, y=words >> 8) == "right", look
 

@@ -41,8 +41,11 @@ def row_pitch(distance: NDArray[np.float64], likely: list[int]) -> int | None:
     if is_flat or not _is_dip(distance, best) or distance[best] > 0.9 * typical:
         return None
 
+    # In a colour picture, a lag that sets Cb against Cr is far worse than any other, so it is no yardstick.
+    unrelated = min(typical, float(np.median(distance[lags[lags % 4 == 0]])))
+
     def is_nearly_as_good(lag: int, margin: float) -> bool:
-        return bool(distance[lag] - distance[best] < margin * (typical - distance[best]))
+        return bool(distance[lag] - distance[best] < margin * (unrelated - distance[best]))
 
     # In a smooth scene, a pixel is as like those further or diagonally below it, and chance picks the best.
     for pitch in likely:

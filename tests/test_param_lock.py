@@ -202,6 +202,25 @@ def test_zero_fill_costs_the_rows_that_it_touches(core):
     assert all(plane.all() for plane in frames[1].planes.values())
 
 
+def test_a_frame_that_is_all_zero_fill_is_dropped():
+    core = Core()
+    images, parts = packed(core, 3)
+    parts[1] = core.pack(0 * images[1])
+    frames, stats = decode(core, b"".join(parts))
+    assert (core.shown(frames, images), stats.dropped_frames) == ([0, 2], 1)
+
+
+@pytest.mark.parametrize("change", [-2, -1, 1, 6])
+def test_damage_within_a_line_gives_no_wrong_readings(change):
+    core = Core(line_in=2)
+    images, parts = packed(core, 4)
+    at = parts[1].find(HEADS[0]) + 40
+    parts[1] = parts[1][:at] + parts[1][at - change :]
+    frames, _ = decode(core, b"".join(parts))
+    assert core.shown(frames, images)[:2] == [0, 1]
+    assert [frame.telemetry and frame.telemetry.hot for frame in frames[:2]] == [(1, 2, 33.1), None]
+
+
 def test_zeros_that_a_source_really_sends():
     core = Core()
     dead, dark, level = core.images(3), np.zeros((3, 1, 16, 64), np.uint16), core.images(3)

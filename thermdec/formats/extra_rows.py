@@ -10,10 +10,9 @@ The head gives the place to a byte, and the filler shows which of the rows it st
 from thermdec_ext.parameter_line import find_head
 
 from .layout import Layout, row_bytes, row_pitch
-from .parameter_line import HEAD_BYTES, HEADS
+from .parameter_line import END, HEAD_BYTES, HEADS, USUAL_ENDS
 
 _FILLERS = frozenset((0x00, 0x80, 0xFE))
-_END_WORDS = (84, 118)  # where the manual's line and the real ones have theirs, in bytes
 _SHORTEST_FILLER = 16  # bytes
 _MOST_HEADS = 64  # that are examined at a time, so that a stream of nothing else stays cheap
 
@@ -84,7 +83,7 @@ class ExtraRows:
 
     def starts_a_line(self, data: memoryview, head: int) -> bool:
         """Whether this head is not there by chance: an end word or filler follows it."""
-        has_an_end = any(data[head + end : head + end + 2].tobytes() == b"\x66\x66" for end in _END_WORDS)
+        has_an_end = any(int.from_bytes(data[head + 2 * end :][:2], "big") == END for end in USUAL_ENDS)
         return has_an_end or follows_filler(data, head + self._row_bytes)
 
     def around(self, data: memoryview, head: int, ended: bool) -> int | None:

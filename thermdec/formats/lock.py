@@ -23,7 +23,7 @@ from ..frame import Frame
 from . import misfit
 from .extra_rows import ExtraRows, follows_filler, heads_in
 from .layout import Layout, image_planes, plane_offsets, row_bytes, row_pitch
-from .parameter_line import HEAD_BYTES, HEADS
+from .parameter_line import HEAD_BYTES, HEADS, has_a_usual_end
 from .planes import repair
 from .raster import RasterDecoder, Unpacker
 
@@ -62,6 +62,7 @@ class LockingDecoder(RasterDecoder):
         self._head_due: slice | None = None  # where its head should be, if that alone completes a frame
         self._frames_before = self.stats.frames
         self._zeros_are_damage = False
+        self._lines_end_as_usual = False
         self._last_resort: Frame | None = None
 
     def _take(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> int:
@@ -263,19 +264,21 @@ class LockingDecoder(RasterDecoder):
             self.stats.dropped_frames += 1
             self.stats.skipped_bytes += self._period
             return
+        if frame.telemetry:
+            if has_a_usual_end(frame.telemetry):
+                self._lines_end_as_usual = True
+            elif self._lines_end_as_usual:  # the head is in place, but damage after it has moved the readings
+                frame.telemetry = None
         frames.append(self._counted(frame))
 
     def _flag_zeros(self, data: memoryview, frame: Frame) -> bool:
-        """Flag the rows that a driver has filled with zeros. Returns whether any row is left."""
+        """Flag the rows that a driver has filled with zeros. Returns whether the frame is worth giving out."""
         bad = self._zeroed_rows(data)
-        count = int(bad.sum())
-        # A source whose every frame has been mostly zeros really sends them.
-        self._zeros_are_damage = self._zeros_are_damage or 2 * count <= len(bad)
-        if not (count and self._zeros_are_damage):
-            return True
-        if bad.all():
-            return False
-        repair(frame, ~bad, None)
+        if bad.all():  # a source whose every frame has been like this really sends zeros
+            return not self._zeros_are_damage
+        self._zeros_are_damage = True
+        if bad.any():
+            repair(frame, ~bad, None)
         return True
 
     def _zeroed_rows(self, data: memoryview) -> NDArray[np.bool_]:

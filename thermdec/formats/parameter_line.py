@@ -9,6 +9,8 @@ from ..frame import Frame, Spot, Telemetry
 
 HEADS = (b"\xaa\x55\x38\x00", b"\x55\xaa\x00\x38")  # with the low byte first, and the high
 HEAD_BYTES = 4
+USUAL_ENDS = (59, 42)  # the number of the end word in real lines, and in the manual's
+END = 0x6666
 
 _SPOTS = ("hot", "cold", "cursor")
 
@@ -35,6 +37,11 @@ def parse_parameter_line(data: object) -> Telemetry | None:
             fields[name] = Spot(*fields[name])
     words = np.frombuffer(line, ">u2" if big_endian else "<u2", len(line) // 2).astype(np.uint16)
     return Telemetry(words=words, **fields)
+
+
+def has_a_usual_end(telemetry: Telemetry) -> bool:
+    words = telemetry.words
+    return words is not None and END in [words.item(number) for number in USUAL_ENDS if number < len(words)]
 
 
 def drop_false_temperatures(telemetry: Telemetry, frame: Frame) -> None:

@@ -1,6 +1,7 @@
 """Formats with a parameter line find their place in a stream, and keep it."""
 
 import io
+import os
 import tracemalloc
 from dataclasses import replace
 
@@ -190,6 +191,13 @@ def test_a_header_before_the_first_frame():
     assert (core.shown(frames, images), stats) == ([0, 1], Stats(frames=2, skipped_bytes=100))
 
 
+def test_two_repeats_in_the_first_frame_are_no_header():
+    core = Core()
+    images, parts = packed(core, 3)
+    parts[0] = parts[0][:500] + parts[0][436:900] + parts[0][836:]
+    assert core.shown(decode(core, b"".join(parts))[0], images) == [1, 2]
+
+
 @every_core
 def test_zero_fill_costs_the_rows_that_it_touches(core):
     images, parts = packed(core, 3)
@@ -245,6 +253,25 @@ def test_after_heads_have_stopped_nothing_is_trusted_and_memory_is_bounded():
     assert core.shown(frames, images) == [0, 2, 3]
     assert peak < 200_000
     assert abs(decoder.stats.dropped_frames - 1 - 200 * len(noise) / len(parts[0])) < 1
+
+
+def test_any_jumble_of_heads_filler_and_pixels():
+    """Nothing raises, chunks do not matter, and every byte is accounted for."""
+    rng = np.random.default_rng(0)
+    for _ in range(int(os.environ.get("THERMDEC_EXAMPLES", 100)) * 3):
+        rows = int(rng.integers(1, 5))
+        place = str(rng.choice(["last", "first", "between"]))
+        sizes = {"width": int(rng.choice([2, 8, 10])), "height": int(rng.integers(1, 9)), "extra_rows": rows}
+        extras = {"padding": int(rng.choice([0, 3])), "header": int(rng.choice([0, 5])), "place": place}
+        core = Core("y16-yuv", line_in=int(rng.integers(rows)), **sizes, **extras)
+        image = core.images(1, rng.integers(99))[0]
+        frame, blank = core.pack(image, LINE[:2]), core.pack(image, [])
+        pieces = [frame, frame, frame, blank, *HEADS, bytes(40), b"\xfe" * 50, frame[:9], frame[9:], frame[-33:], b"1"]
+        data = b"".join(pieces[number] for number in rng.integers(len(pieces), size=rng.integers(20)))
+        frames, stats = core.decode(data)
+        assert core.decode(data, rng.integers(1, 200, 4).tolist()) == (frames, stats)
+        assert 0 <= stats.skipped_bytes <= len(data) < stats.skipped_bytes + (len(frames) + 1) * len(frame)
+        assert stats.dropped_frames >= 0
 
 
 def test_flush_forgets_the_place():

@@ -13,24 +13,18 @@ A mark with a head leads from any state to LOCKED. One that is not where it was 
 
 from enum import Enum, auto
 
-import numpy as np
-from numpy.typing import NDArray
-
-from thermdec_ext.faults import find_repeats, flag_zero_fill
 from thermdec_ext.raster import ZERO_SEEN
 
 from ..frame import Frame
 from . import misfit
 from .extra_rows import ExtraRows, follows_filler, heads_in
+from .faults import ZeroFill, may_be_repeats, repeated_block
 from .layout import Layout, image_planes, plane_offsets, row_bytes, row_pitch
 from .parameter_line import HEAD_BYTES, HEADS, has_a_usual_end
-from .planes import repair
 from .raster import RasterDecoder, Unpacker
 
 _PATIENCE = 4  # frames that are held while a mark is awaited
 _SCRAP = 8  # less than this part of a frame is a header or a repeated block, not the remains of a frame
-_DETAIL = 16  # bytes that must change within a block, for its copy to be no chance
-_MOST_REPEATS = 1024
 
 
 class _State(Enum):
@@ -50,7 +44,7 @@ class LockingDecoder(RasterDecoder):
         self._extra_at = offsets["extra"]
         self._image_leads = min(planes) < self._extra_at
         self._image_trails = max(planes) > self._extra_at
-        self._image_starts = planes if layout.stacked else planes[:1]
+        self._padding = row_pitch(layout) - row_bytes(layout)
         self._spacing: int | None = None  # of two heads that were not a frame apart
         super().__init__(Unpacker(layout, watch_zeros=not layout.signed))  # if signed, zero is mid-range
 
@@ -61,9 +55,10 @@ class LockingDecoder(RasterDecoder):
         self._due = self._extra_at  # where the next mark should be
         self._head_due: slice | None = None  # where its head should be, if that alone completes a frame
         self._frames_before = self.stats.frames
-        self._zeros_are_damage = False
+        self._zeros = ZeroFill(self._unpacker.layout)
         self._lines_end_as_usual = False
-        self._last_resort: Frame | None = None
+        self._is_skipping = False
+        self._last_resort: Frame | None = None  # for a stream that gives no other, with every row flagged
 
     def _take(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> int:
         head = self._head_due
@@ -74,8 +69,13 @@ class LockingDecoder(RasterDecoder):
 
     def _take_the_rest(self, data: memoryview) -> list[Frame]:
         frames: list[Frame] = []
+        never_came = self._to_pass
         while len(data) >= self._unpacker.unpadded_size:
-            data = data[self._examine(data, frames, ended=True) :]
+            used = self._examine(data, frames, ended=True)
+            never_came = max(used - len(data), 0)
+            data = data[used:]
+        if self._is_skipping:  # those bytes were counted ahead
+            self.stats.skipped_bytes -= never_came
         super()._take_the_rest(data)
         if self._last_resort and self._spacing and self.stats.frames == self._frames_before:
             self._last_resort.bad_rows = tuple(range(self._unpacker.layout.height))
@@ -87,7 +87,7 @@ class LockingDecoder(RasterDecoder):
         if self._spacing:
             return misfit.explain_spacing(self._spacing, self._unpacker.layout)
         if self._bytes_fed >= self._period:
-            return "It has a parameter line, but no whole frame around it. Capture two frames or more."
+            return "It has a parameter line, but no whole frame around it. Capture more, or skip a header (--offset)."
         return super()._diagnose()
 
     def _examine(self, data: memoryview, frames: list[Frame], ended: bool) -> int:
@@ -129,7 +129,7 @@ class LockingDecoder(RasterDecoder):
             if (is_new and not is_blank) or heads_in(data):
                 return None
         frame, seen = self._unpacker.unpack_and_watch(data, 0)
-        may_have_lost_its_head = is_new and seen & ZERO_SEEN and not self._zeroed_rows(data).all()
+        may_have_lost_its_head = is_new and seen & ZERO_SEEN and not self._zeros.rows(data).all()
         return None if may_have_lost_its_head else frame
 
     def _find_mark(self, data: memoryview, heads: list[int], ended: bool) -> int | None:
@@ -164,15 +164,14 @@ class LockingDecoder(RasterDecoder):
         surplus = mark - self._due
         if surplus <= 0 or self._state is _State.LOST:
             return self._drop_up_to(data, mark)
-        repeats = find_repeats(data[: mark + (self._extra.line_at or 0)], surplus, _MOST_REPEATS)
-        blocks = [at for at in repeats if _has_detail(data[at : at + surplus])]
+        before_the_head = data[: mark + (self._extra.line_at or 0)]
+        block = repeated_block(before_the_head, surplus)
         closes_a_frame = self._due > self._extra_at or not self._image_trails
-        if len(blocks) == 1 and len(repeats) < _MOST_REPEATS and blocks[0] < self._period and closes_a_frame:
-            mended = b"".join([data[: blocks[0]], data[blocks[0] + surplus :]])
+        if block is not None and block < self._period and closes_a_frame:
+            mended = b"".join([data[:block], data[block + surplus :]])
             self.stats.skipped_bytes += surplus
             return surplus + self._on_time(memoryview(mended), self._due, frames)
-        is_explained = not repeats or repeats[0] >= mark  # filler repeats itself
-        if is_explained and self._follows_a_header(data, mark, ended):
+        if self._follows_a_header(data, mark, ended) and not may_be_repeats(before_the_head, mark, surplus):
             self.stats.skipped_bytes += surplus
             return surplus + self._on_time(data[surplus:], self._due, frames)
         return self._drop_up_to(data, mark)
@@ -191,8 +190,9 @@ class LockingDecoder(RasterDecoder):
         extra, after = self._extra, mark + self._period
         if not (is_all or extra.have_a_head(data, after) or extra.are_blank(data, after)):
             return False
-        if follows_filler(data, start):
-            return data[start] != data[start - 2]  # after a loss, the frame would seem to start within the filler
+        edge = start - self._padding
+        if follows_filler(data, edge):
+            return data[edge] != data[edge - 2]  # after a loss, the filler would seem to go on
         return start < self._period // _SCRAP
 
     def _without_a_mark(self, data: memoryview, lines: list[int], frames: list[Frame], ended: bool) -> int:
@@ -203,7 +203,7 @@ class LockingDecoder(RasterDecoder):
         if lines[1:]:
             self._spacing = lines[1] - lines[0]
         used = max(len(data) // self._period - 1, 1) * self._period
-        self._drop(data, min(used, len(data)))
+        self._drop(data, used)
         self._expect(_State.LOST, self._extra_at)
         return used
 
@@ -216,7 +216,7 @@ class LockingDecoder(RasterDecoder):
             # The last row may lack its padding. If the padding is there, what is missing was lost before it.
             missing, pitch = count * self._period - len(data), row_pitch(layout)
             padding_above = data[-pitch - missing : -pitch]
-            is_whole = missing <= 0 or (missing == pitch - row_bytes(layout) and data[-missing:] != padding_above)
+            is_whole = missing <= 0 or (missing == self._padding and data[-missing:] != padding_above)
             return count if is_whole and not heads_in(data[-self._extra.size :]) else 0
         begun = data[start:]
         is_like_this_one = begun == data[layout.frame_header :][: len(begun)]
@@ -234,6 +234,7 @@ class LockingDecoder(RasterDecoder):
 
     def _drop(self, data: memoryview, size: int) -> None:
         self.stats.skipped_bytes += size
+        self._is_skipping = True
         if size > self._period // _SCRAP:
             self.stats.dropped_frames += max(round(size / self._period), 1)
             if self._last_resort is None and self.stats.frames == self._frames_before:
@@ -258,9 +259,10 @@ class LockingDecoder(RasterDecoder):
 
     def _give(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> None:
         frame, seen = self._unpacker.unpack_and_watch(data, at)
+        self._is_skipping = False
         if not seen & ZERO_SEEN:
-            self._zeros_are_damage = True
-        elif not self._flag_zeros(memoryview(data)[at:], frame):
+            self._zeros.is_damage = True
+        elif not self._zeros.flag(memoryview(data)[at:], frame):
             self.stats.dropped_frames += 1
             self.stats.skipped_bytes += self._period
             return
@@ -270,26 +272,3 @@ class LockingDecoder(RasterDecoder):
             elif self._lines_end_as_usual:  # the head is in place, but damage after it has moved the readings
                 frame.telemetry = None
         frames.append(self._counted(frame))
-
-    def _flag_zeros(self, data: memoryview, frame: Frame) -> bool:
-        """Flag the rows that a driver has filled with zeros. Returns whether the frame is worth giving out."""
-        bad = self._zeroed_rows(data)
-        if bad.all():  # a source whose every frame has been like this really sends zeros
-            return not self._zeros_are_damage
-        self._zeros_are_damage = True
-        if bad.any():
-            repair(frame, ~bad, None)
-        return True
-
-    def _zeroed_rows(self, data: memoryview) -> NDArray[np.bool_]:
-        layout = self._unpacker.layout
-        bad = np.zeros(layout.height, np.uint8)
-        for start in self._image_starts:
-            flag_zero_fill(data[start:], row_pitch(layout), row_bytes(layout), bad)
-        return bad.view(np.bool_)
-
-
-def _has_detail(block: memoryview) -> bool:
-    """Whether it is more than a flat area, which repeats itself."""
-    values = np.frombuffer(block, np.uint8)
-    return bool(np.count_nonzero(values[4:] != values[:-4]) >= _DETAIL)

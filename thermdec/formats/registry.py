@@ -11,8 +11,9 @@ from ..errors import FormatError, one_of
 from ..frame import Frame
 from .base import Decoder
 from .bt656.decoder import Bt656Decoder
-from .layout import NAMED_LAYOUTS, Layout
+from .layout import NAMED_LAYOUTS, Layout, row_bytes
 from .lock import LockingDecoder
+from .parameter_line import HEAD_BYTES
 from .planes import copy_into
 from .raster import RasterDecoder, Unpacker
 from .sd16w import Sd16wDecoder
@@ -24,9 +25,21 @@ USUAL_FPS = 25  # for frames whose rate nothing tells
 
 
 def decoder(format: str | Layout, **options: Any) -> Decoder:
-    """A decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end."""
+    """Make a decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end.
+
+    Args:
+        format: The name of a format, or a `Layout`.
+        **options: That format's options.
+
+    Returns:
+        A new decoder.
+
+    Raises:
+        FormatError: The format or an option is not known, or cannot be right.
+    """
     if layout := layout_of(format, **options):
-        return LockingDecoder(layout) if layout.telemetry == "parameter-line" else RasterDecoder(Unpacker(layout))
+        has_heads = layout.telemetry == "parameter-line" and row_bytes(layout) >= HEAD_BYTES
+        return LockingDecoder(layout) if has_heads else RasterDecoder(Unpacker(layout))
     make = _SELF_SYNCHRONISING[str(format)]
     if options:
         _check_names(format, options, inspect.signature(make).parameters)

@@ -1,0 +1,67 @@
+"""What a link leaves among the pixels of a fixed-size frame: a block delivered twice, or filled with zeros."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermdec_ext.faults import find_repeats, flag_zero_fill
+
+from ..frame import Frame
+from .layout import Layout, image_planes, plane_offsets, row_bytes, row_pitch
+from .planes import repair
+
+_DETAIL = 16  # bytes that must change within a block, for its copy to be no chance
+_MOST_REPEATS = 1024
+_TRANSFER_SIZES = [factor << power for power in range(5, 16) for factor in (1, 3)]
+
+
+def repeated_block(data: memoryview, size: int) -> int | None:
+    """Where a block of this size is followed by its copy, if there is just one such place that is not flat."""
+    repeats = find_repeats(data, size, _MOST_REPEATS)
+    blocks = [at for at in repeats if _has_detail(data[at : at + size])]
+    return blocks[0] if len(blocks) == 1 and len(repeats) < _MOST_REPEATS else None
+
+
+def may_be_repeats(data: memoryview, image_end: int, surplus: int) -> bool:
+    """Whether `surplus` bytes, or some of them, may be a copy of the bytes before them."""
+    if any(at < image_end for at in find_repeats(data, surplus, 1)):
+        return True
+    return any(
+        _has_detail(data[at : at + size])
+        for size in _TRANSFER_SIZES
+        if size < surplus
+        for at in find_repeats(data, size, _MOST_REPEATS)
+    )
+
+
+def _has_detail(block: memoryview) -> bool:
+    """Whether it is more than a flat area, which repeats itself."""
+    values = np.frombuffer(block, np.uint8)
+    return bool(np.count_nonzero(values[4:] != values[:-4]) >= _DETAIL)
+
+
+class ZeroFill:
+    """Finds the rows of one stream that a driver has filled with zeros."""
+
+    def __init__(self, layout: Layout) -> None:
+        offsets = plane_offsets(layout)
+        starts = [offsets[name] for name in image_planes(layout)]
+        self._starts = starts if layout.stacked else starts[:1]
+        self._layout = layout
+        self.is_damage = False
+        """False while zeros have run through every row of every frame: the source then really sends them."""
+
+    def rows(self, data: memoryview) -> NDArray[np.bool_]:
+        bad = np.zeros(self._layout.height, np.uint8)
+        for start in self._starts:
+            flag_zero_fill(data[start:], row_pitch(self._layout), row_bytes(self._layout), bad)
+        return bad.view(np.bool_)
+
+    def flag(self, data: memoryview, frame: Frame) -> bool:
+        """Flag and fill those rows of the frame at the start of `data`. Returns whether it is worth giving out."""
+        bad = self.rows(data)
+        if bad.all():
+            return not self.is_damage
+        self.is_damage = True
+        if bad.any():
+            repair(frame, ~bad, None)
+        return True

@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from thermdec_ext.imaging import value_range
-from thermdec_ext.raster import Raster
+from thermdec_ext.raster import ZERO_SEEN, Raster
 
 from ..frame import Frame, Spot, Telemetry
 from ..protocols import sd16w as wire
@@ -36,7 +35,7 @@ _SPOTS = struct.Struct(">" + "BBH" * 4)
 
 # A clean frame is a block of 120 x 333 bytes, and all its framing lies in a few of the columns.
 _BLOCK = HEIGHT * ROW_PACKET
-_PIXELS = Raster(WIDTH, HEIGHT, ROW_PACKET, raw_at=_PIXELS_AT, big_endian=True)
+_PIXELS = Raster(WIDTH, HEIGHT, ROW_PACKET, raw_at=_PIXELS_AT, big_endian=True, watch_zeros=True)
 _FRAMING = {0: wire.HEAD, wire.LENGTH_AT: wire.ROW_LENGTH.to_bytes(2, "big"), ROW_PACKET - 2: wire.END}
 _COLUMNS = {
     DATA_AT: bytes(range(HEIGHT)),
@@ -156,12 +155,10 @@ class Sd16wDecoder(Decoder):
         raw = np.empty((HEIGHT, WIDTH), np.uint16)
         command = stream[at + wire.COMMAND_AT]
         stop = at + _BLOCK
-        if _PIXELS.unpack(stream, at, None, None, None, raw) & _TOP_BITS:
+        seen = _PIXELS.unpack(stream, at, None, None, None, raw)
+        if seen & _TOP_BITS or not stream.startswith(_NO_CRC, stop - wire.TAIL_SIZE):
             return False
-        if not stream.startswith(_NO_CRC, stop - wire.TAIL_SIZE):
-            return False
-        has_zero = command == wire.TEMPERATURE_ROW and value_range(raw.view(np.uint8).ravel(), False)[0] == 0
-        if has_zero and stream.find(_ZERO_RUN, at, stop) >= 0:
+        if seen & ZERO_SEEN and command == wire.TEMPERATURE_ROW and stream.find(_ZERO_RUN, at, stop) >= 0:
             return False
         if self._last_row == _LAST_ROW:
             self._end_frame()

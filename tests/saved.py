@@ -194,6 +194,10 @@ COMPRESSORS = {
 
 BINARIES = {
     "GBK": lambda data: TEXTS["SSCOM"](data).encode("gbk"),
+    "GBK after many lines": lambda data: lines(
+        data, 50, lambda at, piece: ("RX: " if at < 3000 else "RX\uff1a") + piece.hex(" ")
+    ).encode("gbk"),
+    "spaces before the first line": lambda data: b" " * 9000 + plain(data).encode(),
     "GBK with full-width punctuation": lambda data: TEXTS["full-width punctuation"](data).encode("gbk"),
     "UTF-8 with a mark": lambda data: plain(data).encode("utf-8-sig"),
     "UTF-16 with CR LF": lambda data: hexdump_c(data).replace("\n", "\r\n").encode("utf-16"),

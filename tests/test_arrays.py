@@ -3,6 +3,8 @@
 import gzip
 import io
 import os
+import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -171,9 +173,47 @@ def test_thousands_of_numbers_without_a_letter_are_decimal():
         assert has(frames_of(table([faint.reshape(-1, columns)], " "), "y16", **SIZE), faint)
 
 
+@pytest.mark.parametrize("value", [0, 7, 10, 101, 111, 255])
+def test_a_flat_table_is_no_faint_frame(value):
+    flat = np.full((2, 60, 80), value, np.uint8)
+    assert has(frames_of(table(flat)), flat)
+
+
+def test_a_signed_tiff_that_pillow_would_swap_is_refused():
+    def tiff(order):
+        data = zlib.compress(SIGNED[0].astype(f"{order}i2").tobytes())
+        tags = {256: 45, 257: 20, 258: 16, 259: 8, 262: 1, 273: 122, 278: 20, 279: len(data), 339: 2}
+        entries = b"".join(struct.pack(f"{order}HHIH2x", tag, 3, 1, value) for tag, value in tags.items())
+        return (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HIH", 42, 8, 9) + entries + bytes(4) + data
+
+    assert has(frames_of(tiff("<")), SIGNED[:1])
+    with pytest.raises(FormatError, match="without compression"):
+        frames_of(tiff(">"))
+
+
+def video(codec, pixels, **options):
+    av = pytest.importorskip("av")
+    with av.open(file := io.BytesIO(), "w", "matroska") as container:
+        stream = container.add_stream(codec, 25, options=options)
+        stream.codec_context.width, stream.codec_context.height, stream.codec_context.pix_fmt = 44, 20, pixels
+        for frame in [*(av.VideoFrame.from_ndarray(raw[:, :44].copy(), "gray16le") for raw in RAW), None]:
+            container.mux(stream.encode(frame))
+    return file.getvalue()
+
+
+def test_a_video_that_is_damaged_or_lossy_is_refused():
+    sound = video("ffv1", "gray16le", level="3", slicecrc="1")
+    assert has(frames_of(sound), RAW[:, :, :44])
+    middle = len(sound) // 2
+    with pytest.raises(FormatError, match="fails its checksum"):
+        frames_of(sound[:middle] + b"zz" + sound[middle + 2 :])
+    with pytest.raises(FormatError, match=r"mpeg4.*ffmpeg"):
+        frames_of(video("mpeg4", "yuv420p"))
+
+
 def test_a_long_table_streams_through():
-    raw = np.tile(SCENE, (7, 1, 1))
-    assert has(frames_of(table(raw[:1]) * 7, "twin612-y16"), raw)
+    raw = np.tile(SCENE, (8, 1, 1))
+    assert has(frames_of(table(raw[:1]) * 8, "twin612-y16"), raw)
 
 
 def test_an_array_through_a_pipe():

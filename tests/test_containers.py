@@ -60,6 +60,16 @@ def test_what_the_tools_really_print(tool, path):
     assert has_the_pictures(frames_of(path, "bt656"))
 
 
+@pytest.mark.parametrize("tool", ["od", "od -b", "od -t u1", "od -t u2", "xxd -b", "hexdump -d"])
+def test_a_dump_in_another_radix_is_not_read_as_hex(tool, path):
+    if not shutil.which(tool.split()[0]):
+        pytest.skip(f"{tool} is not installed")
+    data = (words(32, 8, bits=9) + 2800).tobytes()
+    path.write_bytes(subprocess.run(tool.split(), input=data, capture_output=True, check=True).stdout)
+    with pytest.raises(thermdec.FormatError, match="not in hex"):
+        frames_of(path, "y16", **SMALL)
+
+
 def test_the_words_of_a_real_capture(samples):
     [frame] = frames_of(samples / "bt656/adv7282-colour-bars.words32.txt")
     assert [frame] == frames_of(samples / "bt656/adv7282-colour-bars.bin", "bt656", fields=True)
@@ -163,6 +173,7 @@ WIRINGS = {
     "bits 7 to 0 of 32-bit words": BYTES.astype("<u4"),
     "sampled twice": np.repeat(BYTES, 2),
     "each sampled twice": np.repeat(BYTES, 2)[1:],
+    "sampled three times": np.repeat(BYTES, 3),
     "bits reversed": np.packbits(np.unpackbits(BYTES), bitorder="little"),
 }
 

@@ -69,6 +69,8 @@ REFUSED = {
     ),
     "an array to turn": (lambda: saved.npy_header((1 << 20, 1 << 20)) + CLEAN, "-f bt656", "too large to turn"),
     "an array that is not there": (lambda: saved.npy_header((1 << 13, 1 << 13)) + CLEAN, "-f bt656", "cut off"),
+    "a picture": (lambda: b"P5 16384 16384 255\n", "", "over the limit of"),
+    "a picture that is not there": (lambda: b"P5 8192 8192 65535\n" + CLEAN, "", "cut off"),
     "a record": (lambda: recording_that_claims(1 << 40, 1), "", "no whole frame"),
     "a record that is not there": (lambda: gzip.compress(recording_that_claims(300 * MIB, 1)), "", "no whole frame"),
     "a chunk": (lambda: recording_that_claims(1 << 40, 25), "", "over the limit of 335,544,320"),
@@ -100,6 +102,21 @@ def test_a_stream_goes_on_under_a_cap_on_memory(excess):
     assert status == 0
     assert '"width": 64' in said
     assert '"dropped_frames": 0' not in said or '"skipped_bytes": 0' not in said
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="the cap needs Linux")
+@pytest.mark.parametrize(
+    "large",
+    [
+        lambda: saved.COMPRESSORS["lz4"](bytes(100 * MIB)),
+        lambda: saved.COMPRESSORS["zstd"](bytes(100 * MIB)),
+        lambda: saved.npy(np.zeros((160, 512, 640), np.uint16)),
+    ],
+    ids=["lz4", "zstd", "an array"],
+)
+def test_a_large_archive_or_array_streams_under_a_cap_on_memory(large):
+    status, said = capped(large(), "-f", "twin612-y16", "--json")
+    assert (status, '"frames": 160' in said) == (0, True)
 
 
 def test_an_sd16w_packet_that_is_too_long_is_skipped_and_counted():

@@ -53,14 +53,21 @@ class Dump(FileSource):
         self._decoder, self._layout = decoder(format, **options), layout_of(format, **options)
         self.stats, self.fps = self._decoder.stats, frame_rate(format)
         self._start, self._stop, self._is_bt656 = start, stop, format == "bt656"
-        self._skipped = start if self._layout else 0  # frames of a fixed size need not be decoded to be passed
+        # A format with a parameter line finds its own place, so a file of any other size says nothing of its frames.
+        self._locks_on = self._layout is not None and self._layout.telemetry == "parameter-line"
+        self._is_regular = self._layout is not None and (
+            not self._locks_on or (self._size is not None and misfit.is_whole(self._size, self._layout))
+        )
+        self._skipped = start if self._is_regular else 0  # such frames need not be decoded to be passed
         self._frame_bytes = self._layout.frame_bytes if self._layout else 1
         self._buffer: memoryview | None = None
         self._size_reported = False
         self._first_bytes = bytearray() if doubt and not start and isinstance(format, str) else None
 
     def count(self) -> int | None:
-        return misfit.whole_frames(self._size, self._layout) if self._layout and self._size is not None else None
+        if self._layout and self._is_regular and self._size is not None:
+            return misfit.whole_frames(self._size, self._layout)
+        return None
 
     def poll(self) -> list[Frame]:
         if not self._port.is_ready(POLL):
@@ -69,6 +76,8 @@ class Dump(FileSource):
         into_a_frame = max(self._port.position - self._offset, 0) % self._frame_bytes
         chunk = self._port.read_some(buffer[into_a_frame:])  # whole frames are decoded where they were read
         frames = self._decoder.feed(chunk) if chunk else self._end()
+        if self._locks_on and frames and not self.ended and self.stats.skipped_bytes:
+            self._size_reported = True  # it was joined late or lost bytes, which `stats` counts
         if self._first_bytes is not None:
             self._first_bytes += chunk[: SAMPLE - len(self._first_bytes)]
             if frames:

@@ -41,6 +41,9 @@ def objection(format: str | Layout, options: dict[str, Any], sample: bytes, size
     found, given = essence(reading.format, reading.options), essence(format, options)
     if layout and (size is None or size > len(sample)) and len(sample) < 2 * layout.frame_bytes:
         found["frame_bytes"] = layout.frame_bytes  # too few rows to tell where a frame ends
-    if found == given and "offset" not in reading.options:
+    locks_on = layout is not None and layout.telemetry == "parameter-line"  # and so needs no offset
+    if layout and locks_on and layout.planes[0] == "extra" and found != given:  # it looks like one joined late
+        given["planes"] = (layout.planes[1:], *given["planes"][1:])
+    if found == given and (locks_on or "offset" not in reading.options):
         return None
     return f"It does not look like the format that was named. {reading.reason} Try {' '.join(reading.flags)}."

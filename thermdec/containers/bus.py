@@ -14,7 +14,7 @@ SYNC = re.compile(rb"\xff\0\0[\x80\x9d\xab\xb6\xc7\xda\xec\xf1\x90\xa0\xb0]|\xaa
 
 _SAMPLE = 1 << 18
 _FEWEST_MARKS = 8
-_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Wiring(NamedTuple):
@@ -27,8 +27,8 @@ class Wiring(NamedTuple):
 
     def bytes_of(self, data: bytes) -> bytes:
         words = np.frombuffer(data, self.word, len(data) // np.dtype(self.word).itemsize)
-        picked: bytes = (words >> self.shift).astype(np.uint8).tobytes()
-        return picked.translate(_REVERSED) if self.is_reversed else picked
+        picked: bytes = ((words if words.ndim == 1 else words[:, 0]) >> self.shift).astype(np.uint8).tobytes()
+        return picked.translate(REVERSED_BITS) if self.is_reversed else picked
 
 
 _WIRINGS = [
@@ -36,6 +36,7 @@ _WIRINGS = [
     *(Wiring(f"bits {low + 7} to {low} of 16-bit words", "<u2", low) for low in (0, 8, 2, 4, 6)),
     *(Wiring(f"bits {low + 7} to {low} of big-endian words", ">u2", low) for low in (2, 4, 6)),
     *(Wiring(f"bits {low + 7} to {low} of 32-bit words", "<u4", low) for low in (0, 8, 16, 24, 2)),
+    Wiring("bytes that were each sampled three times", "(3,)u1"),
 ]
 
 

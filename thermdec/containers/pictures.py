@@ -3,6 +3,7 @@
 import itertools
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,10 +13,11 @@ from numpy.typing import NDArray
 from ..errors import DeviceError, FormatError, missing_extra
 from ..ports.files import FilePort
 from .arrays import LONGEST_SIDE, Array
+from .bus import REVERSED_BITS
 from .guard import damage_in
 
 _MOST_PIXELS = 1 << 26
-_NOT_GREY = "It is {}, so the camera's values are lost. Save grey of 8 or 16 bits, as --plane raw or --plane y does."
+_NOT_GREY = "It is {}. Save the camera's values as grey of 8 or 16 bits, as --plane raw or --plane y does."
 _SUBFILE_TYPE, _BITS, _SAMPLE_FORMAT = 254, 258, 339  # TIFF's tags
 _PGM_HEADER = re.compile(rb"\s*P([25])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d{1,9})" + rb"\s")
 _LARGEST_PLAIN_PGM = 16 << 20
@@ -63,7 +65,12 @@ def tiff(port: FilePort) -> Array:
 
     def pages() -> Iterator[NDArray[Any]]:
         with damage_in("TIFF data"):
-            image = TiffImageFile(port.seekable())
+            try:
+                image = TiffImageFile(port.seekable())
+            except SyntaxError as error:
+                if "pixel mode" not in str(error):
+                    raise
+                raise FormatError(_NOT_GREY.format("a TIFF of an unusual type, such as 64-bit numbers")) from None
             for number in itertools.count():
                 try:
                     image.seek(number)
@@ -79,6 +86,8 @@ def _page(image: Any) -> NDArray[Any]:
     """In the file's own type. Pillow has no signed types of 8 or 16 bits, nor an unsigned one of 32."""
     bits = image.tag_v2.get(_BITS, (1,))[0]
     kind = {2: "i", 3: "f"}.get(image.tag_v2.get(_SAMPLE_FORMAT, (1,))[0], "u")
+    if kind != "u" and bits > 8 and image.tag_v2.prefix == b"MM" and image.use_load_libtiff:  # Pillow swaps it twice
+        raise FormatError("Its samples are signed or real, big-endian and compressed. Save them without compression.")
     return _values(image, bits).astype(f"<{kind}{-(-bits // 8)}", copy=False)
 
 
@@ -130,12 +139,22 @@ def video(port: FilePort) -> Array:
     return Array(port, _video_frames(port.name, container, stream), fps=float(rate) if rate else None, is_picture=True)
 
 
+def _checked_frames(container: Any, stream: Any) -> Iterator[Any]:
+    """FFmpeg paints over a slice that fails its CRC. Either every packet of a file has CRCs, or none has."""
+    verdicts = set()
+    for packet in container.demux(stream):
+        if packet.size and stream.codec_context.name == "ffv1":
+            # The CRC is zlib's with its bits reversed, and over a sound packet it comes to zero.
+            verdicts.add(zlib.crc32(bytes(packet).translate(REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF)
+            if len(verdicts) > 1:
+                raise ValueError("a frame fails its checksum")
+        yield from packet.decode()
+
+
 def _video_frames(name: str, container: Any, stream: Any) -> Iterator[NDArray[Any]]:
     end = 0.0
     with damage_in("video"):
-        for frame in container.decode(stream):
-            if frame.is_corrupt:
-                raise ValueError("a frame fails its checksum")
+        for frame in _checked_frames(container, stream):
             plane, dtype = frame.planes[0], np.dtype(_GREY_VIDEO[frame.format.name])
             rows = np.frombuffer(plane, dtype, frame.height * plane.line_size // dtype.itemsize)
             yield rows.reshape(frame.height, -1)[:, : frame.width].astype(dtype.newbyteorder("<"))

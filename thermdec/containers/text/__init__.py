@@ -16,7 +16,7 @@ from .lines import DECODE_THEM, Dialect, blocks_of, encoding_of
 
 __all__ = ["DECODE_THEM", "blocks_of", "read", "recognise"]
 
-_SAMPLE = 1 << 18
+_HEAD, _SAMPLE = 1 << 12, 1 << 18
 _PLAINLY_BINARY = re.compile(rb"\0\0\0\0|\xff\0\0|[\1-\x08\x0e-\x19].*[\x80-\xff]|\xaa\x55", re.DOTALL)
 _BYTE_ORDER_MARKS = (b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")
 
@@ -37,14 +37,15 @@ def read(port: FilePort, may_be_binary: bool, all_directions: bool) -> tuple[str
     head = port.peek(16)
     if port.size is None and _PLAINLY_BINARY.search(head) and not head.startswith(_BYTE_ORDER_MARKS):
         return None  # a live pipe must not be waited on for a sample of text
-    encoding = encoding_of(port.peek(4096))
+    head = port.peek(_HEAD)
+    encoding = encoding_of(port.peek(_SAMPLE).lstrip()[:_HEAD] if head.isspace() else head)
     if encoding is None:
         return None
     sample = _sample_of(port, encoding)
     if may_be_binary and re.fullmatch(rb"(?:[0-9:;]+|[a-fA-F]+)\n?", sample):  # grey levels in the range of digits
         return None
     for line, what in _UNREADABLE.items():
-        if re.search(b"^(?:%b)" % line, sample[:4096], re.MULTILINE):
+        if re.search(b"^(?:%b)" % line, sample[:_HEAD], re.MULTILINE):
             raise FormatError(f"It {what}")
     blocks = blocks_of(port.chunks(), encoding)
     if not memories.recognise(sample) and (grid := decimals.recognise(sample)):
@@ -53,7 +54,7 @@ def read(port: FilePort, may_be_binary: bool, all_directions: bool) -> tuple[str
         pieces = dialect.read(blocks)
         return dialect.name, pieces if dialect.word_size == 1 else _in_word_order(pieces, dialect.word_size)
     if may_be_binary:
-        if sample.count(b"\n") > 1 and b" " in sample:
+        if sample.count(b"\n") > 1:
             warnings.warn(f"{port.name} looks like text of no known kind, and is read as binary.", stacklevel=2)
         return None
     raise FormatError(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..arrays import LONGEST_SIDE
 from .lines import Block
 
-_NUMBER = re.compile(rb"[-+]?(?:(?:0|[1-9]\d{0,9})(?:\.\d*(?:[eE][-+]?\d+)?)?|nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(rb"[-+]?(?:(?:0|[1-9]\d{0,5})(?:\.\d*(?:[eE][-+]?\d+)?)?|nan|inf)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(rb'\d,\d{1,20}"?[;\t]"?-?\d|"-?\d{1,9},\d\d?"')
 _SEPARATORS = bytes.maketrans(b';"[]', b"    ")
 _JUDGED_LINES, _LONGEST_TITLE = 3000, 50

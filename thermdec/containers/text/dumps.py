@@ -9,9 +9,11 @@ import numpy as np
 
 from thermdec_ext.hex import read_dump
 
+from ...errors import FormatError
 from .lines import Block, Dialect
 
 _LINE = re.compile(rb"^([0-9a-fA-F]{4,16})(:\s+|\s+)((?:[0-9a-fA-F]{2,64} {0,2})+)(.*)$")
+_DIGITS_LINE = re.compile(rb"(0[0-9a-f]{5,7}):? +((?:-?[0-9a-fA-F]{1,32} {1,9}){3})")
 _DIGITS_AS_X = bytes.maketrans(b"0123456789abcdefABCDEF", b"x" * 22)
 _PIECE = 1 << 20
 _LONGEST_REPEAT = 1 << 32
@@ -19,6 +21,8 @@ _LONGEST_REPEAT = 1 << 32
 
 def recognise(sample: bytes) -> Dialect | None:
     lines = [line for line in sample.split(b"\n") if line.strip()][:400]
+    if _is_in_another_radix(lines):
+        raise FormatError("It is a dump with offsets, but not in hex. Dump the bytes with xxd, or with od -t x1.")
     matches = [_LINE.match(line) for line in lines]
     pairs = [(first, second) for first, second in pairwise(matches) if first and second]
     for radix in sorted((16, 8), key=lambda radix: -sum(bool(_bytes_in_a_line(*pair, radix, False)) for pair in pairs)):
@@ -26,6 +30,20 @@ def recognise(sample: bytes) -> Dialect | None:
             if first and (count := _bytes_in_a_line(first, second, radix, repeats)):
                 return _dialect(first, count, radix, [match for match in matches if match])
     return None
+
+
+def _is_in_another_radix(lines: list[bytes]) -> bool:
+    """As `od` prints by default. In hex, one space parts numbers of 2, 4, 8 or more digits, which fill the line."""
+    matches = [_DIGITS_LINE.match(line) for line in lines[:50] if line != b"*"][:-1]
+    found = [match for match in matches if match]
+    if len(found) < max(len(matches) - 2, 3) or re.search(rb"[a-fA-F]", b"".join(match[2] for match in found)):
+        return False
+    offsets = [int(match[1], 16) for match in found]
+    if offsets[0] > 0xFFFF or offsets != sorted(set(offsets)):
+        return False
+    step = min(second - first for first, second in pairwise(offsets))
+    sizes = {tuple(map(len, match[2].split(b" ")[:2])) for match in found}
+    return any(set(size) not in ({2}, {4}, {8}, {16}, {32}) or 2 * step % size[0] for size in sizes)
 
 
 def _bytes_in_a_line(first: re.Match[bytes], second: re.Match[bytes] | None, radix: int, repeats: bool) -> int:

@@ -3,6 +3,8 @@
 import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...errors import FormatError
@@ -18,13 +20,9 @@ _MARKS = {
 }
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _NOT_ASCII = re.compile("[^\0-\x7f]")
-_CHINESE = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xf7][\xa1-\xfe])*[\xa1-\xf7]?")  # the common characters of GBK
-_WIDE = {
-    wide.encode(): narrow.encode()
-    for wide, narrow in zip(
-        "\xa0\u3000\u25a1\uff1a\uff0c\uff1b\uff08\uff09\u3010\u3011\uff3b\uff3d", "   :,;()[][]", strict=True
-    )
-}  # spaces, the box that ends a line in SSCOM, and full-width punctuation
+_NOT_ASCII_RUN = re.compile(rb"[\x80-\xff]+")
+# Spaces, the box that ends a line in SSCOM, and full-width punctuation.
+_AS_ASCII = str.maketrans("\xa0\u3000\u25a1\uff1a\uff0c\uff1b\uff08\uff09\u3010\u3011\uff3b\uff3d", "   :,;()[][]")
 
 RADIXES = {2: "binary", 8: "octal", 10: "decimal", 16: "hex"}
 DECODE_THEM = "Add a UART, SPI or parallel decoder, and export its table or its annotations in hex."
@@ -68,27 +66,25 @@ def encoding_of(head: bytes) -> str | None:
     if head[2:] == head[:-2] or _is_faint_frame(head):
         return None
     marked = [encoding for mark, encoding in _MARKS.items() if head.startswith(mark)]
-    narrow = "gb18030" if _is_gbk(head) else "utf-8"
-    for encoding in marked[:1] or (narrow, "utf-16-le", "utf-16-be"):
+    for encoding in marked[:1] or ("utf-8", "utf-16-le", "utf-16-be"):
         text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
-        if 200 * len(_CONTROL.findall(text)) < len(text) and 4 * len(_NOT_ASCII.findall(text)) < len(text):
+        # Faint raw frames have the bytes of UTF-16, but never so many digits between so many separators.
+        is_dense = 12 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) > len(text)
+        if 200 * len(_CONTROL.findall(text)) < len(text) and (
+            is_dense or 4 * len(_NOT_ASCII.findall(text)) < len(text)
+        ):
             separated = re.search(r"[\s,;]", text) or re.fullmatch(r"[0-9a-fA-Fx\\:-]+", text)
-            # Faint raw frames have the bytes of UTF-16, but never so many digits between so many separators.
-            is_dense = 12 * len(re.findall(r"[0-9a-fA-F]{2}[\s,;]", text)) > len(text)
-            is_sure = marked or encoding == narrow or is_dense
+            is_sure = marked or encoding == "utf-8" or is_dense
             return encoding if separated and is_sure else None
     return None
-
-
-def _is_gbk(head: bytes) -> bool:
-    is_utf8 = "\ufffd" not in codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    return not is_utf8 and bool(_CHINESE.fullmatch(head))
 
 
 def _is_faint_frame(head: bytes) -> bool:
     """Its bytes may all be printable, but the high byte of its samples hardly changes."""
     has_a_high_byte = any(lane and min(lane) > 0 and max(lane) - min(lane) <= 2 for lane in (head[0::2], head[1::2]))
-    return has_a_high_byte and not re.fullmatch(rb"[0-9a-fA-F]+\s*", head)
+    # So does that of short numbers in lines. But one digit a line is what samples near 0x0A30 look like.
+    is_lines = b"\n" in head and re.fullmatch(rb"[-0-9a-fA-F,;.\s]+", head) and re.search(rb"\w[^\n]\w", head)
+    return has_a_high_byte and not is_lines and not re.fullmatch(rb"[0-9a-fA-F]+\s*", head)
 
 
 def blocks_of(chunks: Iterable[bytes], encoding: str) -> Iterator[Block]:
@@ -118,10 +114,17 @@ def _between_numbers(text: bytes) -> int:
 def _plain(text: bytes) -> bytes:
     """Without a terminal's colours and padding, and with the punctuation of ASCII."""
     text = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", text) if b"\x1b" in text else text
-    if not text.isascii():
-        for wide, narrow in _WIDE.items():
-            text = text.replace(wide, narrow)
+    text = text if text.isascii() else _NOT_ASCII_RUN.sub(lambda run: _in_utf8(run[0]), text)
     return text.replace(b"\0", b"")
+
+
+@lru_cache(256)
+def _in_utf8(run: bytes) -> bytes:
+    """Chinese terminals write GBK, and may do so only after many lines of ASCII."""
+    for encoding in ("utf-8", "gbk"):
+        with suppress(UnicodeDecodeError):
+            return run.decode(encoding).translate(_AS_ASCII).encode()
+    return run.decode("latin-1").translate(_AS_ASCII).encode()
 
 
 def _unix(text: bytes) -> bytes:

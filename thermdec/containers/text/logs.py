@@ -134,7 +134,10 @@ def _lines_of(sample: bytes) -> tuple[list[_Line], list[_Line]]:
             others.append(_Line(number, prefix, rest, []))
     looks = Counter(_look(line.prefix) for line in others)
     headers = [line._replace(numbers=b"") for line in others if not line.numbers or looks[_look(line.prefix)] > 1]
-    size = max(sum(map(len, every)), len(sample) // 16 if len(every) < _JUDGED_LINES else 0)
+    # Comments count for little, and spaces for nothing.
+    size = len(b"".join(every).replace(b" ", b""))
+    if len(every) < _JUDGED_LINES:
+        size = max(size, len(sample.replace(b" ", b"")) // 16)
     return lines if 16 * sum(len(line.prefix + line.numbers) for line in lines) >= size else [], headers
 
 

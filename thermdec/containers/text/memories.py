@@ -31,12 +31,11 @@ def recognise(sample: bytes) -> Dialect | None:
 
 def _bits(number: bytes, radix: int) -> int:
     """In binary and hex, leading zeros count."""
-    if radix in (2, 16):
-        return len(number) * (1 if radix == 2 else 4)
     try:
-        return int(number, radix).bit_length()
+        value = int(number, radix)
     except ValueError:  # its line is named when it is read
         return 0
+    return {2: len(number), 16: 4 * len(number)}.get(radix, value.bit_length() + (value < -128))
 
 
 def _words(block: Block, at: int, text: bytes, radix: int, bits: int) -> bytes:

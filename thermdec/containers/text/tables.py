@@ -12,9 +12,21 @@ from itertools import product, starmap
 from ...errors import FormatError
 from .lines import Block, Dialect, word_size
 
-_VALUE_COLUMNS = ("miso", "value", "data", "rx", "byte", "word", "hex", "mosi", "tx")  # the likeliest first
+_VALUE_COLUMNS = (
+    "miso",
+    "value",
+    "data",
+    "dataport",
+    "items",
+    "rx",
+    "byte",
+    "word",
+    "hex",
+    "mosi",
+    "tx",
+)  # the likeliest first
 _TIME_COLUMNS = re.compile(r"time|sample|^id$|^index$")
-_MARKED = re.compile(r"(?:0[xX][0-9a-fA-F]+|0[bB] ?[01][01 ]{3,80})(?! {0,8}\w)")
+_MARKED = re.compile(r"(?:0[xX][0-9a-fA-F]+|0[bB] {0,4}[01][01 ]{3,120})(?! {0,8}\w)")
 _BUS = re.compile(r"\[(\d{1,3})(?::|\.\.)(\d{1,3})\]$")  # as in data[7:0]
 _VALID = re.compile(r"(?<![a-z])t?valid$")
 _ILA_RADIXES = {"binary": 2, "octal": 8, "unsigned": 10, "signed": 10, "hex": 16}

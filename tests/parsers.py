@@ -261,7 +261,7 @@ def settings(data):
         return bytes.fromhex(line.twin(request[3:5].hex() + first + 40 * "00" if request[5] == 0x80 else "00"))
 
     with file_of(data) as path:
-        CAMERAS["twin612"](Answering(answer), 0).apply(path)
+        CAMERAS["twin612"](Answering(answer), 0).apply(path, verify=False)  # it keeps no setting
 
 
 PROTOCOLS = [

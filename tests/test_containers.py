@@ -291,10 +291,21 @@ def test_clutter_in_a_folder_is_passed_over(folder):
 
 
 def test_a_missing_part_of_a_recording_is_warned_about(tmp_path):
-    for number in (1, 2, 4):
-        thermdec.record([thermdec.Frame(raw=words(8, 4, number))], tmp_path / f"run-{number:04}.mcap")
-    with pytest.warns(UserWarning, match=r"missing.*run-0003\.mcap"):
+    thermdec.record([thermdec.Frame(raw=words(8, 4, seed)) for seed in range(4)], tmp_path / "run.mcap", split_bytes=1)
+    gone = sorted(tmp_path.glob("*.mcap"))[2]
+    gone.unlink()
+    with pytest.warns(UserWarning, match=f"missing.*{gone.name}"):
         assert len(frames_of(tmp_path)) == 3
+
+
+def test_a_file_that_leaves_a_folder_meanwhile_is_left_out(folder):
+    with thermdec.open(folder, "y16", **SMALL) as frames:
+        (folder / "frame2.raw").unlink()
+        assert frames.frame_count == 2
+        with pytest.warns(UserWarning, match=r"Left out .*frame2\.raw"):
+            assert [frame.raw[0, 0] for frame in frames] == [1, 10]
+    with pytest.raises(FileNotFoundError):
+        frames_of([folder / "frame1.raw", folder / "frame2.raw"], "y16", **SMALL)
 
 
 def test_the_command_takes_several_files(folder):

@@ -119,3 +119,15 @@ def test_what_is_being_read_is_not_written_over(tmp_path):
         with thermdec.open(source) as frames, pytest.raises(thermdec.ThermdecError, match=r"2\.npy"):
             thermdec.export(frames, paths[1], overwrite=True)
     assert thermdec.export([thermdec.Frame(raw=RAW[0])], paths[1], overwrite=True) == 1
+
+
+def test_a_dump_that_was_joined_late_is_counted_from_its_first_whole_frame(tmp_path):
+    sent = [words(64, 16, seed, bits=12) + 1 for seed in range(5)]
+    extra = np.zeros((3, 64), "<u2")
+    extra[0, :60] = [0x55AA, 0x38, *[0] * 57, 0x6666]
+    path, options = tmp_path / "late.raw", {"format": "twin612-y16-param", "width": 64, "height": 16}
+    path.write_bytes(b"".join(raw.tobytes() + extra.tobytes() for raw in sent)[701:])
+    for start in (0, 2):
+        with thermdec.open(path, start=start, **options) as frames:
+            assert frames.frame_count is None
+            assert all(shows(frame, [raw]) for frame, raw in zip(frames, sent[1 + start :], strict=True))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 from ..containers import Array, bus, unwrap
-from ..containers.folders import files_of
+from ..containers.folders import files_of, may_vanish
 from ..errors import FormatError, SettingError, check_number, one_of, printable
 from ..formats.layout import Layout
 from ..formats.options import integer
@@ -169,17 +169,21 @@ def _choose(name: str, readings: list[Reading], given: dict[str, Any]) -> tuple[
 
 def _series(source: Any, paths: list[Path], request: _Request) -> Source:
     name = "the list" if isinstance(source, list | tuple) else printable(os.fspath(source))
-    each = replace(request, start=0, stop=None, doubt=False)
+    each = replace(request, start=0, stop=None)
     if request.format is not None:
         if request.format not in ("y8", "y16") or {"width", "height"} <= set(request.options):  # pictures have sizes
             _check_options(request.format, request.options)
-    elif (readings := probe(paths))[0].format != RECORDING:
+    elif (readings := probe(source))[0].format != RECORDING:
         format, options = _choose(name, readings, request.options)
         each = replace(each, format=format, options=options)
     else:
         _warn_of_gaps(name, paths)
-    first = replace(each, doubt=request.format is not None)
-    series = Series(name, paths, lambda path, is_first: _file(path, first if is_first else each), request.start)
+
+    def open_file(path: Path, is_first: bool) -> Source:
+        with may_vanish(path, source):
+            return _file(path, replace(each, doubt=is_first and request.format is not None))
+
+    series = Series(name, paths, open_file, request.start)
     series.format = each.format
     return series
 

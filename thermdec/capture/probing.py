@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..containers import Array, bus, unwrap
-from ..containers.folders import files_of
+from ..containers.folders import files_of, may_vanish
 from ..errors import FormatError, printable
 from ..formats.recognition import CONTROL_LOG, RECORDING, Reading, recognise
 from ..formats.registry import FORMATS
@@ -39,7 +39,7 @@ def probe(source: Sources) -> list[Reading]:
         DeviceError: The file cannot be opened. It is also a FileNotFoundError or a PermissionError, if that is why.
     """
     if (paths := files_of(source)) is not None:
-        return _probe_first(paths)
+        return _probe_first(source, paths)
     if isinstance(source, str | os.PathLike) and (nodes.kind_of(os.fspath(source)) or str(source).startswith("sim:")):
         raise FormatError(
             f"{printable(source)} is a device, not a capture. See `thermdec devices`, or save some of its bytes."
@@ -67,7 +67,7 @@ def _as_traffic(port: FilePort, inner: FilePort | Array) -> list[Reading]:
     return [reading] if reading else []
 
 
-def _probe_first(paths: list[Path]) -> list[Reading]:
+def _probe_first(source: Sources, paths: list[Path]) -> list[Reading]:
     """A folder may also hold notes and previews, so a picture counts only if no file near it is a capture."""
     errors = []
     found = None
@@ -75,7 +75,8 @@ def _probe_first(paths: list[Path]) -> list[Reading]:
         if found and path.suffix == found[0].suffix:
             continue
         try:
-            readings = probe(path)
+            with may_vanish(path, source):
+                readings = probe(path)
         except FormatError as error:
             errors.append(error)
             continue

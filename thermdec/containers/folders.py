@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import FormatError, file_error, printable
@@ -34,6 +36,17 @@ def files_of(source: object) -> list[Path] | None:
     if not paths:
         raise FormatError(f"{name} holds no files. Give a capture, or a folder of them.")
     return sorted(paths, key=_natural_order)
+
+
+@contextmanager
+def may_vanish(path: Path, source: object) -> Iterator[None]:
+    """A recorder may delete its oldest part while its folder is read. That costs only this file, as a FormatError."""
+    try:
+        yield
+    except FileNotFoundError:
+        if isinstance(source, list | tuple):  # the user named it
+            raise
+        raise FormatError(f"{printable(path)}: It was deleted while its folder was read.") from None
 
 
 def _natural_order(path: Path) -> list[int | str]:

@@ -139,15 +139,19 @@ def video(port: FilePort) -> Array:
     return Array(port, _video_frames(port.name, container, stream), fps=float(rate) if rate else None, is_picture=True)
 
 
+def _has_sound_crcs(packet: Any) -> bool:
+    """FFV1's CRC is zlib's with its bits reversed, and over a sound packet it comes to zero."""
+    return zlib.crc32(bytes(packet).translate(REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
+
+
 def _checked_frames(container: Any, stream: Any) -> Iterator[Any]:
-    """FFmpeg paints over a slice that fails its CRC. Either every packet of a file has CRCs, or none has."""
-    verdicts = set()
-    for packet in container.demux(stream):
-        if packet.size and stream.codec_context.name == "ffv1":
-            # The CRC is zlib's with its bits reversed, and over a sound packet it comes to zero.
-            verdicts.add(zlib.crc32(bytes(packet).translate(REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF)
-            if len(verdicts) > 1:
-                raise ValueError("a frame fails its checksum")
+    """FFmpeg would paint over a slice that fails its CRC. Either every packet of a file has CRCs, or none has."""
+    packets = container.demux(stream)
+    first = list(itertools.islice(packets, 3))
+    has_crcs = stream.codec_context.name == "ffv1" and any(packet.size and _has_sound_crcs(packet) for packet in first)
+    for packet in itertools.chain(first, packets):
+        if has_crcs and not _has_sound_crcs(packet):
+            raise ValueError("a frame fails its checksum")
         yield from packet.decode()
 
 

@@ -28,4 +28,9 @@ def main() -> None:
         total = sum((counts for _, counts, _ in campaign.trials(name, SEEDS)), Counter[str]())
         report.row(name, *(f"{total[column]:,}" for column in COLUMNS.values()))
         campaign.link_named.cache_clear()
+    counts, failures = import_module("param_streams").campaign(seed=1, count=5040)
+    report.heading("Damaged streams with a parameter line", "Damage", "Counts")
+    for kind, total in counts.items():
+        report.row(kind, ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in total.items()))
+    print(f"\nStreams with another wrong row: {len(failures)}", *failures, sep="\n")
     logging.disable(logging.NOTSET)

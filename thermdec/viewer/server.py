@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 import socket
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -123,4 +124,7 @@ def serve(session: Session, host: str, port: int, announce: Callable[[str], obje
         ) from error
     name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     announce(f"http://{name}:{listener.getsockname()[1]}/" + (f"?token={guard.token}" if guard.token else ""))
+    on_termination = signal.getsignal(signal.SIGTERM)
     web.run_app(make_app(session, guard), sock=listener, print=None, access_log=None, shutdown_timeout=1)
+    if signal.getsignal(signal.SIGTERM) != on_termination:  # the loop leaves it fatal, but a recording is still open
+        signal.signal(signal.SIGTERM, on_termination)

@@ -58,6 +58,14 @@ def test_the_error_covers_a_physical_detector_far_outside_the_spots(detector):
         assert (abs(celsius(frame) - SCENE) <= celsius_error(frame)).all(), (spots, misses)
 
 
+@pytest.mark.parametrize("points", [(200, 10, 100), (300, 10, 150), (400, 20, 300), (500, 10, 100)], ids=str)
+@pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
+def test_a_calibration_that_misses_its_far_apart_points_says_so(points, detector):
+    calibration = Calibration.fit((counts(degrees, detector), degrees) for degrees in points)
+    raw = counts(SCENE, detector)[None]
+    assert not (abs(celsius(raw, calibration) - SCENE) > celsius_error(raw, calibration)).any()
+
+
 def test_the_error_is_tight_between_the_spots_and_grows_beyond_them():
     error = celsius_error(looking_at(40, 10))[0]
     assert error[(SCENE >= 10) & (SCENE <= 40)].max() < 2

@@ -80,4 +80,5 @@ def _fill(out: NDArray[np.float32], raw: NDArray[Any], convert: Callable[[NDArra
     if arrays.is_words(raw):
         arrays.look_up(raw, arrays.value_range(raw), lambda values: convert(values).astype(np.float32), out)
     else:
-        out[...] = convert(raw)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # a plane of floats may hold inf
+            out[...] = convert(raw)

@@ -21,6 +21,7 @@ from .calibration import COLDEST_POINT, Calibration
 Degrees = NDArray[np.float64]
 
 _NO_RADIANCE = 1e-300
+_STEEPER = 1.5  # the true curve may be so much steeper than the fit, which widens the fit's miss at a point
 
 
 def error_of_fit(calibration: Calibration, degrees: Degrees, tolerance: float) -> Degrees:
@@ -49,10 +50,12 @@ def error_of_fit(calibration: Calibration, degrees: Degrees, tolerance: float) -
 def _bounds(calibration: Calibration, point: float, tolerance: float) -> tuple[float, float]:
     """The least and the most that the true curve may give at a point, whose raw value was rounded to a whole count."""
     rounding = abs(calibration.gain) / 2
-    if calibration.model == "radiance":
-        rounding = planck.celsius(planck.radiance(point) + rounding) - point
-    margin = tolerance + calibration.scatter + rounding
-    return max(point - margin, COLDEST_POINT), point + margin
+    if calibration.model == "linear":
+        margin = tolerance + calibration.scatter + rounding
+        return point - margin, point + margin
+    level = planck.radiance(point)
+    margin = _STEEPER * (planck.radiance(point + calibration.scatter) - level) + rounding
+    return max(planck.celsius(level - margin) - tolerance, COLDEST_POINT), planck.celsius(level + margin) + tolerance
 
 
 def _planck_curve(cold: float, warm: float, place: Degrees, constant: float) -> Degrees:

@@ -14,7 +14,7 @@ from statistics import median
 import numpy as np
 
 import thermdec
-from thermdec.sim.video import VIDEOS
+from thermdec.kit.video import VIDEOS
 
 from . import report
 from .memory import status_bytes

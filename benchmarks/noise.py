@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 import thermdec
-from thermdec.protocols import hikvision, sd16w, twin612
-from thermdec.protocols.framing import Framer
+from thermdec.kit.framing import Framer
+from thermdec.modules.hikvision import packets as hikvision
+from thermdec.modules.sd16w import packets as sd16w
+from thermdec.modules.twin612 import packets as twin612
 
 from . import report
 from .memory import in_a_new_process, status_bytes

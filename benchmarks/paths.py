@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import thermdec
-from thermdec.sim.video import VIDEOS
+from thermdec.kit.video import VIDEOS
 
 from . import report
 from .streams import stream_of

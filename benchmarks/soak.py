@@ -16,7 +16,7 @@ from statistics import median
 import numpy as np
 
 import thermdec
-from thermdec.sim.video import VIDEOS
+from thermdec.kit.video import VIDEOS
 
 from . import report
 from .memory import in_a_new_process, status_bytes

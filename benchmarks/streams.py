@@ -1,6 +1,6 @@
 """What the benchmarks decode."""
 
-from thermdec.sim.video import VIDEOS
+from thermdec.kit.video import VIDEOS
 
 
 def stream_of(name: str) -> bytes:

@@ -21,13 +21,15 @@ from streams import decode_all, shows
 import thermdec
 from thermdec import FormatError, ThermdecError
 from thermdec.cameras import CAMERAS
-from thermdec.cameras.declare import settings_of
 from thermdec.capture.arrays import as_wire
 from thermdec.capture.traffic import recognise as recognise_traffic
 from thermdec.containers import Array, text, unwrap
+from thermdec.kit.declare import settings_of
+from thermdec.kit.framing import Framer
+from thermdec.modules.hikvision import packets as hikvision
+from thermdec.modules.sd16w import packets as sd16w
+from thermdec.modules.twin612 import packets as twin612
 from thermdec.ports.files import FilePort
-from thermdec.protocols import hikvision, sd16w, twin612
-from thermdec.protocols.framing import Framer
 from thermdec_ext.bt656 import Scanner
 from thermdec_ext.lines import LineStore
 

@@ -14,8 +14,10 @@ from line import MODEL_QUERY, SHORT, STATUS_QUERY, as_a, hik, hik_received, in_t
 
 import thermdec
 from thermdec import DeviceError, DeviceTimeout, SettingError
-from thermdec.protocols import hikvision, sd16w, twin612
-from thermdec.protocols.framing import Framer
+from thermdec.kit.framing import Framer
+from thermdec.modules.hikvision import packets as hikvision
+from thermdec.modules.sd16w import packets as sd16w
+from thermdec.modules.twin612 import packets as twin612
 
 FIFTY, ACK = hik("78 02 03 32"), hik("78 02 03 01")
 ALGORITHM, RECEIVED = twin("02 04 00 07" + "00" * 15), twin("00")

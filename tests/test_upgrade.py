@@ -32,7 +32,7 @@ def image(tmp_path):
 
 @pytest.fixture
 def no_pause(monkeypatch):
-    monkeypatch.setattr("thermdec.cameras.sd16w._PAUSE", 0)
+    monkeypatch.setattr("thermdec.modules.sd16w.camera._PAUSE", 0)
 
 
 def upgrade_ds2tm06(camera, image, **options):

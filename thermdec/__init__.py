@@ -23,7 +23,7 @@ _PUBLIC = {
     ".imaging.measure": ("find_defects", "isotherm", "measure", "replace_defects"),
     ".imaging.render": ("Renderer", "render"),
     ".imaging.temperature": ("celsius", "celsius_error"),
-    ".protocols.crc": ("crc16",),
+    ".kit.crc": ("crc16",),
     ".storage.exports": ("export",),
     ".storage.recorder": ("Recorder", "record"),
 }

@@ -29,7 +29,7 @@ from .imaging.render import Renderer as Renderer
 from .imaging.render import render as render
 from .imaging.temperature import celsius as celsius
 from .imaging.temperature import celsius_error as celsius_error
-from .protocols.crc import crc16 as crc16
+from .kit.crc import crc16 as crc16
 from .storage.exports import export as export
 from .storage.recorder import Recorder as Recorder
 from .storage.recorder import record as record

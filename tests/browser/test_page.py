@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 import thermdec
-from thermdec.sim.module import SHUTTER_CELSIUS
+from thermdec.kit.simulated import SHUTTER_CELSIUS
 
 expect.set_options(timeout=30_000)
 PIXELS = "document.getElementById('picture').toDataURL()"

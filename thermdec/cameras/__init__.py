@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .camera import Camera
-from .ds2tm06 import Ds2tm06
-from .hm_tm5x import HmTm5x
-from .sd16w import Sd16w
-from .twin612 import Twin612
+from ..kit.camera import Camera
+from ..modules.hikvision.ds2tm06 import Ds2tm06
+from ..modules.hikvision.hm_tm5x import HmTm5x
+from ..modules.sd16w.camera import Sd16w
+from ..modules.twin612.camera import Twin612
 
 __all__ = ["Camera", "Ds2tm06", "HmTm5x", "Sd16w", "Twin612"]
 

@@ -12,8 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from ..errors import SettingError, check_number, one_of
 
 if TYPE_CHECKING:
-    from ..cameras import Camera, Ds2tm06, HmTm5x, Sd16w, Twin612
-    from ..sim.simulator import Simulator
+    from ..kit.camera import Camera
+    from ..kit.simulator import Simulator
+    from ..modules.hikvision.ds2tm06 import Ds2tm06
+    from ..modules.hikvision.hm_tm5x import HmTm5x
+    from ..modules.sd16w.camera import Sd16w
+    from ..modules.twin612.camera import Twin612
 
 _Path = str | os.PathLike[str]
 
@@ -65,7 +69,7 @@ def connect(
         SettingError: An argument is not valid.
         DeviceError: The port is missing, forbidden, in use, or cannot run at that rate.
     """
-    from ..cameras.camera import BAUDRATES
+    from ..kit.camera import BAUDRATES
     from ..ports.serial import SerialPort
 
     camera_type = camera_class(module)
@@ -88,7 +92,7 @@ def simulate(module: str, *, seed: int = 0, **options: Any) -> Simulator:
     The options are the fields of its `.faults` (`drop`, `drop_requests`, `corrupt`, `delay`, `echo`), `startup` in
     seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the observation type.
     """
-    from ..sim.simulator import MODULES, Faults, Simulator
+    from ..kit.simulator import MODULES, Faults, Simulator
 
     module_type = MODULES[camera_class(module).module]
     fault_names = [field.name for field in fields(Faults)]

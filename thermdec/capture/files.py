@@ -11,10 +11,10 @@ from ..formats.layout import Layout
 from ..formats.options import integer
 from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
+from ..kit.source import POLL, Source
 from ..ports.files import FilePort
 from ..storage.playback import Playback
 from .objections import SAMPLE, objection
-from .source import POLL, Source
 
 _CHUNK = 1 << 19  # stays in the cache between the read and the decoder
 _TV_RATES = {

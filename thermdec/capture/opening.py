@@ -15,6 +15,7 @@ from ..formats.layout import Layout
 from ..formats.options import integer
 from ..formats.recognition import RECORDING, Reading
 from ..formats.registry import FORMATS, decoder
+from ..kit.source import Device, Source
 from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
 from ..storage.playback import is_recording
@@ -24,7 +25,6 @@ from .probing import Sources, contents_of, decide, probe, readings_of
 from .pump import Pump
 from .reader import Reader
 from .series import Series
-from .source import Device, Source
 
 _QUEUE_SIZE = 64
 _LARGEST_HEADER = 64 << 20  # when the format has to be recognised behind it
@@ -221,7 +221,7 @@ def _device(source: Sources, format: str | Layout | None, options: dict[str, Any
     kind = path if isinstance(source, str) and source.startswith("sim:") else nodes.kind_of(path)
     if kind is None:
         return None
-    from .sd16w import SpiDevice, UartDevice
+    from ..modules.sd16w.sources import SpiDevice, UartDevice
     from .simulated import SimulatedUart, SimulatedVideo
     from .video import VideoDevice
 

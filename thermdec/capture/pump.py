@@ -7,7 +7,7 @@ from collections import deque
 
 from ..errors import DeviceError, DeviceTimeout, ThermdecError
 from ..frame import Frame
-from .source import POLL, Device, Source
+from ..kit.source import POLL, Device, Source
 
 _log = logging.getLogger(__name__)
 

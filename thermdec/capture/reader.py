@@ -10,8 +10,8 @@ from typing import Any
 from ..errors import DeviceError
 from ..formats.base import Stats
 from ..frame import Frame
+from ..kit.source import Source
 from .pump import Pump, Watchdog
-from .source import Source
 
 _END = object()
 

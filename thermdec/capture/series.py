@@ -8,8 +8,8 @@ from pathlib import Path
 from ..errors import FormatError
 from ..formats.base import Stats
 from ..frame import Frame
+from ..kit.source import Source
 from ..safe_files import Inputs
-from .source import Source
 
 
 def _size_of(path: Path) -> int:

@@ -9,9 +9,9 @@ from ..formats.base import Decoder, Stats
 from ..formats.layout import Layout
 from ..formats.registry import decoder
 from ..frame import Frame
+from ..kit.source import POLL, Device
+from ..modules.sd16w.sources import UartDevice
 from .control import camera_class, connect, simulate
-from .sd16w import UartDevice
-from .source import POLL, Device
 
 # By module: the settings that make it send each format.
 _FORMATS: dict[str, dict[Any, dict[str, str]]] = {

@@ -4,13 +4,21 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from ..cameras import Ds2tm06, HmTm5x, Sd16w, Twin612, ds2tm06, hikvision, hm_tm5x, sd16w, twin612, twin612_pages
-from ..cameras.declare import settings_of
 from ..formats.recognition import CONTROL_LOG, Reading
-from ..protocols import hikvision as hik_wire
-from ..protocols import sd16w as sd_wire
-from ..protocols import twin612 as twin_wire
-from ..protocols.framing import Framer
+from ..kit.declare import settings_of
+from ..kit.framing import Framer
+from ..modules.hikvision import camera as hikvision
+from ..modules.hikvision import ds2tm06, hm_tm5x
+from ..modules.hikvision import packets as hik_wire
+from ..modules.hikvision.ds2tm06 import Ds2tm06
+from ..modules.hikvision.hm_tm5x import HmTm5x
+from ..modules.sd16w import camera as sd16w
+from ..modules.sd16w import packets as sd_wire
+from ..modules.sd16w.camera import Sd16w
+from ..modules.twin612 import camera as twin612
+from ..modules.twin612 import packets as twin_wire
+from ..modules.twin612 import pages as twin612_pages
+from ..modules.twin612.camera import Twin612
 
 _SAMPLE = 1 << 18
 

@@ -14,8 +14,8 @@ from ..formats.layout import NAMED_LAYOUTS, Layout, pixel_bytes, row_bytes, row_
 from ..formats.raster import Unpacker
 from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
+from ..kit.source import POLL, Device
 from ..ports.v4l2 import Buffer, Format, VideoPort
-from .source import POLL, Device
 
 _SIGNAL_CHECK = 0.25  # seconds
 _LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back

@@ -7,7 +7,7 @@ import click
 
 from thermdec_ext.rows import simd
 
-from ..sim.video import VIDEOS
+from ..kit.video import VIDEOS
 from .output import json_option, print_json, print_table
 from .timing import time_decoding
 

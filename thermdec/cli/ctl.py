@@ -9,10 +9,10 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from ..cameras.declare import Action, actions_of
-from ..cameras.firmware import read_image
-from ..cameras.tables import action_rows, setting_rows
 from ..errors import SettingError, one_of, printable
+from ..kit.declare import Action, actions_of
+from ..kit.firmware import read_image
+from ..kit.tables import action_rows, setting_rows
 from .ctl_group import Target, TargetCommand, TargetGroup
 from .output import print_json, print_table, warn
 

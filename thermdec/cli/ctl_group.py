@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
-from ..cameras import CAMERAS, Camera
+from ..cameras import CAMERAS
 from ..capture.control import connect
 from ..errors import one_of
+from ..kit.camera import Camera
 from ..safe_files import Inputs
 
 _ARGUMENTS = [click.Argument(["module"], type=click.Choice(list(CAMERAS)), metavar="MODULE"), click.Argument(["port"])]

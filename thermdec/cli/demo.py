@@ -10,8 +10,8 @@ from ..capture import opening
 from ..formats.options import as_flags
 from ..frame import Frame
 from ..imaging.render import render
+from ..kit.video import VIDEOS, Video
 from ..safe_files import refuse_address, refuse_existing, write_file, writing
-from ..sim.video import VIDEOS, Video
 from ..storage.writers import write_png
 from .bench import measure, report
 

@@ -10,8 +10,8 @@ import click
 from ..cameras import CAMERAS
 from ..capture.control import simulate
 from ..formats.options import as_flags
+from ..kit.simulator import Simulator
 from ..safe_files import refuse_existing, writing
-from ..sim.simulator import Simulator
 
 
 @click.command()

@@ -8,7 +8,7 @@ from timeit import Timer
 import numpy as np
 
 from ..formats.registry import decoder
-from ..sim.video import Video
+from ..kit.video import Video
 
 Job = Callable[[], object]
 

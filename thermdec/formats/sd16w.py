@@ -10,9 +10,9 @@ import numpy as np
 from thermdec_ext.raster import ZERO_SEEN, Raster
 
 from ..frame import Frame, Spot, Telemetry
-from ..protocols import sd16w as wire
-from ..protocols.framing import BROKEN, INCOMPLETE
-from ..protocols.sd16w import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
+from ..kit.framing import BROKEN, INCOMPLETE
+from ..modules.sd16w import packets as wire
+from ..modules.sd16w.packets import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
 from .base import Decoder
 from .planes import repair
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..cameras import Camera
-from ..cameras.declare import actions_of, settings_of
-from ..cameras.values import Choice, Kind, Numbers, Range, Scaled, Switch
 from ..errors import SettingError, one_of
+from ..kit.camera import Camera
+from ..kit.declare import actions_of, settings_of
+from ..kit.values import Choice, Kind, Numbers, Range, Scaled, Switch
 
 # A video node would go on being decoded as before, into wrong pixels.
 _CHANGE_THE_FORMAT = ("content", "bus", "digital_port", "output")

@@ -9,12 +9,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ..cameras import Camera
 from ..capture.reader import Reader
 from ..errors import SettingError, ThermdecError
 from ..formats.registry import USUAL_FPS
 from ..frame import Frame
 from ..imaging.calibration import Calibration
+from ..kit.camera import Camera
 from ..storage.recorder import Recorder, record
 from ..storage.writers import write_png
 from .controls import Controls

@@ -4,15 +4,15 @@ import warnings
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ..errors import DeviceTimeout, SettingError
-from ..ports.serial import Port
-from ..protocols import twin612 as wire
-from ..protocols.framing import Framer
-from ..protocols.twin612 import Page, Status
-from . import declare
-from .camera import Camera, broken_packet
-from .declare import Access, Refusal
-from .values import Kind, T
+from ...errors import DeviceTimeout, SettingError
+from ...kit import declare
+from ...kit.camera import Camera, broken_packet
+from ...kit.declare import Access, Refusal
+from ...kit.framing import Framer
+from ...kit.values import Kind, T
+from ...ports.serial import Port
+from . import packets as wire
+from .packets import Page, Status
 
 
 class Pages(NamedTuple):

@@ -3,14 +3,15 @@
 import struct
 from typing import Any, ClassVar
 
-from ..cameras import Sd16w, sd16w
-from ..protocols import sd16w as wire
-from ..protocols.framing import Framer
-from ..protocols.sd16w import HEIGHT, WIDTH, Packet
-from .module import Module
-from .scene import Celsius
-from .video import VIDEOS, Video, sd16w_frame
-from .wire import sd16w_packet
+from ...kit.framing import Framer
+from ...kit.packing import sd16w_packet
+from ...kit.scene import Celsius
+from ...kit.simulated import Module
+from ...kit.video import VIDEOS, Video, sd16w_frame
+from . import camera as sd16w
+from . import packets as wire
+from .camera import Sd16w
+from .packets import HEIGHT, WIDTH, Packet
 
 _TRAILER = sd16w_packet(wire.TRAILER, bytes(2))
 

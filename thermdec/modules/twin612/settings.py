@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .applying import Applying
-from .twin612_pages import (
+from ...kit.applying import Applying
+from ...kit.values import Choice, Numbers, OpenChoice, Place, Range, Scaled, Switch
+from .pages import (
     ALGORITHM,
     ANALOG,
     ANALYSIS,
@@ -20,7 +21,6 @@ from .twin612_pages import (
     Setting,
     Twin612Link,
 )
-from .values import Choice, Numbers, OpenChoice, Place, Range, Scaled, Switch
 
 WIDTH, HEIGHT = 640, 512
 

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from ..errors import DeviceTimeout, SettingError, ThermdecError, one_of
 from ..ports.serial import Port
-from ..protocols.framing import Framer, P
 from ..safe_files import refuse_existing
 from ..storage import settings_file
 from .applying import Applying
 from .declare import Refusal, Setting, UnknownName, actions_of, settings_of
+from .framing import Framer, P
 from .link import Link
 from .values import Range
 

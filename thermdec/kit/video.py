@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..formats.registry import layout_of
 from ..frame import Frame, Spot, Telemetry
 from ..imaging.palettes import colours
-from . import wire
+from . import packing as wire
 from .scene import COLDEST, WARMEST, Celsius, street
 
 # The modules' palettes are not published, so each is drawn with one of ours that is like it.

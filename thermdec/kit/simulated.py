@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..cameras import Camera
-from ..cameras.declare import Setting, settings_of
 from ..errors import SettingError
-from ..protocols.framing import Framer
+from .camera import Camera
+from .declare import Setting, settings_of
+from .framing import Framer
 from .scene import Celsius, street
 from .video import Video
 

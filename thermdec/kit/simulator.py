@@ -7,12 +7,12 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from ..cameras.twin612 import VideoFormat
+from ..modules.hikvision.simulator import SimulatedDs2tm06, SimulatedHmTm5x
+from ..modules.sd16w.simulator import SimulatedSd16w
+from ..modules.twin612.camera import VideoFormat
+from ..modules.twin612.simulator import SimulatedTwin612
 from ..ports.pty import PseudoTerminal
-from .hikvision import SimulatedDs2tm06, SimulatedHmTm5x
-from .module import Module
-from .sd16w import SimulatedSd16w
-from .twin612 import SimulatedTwin612
+from .simulated import Module
 
 MODULES: dict[str, type[Module]] = {
     module.camera.module: module for module in (SimulatedDs2tm06, SimulatedHmTm5x, SimulatedTwin612, SimulatedSd16w)

@@ -5,24 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from ..errors import DeviceError, SettingError
-from ..frame import Spot
-from ..protocols import twin612 as wire
-from ..protocols.twin612 import Status
-from .declare import action
-from .twin612_pages import (
-    ANALYSIS,
-    BLACKBODY,
-    DEFECTS,
-    DIGITAL,
-    SETUP,
-    SHUTTER,
-    STATUS,
-    THERMOGRAPHY,
-    Step,
-)
-from .twin612_settings import BLACKBODY_CELSIUS, CELSIUS, HEIGHT, WIDTH, Twin612Settings
-from .values import Range, Scaled
+from ...errors import DeviceError, SettingError
+from ...frame import Spot
+from ...kit.declare import action
+from ...kit.values import Range, Scaled
+from . import packets as wire
+from .packets import Status
+from .pages import ANALYSIS, BLACKBODY, DEFECTS, DIGITAL, SETUP, SHUTTER, STATUS, THERMOGRAPHY, Step
+from .settings import BLACKBODY_CELSIUS, CELSIUS, HEIGHT, WIDTH, Twin612Settings
 
 STEPS = {
     "save": Step(SETUP, 0x04, Status.SAVED),

@@ -5,16 +5,16 @@ import os
 import struct
 from typing import Any
 
-from ..errors import DeviceError, SettingError
-from ..ports.serial import Port
-from ..protocols import sd16w as wire
-from ..protocols.framing import Framer
-from ..protocols.sd16w import HEIGHT, WIDTH, Packet
-from . import declare
-from .camera import Camera, broken_packet
-from .declare import action
-from .firmware import REPLACES_FIRMWARE, Progress, read_image, upgrading
-from .values import Choice, Kind, Place, Range, Scaled, Switch, T
+from ...errors import DeviceError, SettingError
+from ...kit import declare
+from ...kit.camera import Camera, broken_packet
+from ...kit.declare import action
+from ...kit.firmware import REPLACES_FIRMWARE, Progress, read_image, upgrading
+from ...kit.framing import Framer
+from ...kit.values import Choice, Kind, Place, Range, Scaled, Switch, T
+from ...ports.serial import Port
+from . import packets as wire
+from .packets import HEIGHT, WIDTH, Packet
 
 _log = logging.getLogger(__name__)
 

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
-from ..errors import DeviceError, SettingError
-from ..ports.serial import Port
-from ..protocols import hikvision as wire
-from ..protocols.framing import Framer
-from ..protocols.hikvision import Packet
-from . import declare
-from .camera import Camera, broken_packet
-from .declare import Access, Refusal, action
-from .link import STRAGGLER
-from .values import Choice, Kind, Range, Switch, T
+from ...errors import DeviceError, SettingError
+from ...kit import declare
+from ...kit.camera import Camera, broken_packet
+from ...kit.declare import Access, Refusal, action
+from ...kit.framing import Framer
+from ...kit.link import STRAGGLER
+from ...kit.values import Choice, Kind, Range, Switch, T
+from ...ports.serial import Port
+from . import packets as wire
+from .packets import Packet
 
 _log = logging.getLogger(__name__)
 

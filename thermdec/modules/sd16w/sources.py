@@ -5,16 +5,16 @@ import time
 from contextlib import suppress
 from typing import Any, ClassVar
 
-from ..cameras import Sd16w
-from ..cameras.camera import BAUDRATES
-from ..cameras.values import Range
-from ..errors import DeviceError, FormatError, SettingError
-from ..formats.registry import decoder
-from ..frame import Frame
-from ..ports.shared import SharedPort
-from ..ports.spi import SpiPort
-from ..protocols.sd16w import HEAD, HEIGHT, ROW_PACKET, SPOTS
-from .source import POLL, Device
+from ...errors import DeviceError, FormatError, SettingError
+from ...formats.registry import decoder
+from ...frame import Frame
+from ...kit.camera import BAUDRATES
+from ...kit.source import POLL, Device
+from ...kit.values import Range
+from ...ports.shared import SharedPort
+from ...ports.spi import SpiPort
+from .camera import Sd16w
+from .packets import HEAD, HEIGHT, ROW_PACKET, SPOTS
 
 _log = logging.getLogger(__name__)
 

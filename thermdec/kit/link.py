@@ -11,7 +11,7 @@ from typing import Generic
 
 from ..errors import DeviceTimeout
 from ..ports.serial import Port
-from ..protocols.framing import Framer, P
+from .framing import Framer, P
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..formats.layout import Layout, plane_offsets, row_pitch
 from ..frame import Frame, Spot, Telemetry
-from ..protocols import sd16w
+from ..modules.sd16w import packets as sd16w
 
 
 class Timing(NamedTuple):

@@ -4,17 +4,19 @@ import struct
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from ..cameras import Twin612, twin612, twin612_pages
-from ..cameras.twin612_pages import ANALYSIS, BLACKBODY, SHUTTER, STATUS, THERMOGRAPHY, Pages
-from ..cameras.twin612_settings import HEIGHT, WIDTH, Region
-from ..frame import Spot, Telemetry
-from ..protocols import twin612 as wire
-from ..protocols.framing import Framer
-from ..protocols.twin612 import Status
-from .module import Module
-from .scene import Celsius
-from .video import VIDEOS, Video, counts, picture_and_counts, spots
-from .wire import parameter_line
+from ...frame import Spot, Telemetry
+from ...kit.framing import Framer
+from ...kit.packing import parameter_line
+from ...kit.scene import Celsius
+from ...kit.simulated import Module
+from ...kit.video import VIDEOS, Video, counts, picture_and_counts, spots
+from . import camera as twin612
+from . import packets as wire
+from . import pages as twin612_pages
+from .camera import Twin612
+from .packets import Status
+from .pages import ANALYSIS, BLACKBODY, SHUTTER, STATUS, THERMOGRAPHY, Pages
+from .settings import HEIGHT, WIDTH, Region
 
 _STEPS = {(step.pages.write, step.option): name for name, step in twin612.STEPS.items()}
 _NEEDS = {

@@ -3,11 +3,11 @@
 import time
 from typing import ClassVar
 
-from ..errors import DeviceTimeout
-from ..protocols import hikvision as wire
-from .declare import action
-from .hikvision import PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
-from .values import Choice, Scaled
+from ...errors import DeviceTimeout
+from ...kit.declare import action
+from ...kit.values import Choice, Scaled
+from . import packets as wire
+from .camera import PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
 
 VIGNETTING, STARTUP, STARTUP_REPLY = (0x7C, 0x0C), (0x7C, 0x14), (0x7D, 0x06)
 _LONGEST_STEP = 15

@@ -5,15 +5,15 @@ import os
 from contextlib import suppress
 from typing import ClassVar
 
-from ..errors import DeviceError, DeviceTimeout
-from ..ports.failsafe import Failsafe
-from ..ports.serial import Port
-from ..protocols import hikvision as wire
-from ..protocols.hikvision import Alarm
-from .declare import Refusal, action
-from .firmware import REPLACES_FIRMWARE, Progress, Upgrade, read_image, upgrading
-from .hikvision import CURSOR, PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
-from .values import Address, Choice, Numbers, Range, Scaled, Switch
+from ...errors import DeviceError, DeviceTimeout
+from ...kit.declare import Refusal, action
+from ...kit.firmware import REPLACES_FIRMWARE, Progress, Upgrade, read_image, upgrading
+from ...kit.values import Address, Choice, Numbers, Range, Scaled, Switch
+from ...ports.failsafe import Failsafe
+from ...ports.serial import Port
+from . import packets as wire
+from .camera import CURSOR, PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
+from .packets import Alarm
 
 _log = logging.getLogger(__name__)
 

@@ -6,13 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..cameras import Ds2tm06, HmTm5x, ds2tm06, hikvision, hm_tm5x
-from ..protocols import hikvision as wire
-from ..protocols.framing import Framer
-from ..protocols.hikvision import Alarm, Packet
-from .module import Module
-from .scene import Celsius
-from .video import VIDEOS, Video, counts, picture, picture_and_counts
+from ...kit.framing import Framer
+from ...kit.scene import Celsius
+from ...kit.simulated import Module
+from ...kit.video import VIDEOS, Video, counts, picture, picture_and_counts
+from . import camera as hikvision
+from . import ds2tm06, hm_tm5x
+from . import packets as wire
+from .ds2tm06 import Ds2tm06
+from .hm_tm5x import HmTm5x
+from .packets import Alarm, Packet
 
 _Actions = dict[tuple[int, ...], tuple[Collection[int], Callable[[int], object]]]
 """By command: the data bytes that it takes, and what it does."""

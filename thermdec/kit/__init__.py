@@ -1,0 +1,1 @@
+"""What a camera module is built from."""

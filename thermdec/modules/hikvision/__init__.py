@@ -1,0 +1,1 @@
+"""Hikvision DS-2TM06 and HIKMICRO HM-TM5X."""

@@ -1,0 +1,1 @@
+"""GST TWIN612 and TWIN612R."""

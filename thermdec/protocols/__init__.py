@@ -1,1 +1,0 @@
-"""Commands to packets and back. No I/O, clock or thread."""

@@ -1,1 +1,0 @@
-"""The camera modules in software."""

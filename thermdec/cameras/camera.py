@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.camera`."""
+
+from ..kit.camera import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.declare`."""
+
+from ..kit.declare import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.modules.hikvision.ds2tm06`."""
+
+from ..modules.hikvision.ds2tm06 import *

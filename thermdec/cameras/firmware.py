@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.firmware`."""
+
+from ..kit.firmware import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.modules.hikvision.camera`."""
+
+from ..modules.hikvision.camera import *

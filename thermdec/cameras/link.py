@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.link`."""
+
+from ..kit.link import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.modules.sd16w.camera`."""
+
+from ..modules.sd16w.camera import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.tables`."""
+
+from ..kit.tables import *

@@ -1,0 +1,3 @@
+"""Another path to `thermdec.modules.twin612.pages`."""
+
+from ..modules.twin612.pages import *

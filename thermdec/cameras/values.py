@@ -1,0 +1,3 @@
+"""Another path to `thermdec.kit.values`."""
+
+from ..kit.values import *

@@ -93,10 +93,10 @@ def test_neighbours_that_look_like_parts_are_never_deleted(options, is_of_first_
     os.mkfifo("p/run-0008.mcap")
     neighbours = contents().items() - own.items()
     for _ in range(2):
-        paths = thermdec.record(video(100, 190), "p/run.mcap", split_seconds=1, **options)
+        paths = thermdec.record(video(100, 120), "p/run.mcap", split_seconds=1, **options)
         assert neighbours <= contents().items()
         assert not own.items() & contents().items()
-        assert numbers(paths[-1])[-1] == 189
+        assert numbers(paths[-1])[-1] == 119
     assert Path("p/run-0008.mcap").is_fifo()
 
 

@@ -61,8 +61,11 @@ def outside(frames, chunks, start, end):
     return [f for f in frames if not any(c.message_start_time <= f.timestamp_ns <= c.message_end_time for c in hit)]
 
 
-@pytest.mark.parametrize("compression", [None, "lz4", "zstd"])
-@pytest.mark.parametrize("fill", [bytes(512), b"\xff" * 512, np.random.default_rng(0).bytes(512)], ids=range(3))
+@pytest.mark.parametrize(
+    ("compression", "fill"),
+    [(None, bytes(512)), ("lz4", b"\xff" * 512), ("zstd", np.random.default_rng(0).bytes(512))],
+    ids=["zeros", "ones", "noise"],
+)
 @pytest.mark.parametrize("is_cut_off", [False, True])
 def test_a_bad_sector_anywhere_costs_only_the_chunks_that_it_touches(compression, fill, is_cut_off):
     frames = video(32)

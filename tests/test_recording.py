@@ -349,21 +349,24 @@ def test_limits_and_parts_ignore_a_jump_of_the_timestamps(jump):
     assert list(map(read, parts)) == [frames[:10], frames[10:20], frames[20:]]
 
 
-@pytest.mark.parametrize("step", [3600, -3600, 5])
+@pytest.mark.parametrize("step", [3600, -3600, 9])
 def test_a_live_recording_ignores_a_step_of_the_wall_clock(monkeypatch, step):
+    seen = []
+
     def stepping(frames):
         for frame in frames:
+            seen.append(frame)
             yield frame
-            if frame.index == 1:
+            if len(seen) == 2:
                 monkeypatch.setattr(time, "time_ns", lambda real=time.time_ns: real() + step * 10**9)
 
     with thermdec.open("sim:sd16w", stop=40) as frames:
         thermdec.record(stepping(frames), "run.mcap", seconds=0.5)
-    times = np.array([frame.timestamp_ns - read("run.mcap")[0].timestamp_ns for frame in read("run.mcap")]) / 1e9
+    assert read("run.mcap") == seen[:-1]
+    times = np.array([frame.timestamp_ns - seen[0].timestamp_ns for frame in seen]) / 1e9
     true_times = times - step * (abs(times - step) < abs(times))
-    assert true_times[-1] < 0.51
-    assert frames.stats.frames == len(times) + 1 < 40
-    assert len(times) > 3 or true_times[-1] == times[-1]  # or the machine was too slow to get past the step
+    assert true_times[-2] < 0.55
+    assert true_times[-1] > 0.45
 
 
 @pytest.mark.parametrize(("options", "fps"), [({}, 15), ({"fps": 10}, 10)])

@@ -128,12 +128,12 @@ class McapBag(Bag):
                 self._guess(record)
         elif isinstance(record, Schema):
             self._schema_types[record.id] = type_named(record.name)
-        elif isinstance(record, Channel) and not (self.knows_all_topics and record.id in self._topics):
+        elif isinstance(record, Channel) and record.id not in self._topics:
             self._topics[record.id] = record.topic
             if record.message_encoding != "cdr":
-                self.types[record.topic] = ""
+                self.types.setdefault(record.topic, "")
             elif record.schema_id in self._schema_types:
-                self.types[record.topic] = self._schema_types[record.schema_id]
+                self.types.setdefault(record.topic, self._schema_types[record.schema_id])
         elif isinstance(record, Metadata) and record.name == ros.METADATA:
             self._learn_metadata(record.metadata)
 

@@ -1,5 +1,6 @@
 """The TWIN612's parameter line: 16-bit words in the byte order of their head."""
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 from libc.string cimport memchr, memcmp
 
@@ -20,6 +21,8 @@ cdef enum:
     HEAD_BYTES = 4
     END = 0x6666
     FILLER = 0xFEFE
+
+cdef object new_tuple = getattr(tuple, "__new__")  # a named tuple's own is written in Python
 
 
 cdef struct Line:
@@ -79,14 +82,23 @@ def find_head(const uint8_t[::1] data, Py_ssize_t start):
     return -1
 
 
-def parse(const uint8_t[::1] data):
+def parse(data, spot_type):
     """Whether the line at the start of `data` is big-endian, and what it reports; None if there is no line.
 
-    Spots are (x, y, degrees).
+    Spots are (x, y, degrees), as the subclass of tuple that is given.
     """
-    if data.shape[0] < 2 * (REFLECTED + 1):
+    cdef Py_buffer view  # a typed memoryview takes longer to set up than the line takes to read
+    PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
+    try:
+        return read(<const uint8_t*>view.buf, view.len, spot_type)
+    finally:
+        PyBuffer_Release(&view)
+
+
+cdef read(const uint8_t* start, Py_ssize_t size, spot_type):
+    if size < 2 * (REFLECTED + 1):
         return None
-    cdef Line line = Line(&data[0], data.shape[0] // 2, data[0] == 0x55)
+    cdef Line line = Line(start, size // 2, start[0] == 0x55)
     if not is_head(line.start) or is_blank(line, HUMIDITY, REFLECTED + 1):
         return None
     line.words = count_data_words(line)
@@ -103,7 +115,7 @@ def parse(const uint8_t[::1] data):
     if not is_blank(line, HOT, min(line.words, MEAN + 1)):
         for name, at in (("hot", HOT), ("cold", COLD), ("cursor", CURSOR)):
             if line.words > at + 2 and word(line, at) != FILLER:
-                fields[name] = (word(line, at), word(line, at + 1), tenths(line, at + 2))
+                fields[name] = new_tuple(spot_type, (word(line, at), word(line, at + 1), tenths(line, at + 2)))
         if line.words > MEAN:
             fields["mean_celsius"] = tenths(line, MEAN)
     return line.big_endian, fields

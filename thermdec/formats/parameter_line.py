@@ -13,6 +13,8 @@ USUAL_ENDS = (59, 42)  # the number of the end word in real lines, and in the ma
 END = 0x6666
 
 _SPOTS = ("hot", "cold", "cursor")
+_WORDS = (np.dtype("<u2"), np.dtype(">u2"))
+_NATIVE_WORD = np.dtype(np.uint16)
 
 
 def parse_parameter_line(data: object) -> Telemetry | None:
@@ -28,20 +30,20 @@ def parse_parameter_line(data: object) -> Telemetry | None:
         FormatError: `data` is no buffer.
     """
     line = as_bytes(data)
-    parsed = parameter_line.parse(line)
+    parsed = parameter_line.parse(line, Spot)
     if parsed is None:
         return None
     big_endian, fields = parsed
-    for name in _SPOTS:
-        if name in fields:
-            fields[name] = Spot(*fields[name])
-    words = np.frombuffer(line, ">u2" if big_endian else "<u2", len(line) // 2).astype(np.uint16)
+    words = np.frombuffer(line, _WORDS[big_endian], len(line) // 2).astype(_NATIVE_WORD)
     return Telemetry(words=words, **fields)
 
 
 def has_a_usual_end(telemetry: Telemetry) -> bool:
     words = telemetry.words
-    return words is not None and END in [words.item(number) for number in USUAL_ENDS if number < len(words)]
+    for number in USUAL_ENDS:  # noqa: SIM110 (a generator would cost a microsecond a frame)
+        if words is not None and number < len(words) and words.item(number) == END:
+            return True
+    return False
 
 
 def drop_false_temperatures(telemetry: Telemetry, frame: Frame) -> None:

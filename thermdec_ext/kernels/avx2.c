@@ -62,8 +62,8 @@ typedef enum { NOTHING, MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
 
 AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_work work)
 {
-    const __m256i keep = BOTH_LANES(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    words = _mm256_shuffle_epi8(words, _mm256_xor_si256(keep, _mm256_set1_epi8(format.big_endian)));
+    const __m256i swap = BOTH_LANES(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14);
+    if (format.big_endian) words = _mm256_shuffle_epi8(words, swap); /* the compiler makes a loop for each case */
     if (work == NOTHING) return words;
     if (work == SHIFT_SIGNED) {
         words = _mm256_sll_epi16(words, _mm_cvtsi32_si128(16 - format.bits - format.shift));

@@ -56,6 +56,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks
 
 docs: $(VENV)/.built
+	$(BIN)/python docs/reference.py
 	$(BIN)/python docs/tables.py
 	$(BIN)/python docs/chart.py
 

@@ -1,9 +1,14 @@
-"""The examples in the README and the docs run."""
+"""The code in the README and the docs runs, their generated parts are fresh, and their links lead somewhere."""
 
+import doctest
+import os
 import re
 import runpy
+import shlex
+import subprocess
 from pathlib import Path
 
+import click
 import pytest
 from click.testing import CliRunner
 
@@ -11,41 +16,116 @@ from thermdec.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLES = [
-    pytest.param(code, id=page.name)
-    for page in PAGES
-    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-]
+LESSONS = ("README.md", "tutorial.md", "recipes.md")  # whose commands run. Those of other pages are only parsed
+STALE = "This is made from the code, and is out of date. Run `make docs`, and commit what changes."
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def examples():
+    """A page's blocks run in order, as a reader would run them. Each recipe must run by itself."""
+    for page in PAGES:
+        for text in re.split(r"^### ", read(page), flags=re.MULTILINE) if page.name == "recipes.md" else [read(page)]:
+            name = text.partition("\n")[0].lstrip("# ")
+            if blocks := [block for block in BLOCK.findall(text) if block[0] in ("python", "pycon", "sh", "console")]:
+                yield pytest.param(page, blocks, id=f"{page.name}: {name}")
+
+
+def commands_in(language, code):
+    """Each command line, with the lines of output that are shown for it."""
+    code = code.replace("\\\n", "")
+    if language == "sh":
+        return [(line, []) for line in code.splitlines()]
+    steps = (step.splitlines() for step in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:])
+    return [(line, shown) for line, *shown in steps]
+
+
+def parse(arguments):
+    command = main.commands[arguments[0]]
+    if isinstance(command, click.Group):  # `ctl`, which parses its flags only as it runs
+        assert arguments[3] in command.commands
+        known = {flag for parameter in command.commands[arguments[3]].params for flag in parameter.opts}
+        assert {word for word in arguments if word.startswith("--")} <= known
+    else:
+        command.make_context(arguments[0], arguments[1:]).close()
+
+
+def run_command(line, shown, may_run):
+    program, *arguments = shlex.split(line, comments=True)
+    if Path(program).name != "thermdec":
+        if may_run and program in ("mkdir", "od") and "&&" not in arguments:  # the others install
+            subprocess.run(line, shell=True, check=True)
+    elif not may_run or "/dev/" in " ".join(arguments) or arguments[0] in ("view", "devices", "demo"):
+        parse(arguments)  # it needs hardware, never ends, or has run already
+    else:
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, f"{line}\n{result.output}"
+        assert [text for text in shown if text != "..." and text not in result.output.splitlines()] == [], result.output
+
+
+def run_session(code, names):
+    session = doctest.DocTestParser().get_doctest(code, {}, "session", None, None)
+    session.globs = names
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session, clear_globs=False).failed == 0
 
 
 @pytest.fixture(scope="module")
-def after_the_demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs")
-    assert CliRunner().invoke(main, ["demo", "-o", str(folder / "thermdec-demo")]).exit_code == 0
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "thermdec-demo"
+    assert CliRunner().invoke(main, ["demo", "-o", os.fspath(folder)]).exit_code == 0
     return folder
 
 
-@pytest.mark.parametrize("code", EXAMPLES)
-def test_example_runs(code, after_the_demo, monkeypatch):
-    monkeypatch.chdir(after_the_demo)
-    exec(code, {})
+@pytest.mark.parametrize(("page", "blocks"), list(examples()))
+def test_example_runs(page, blocks, demo, tmp_path, monkeypatch):
+    (tmp_path / demo.name).symlink_to(demo)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in blocks:
+        if language == "python":
+            exec(code, {})
+        elif language == "pycon":
+            run_session(code, names)
+        else:
+            for line, shown in commands_in(language, code):
+                run_command(line, shown, may_run=page.name in LESSONS)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("name", ["api.md", "commands.md"])
+def test_the_reference_matches_the_code(name):
+    is_fresh = runpy.run_path(str(ROOT / "docs/reference.py"))["pages"]()[name] == read(ROOT / "docs" / name)
+    assert is_fresh, STALE
+
+
+@each_page
 def test_tables_match_the_declarations(page):
-    text = page.read_text()
-    assert runpy.run_path(str(ROOT / "docs/tables.py"))["with_tables"](text) == text, "run `make docs`"
+    assert runpy.run_path(str(ROOT / "docs/tables.py"))["with_tables"](read(page)) == read(page), STALE
 
 
 def test_the_chart_matches_the_table():
     chart = runpy.run_path(str(ROOT / "docs/chart.py"))["chart"]
-    assert chart((ROOT / "docs/performance.md").read_text()) == (ROOT / "docs/speed.svg").read_text(), "run `make docs`"
+    assert chart(read(ROOT / "docs/performance.md")) == read(ROOT / "docs/speed.svg"), STALE
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    """As GitHub makes them: a heading that comes again gets a number."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", read(page)), re.MULTILINE)
+    plain = [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+    return [f"{name}-{repeats}" if (repeats := plain[:at].count(name)) else name for at, name in enumerate(plain)]
+
+
+@each_page
 def test_links_lead_somewhere(page):
-    for target, section in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)", page.read_text()):
-        path = page.parent / target
-        assert path.exists()
-        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if section else [""]
-        assert section in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+    for target, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", BLOCK.sub("", read(page))):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not section or section in anchors(path), f"{target}#{section}"
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in read(PAGES[0])] == []

@@ -274,6 +274,17 @@ def test_the_frames_before_damage_are_read():
             next(frames)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:PIL")
+def test_a_compressed_tiff_that_is_cut_anywhere_gives_no_wrong_page():
+    images = RAW[:, :4, :8]
+    content = PICTURES["TIFF in LZW"](images)
+    for size in range(len(content) // 2, len(content) - 20, 7):
+        frames = []
+        with pytest.raises(FormatError, match="cut off"), thermdec.open(io.BytesIO(content[:size])) as reader:
+            frames.extend(reader)
+        assert has(frames, images[: len(frames)])
+
+
 def exported(images, path):
     plane = "y" if images[0].dtype == np.uint8 else "raw"
     if str(path).endswith(".mkv"):

@@ -19,6 +19,7 @@ from .guard import damage_in
 _MOST_PIXELS = 1 << 26
 _NOT_GREY = "It is {}. Save the camera's values as grey of 8 or 16 bits, as --plane raw or --plane y does."
 _SUBFILE_TYPE, _BITS, _SAMPLE_FORMAT = 254, 258, 339  # TIFF's tags
+_STRIPS, _TILES = (273, 279), (324, 325)  # the tags of their offsets and their sizes
 _PGM_HEADER = re.compile(rb"\s*P([25])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d{1,9})" + rb"\s")
 _LARGEST_PLAIN_PGM = 16 << 20
 _GREY_VIDEO = {"gray": "u1", **{f"gray{bits}le": "<u2" for bits in (9, 10, 12, 14, 16)}, "gray16be": ">u2"}
@@ -76,10 +77,18 @@ def tiff(port: FilePort) -> Array:
                     image.seek(number)
                 except EOFError:
                     return
+                _check_directory(image.tag_v2)
                 if not image.tag_v2.get(_SUBFILE_TYPE, 0) & 1:  # or it is a thumbnail
                     yield _page(image)
 
     return Array(port, pages(), is_picture=True)
+
+
+def _check_directory(tags: Any) -> None:
+    """Of a compressed page whose directory is broken, Pillow gives the pixels of the page before."""
+    has_pixels = any(offsets in tags and sizes in tags for offsets, sizes in (_STRIPS, _TILES))
+    if tags.next == tags.offset or not has_pixels:  # the link to the next one is read last
+        raise ValueError("a page's directory is not whole")
 
 
 def _page(image: Any) -> NDArray[Any]:

@@ -131,3 +131,7 @@ def test_a_dump_that_was_joined_late_is_counted_from_its_first_whole_frame(tmp_p
         with thermdec.open(path, start=start, **options) as frames:
             assert frames.frame_count is None
             assert all(shows(frame, [raw]) for frame, raw in zip(frames, sent[1 + start :], strict=True))
+
+    path.write_bytes(np.pad(np.vstack([sent[0], extra]), ((0, 0), (0, 8))).tobytes() * 6)
+    with pytest.warns(UserWarning, match="--stride 144"), thermdec.open(path, **options) as frames:
+        assert [len(frame.bad_rows) for frame in frames] == [16]

@@ -110,7 +110,12 @@ class Dump(FileSource):
             self._check_size(size)
 
     def _end(self) -> list[Frame]:
-        self.ended, frames = True, self._decoder.flush()
+        self.ended = True
+        why_none = self._decoder.diagnose() if self._locks_on else None
+        frames = self._decoder.flush()
+        if why_none and frames and all(len(frame.bad_rows) == frame.shape[0] for frame in frames):
+            warnings.warn(f"{self.name}: {why_none}", stacklevel=2)  # it says what the spacing of the heads would fit
+            self._size_reported = True
         size = max(self._port.position - self._offset, 0)
         passed_the_end = self._layout and self._skipped and misfit.whole_frames(size, self._layout)
         if (reason := self._decoder.diagnose()) and not passed_the_end:

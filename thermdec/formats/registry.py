@@ -9,6 +9,7 @@ from typing import Any
 from ..buffers import as_bytes
 from ..errors import FormatError, one_of
 from ..frame import Frame
+from ..modules.sd16w import Sd16wDecoder
 from .base import Decoder
 from .bt656.decoder import Bt656Decoder
 from .layout import NAMED_LAYOUTS, Layout, row_bytes
@@ -16,7 +17,6 @@ from .lock import LockingDecoder
 from .parameter_line import HEAD_BYTES
 from .planes import copy_into
 from .raster import RasterDecoder, Unpacker
-from .sd16w import Sd16wDecoder
 
 _SELF_SYNCHRONISING: dict[str, Callable[..., Decoder]] = {"bt656": Bt656Decoder, "sd16w": Sd16wDecoder}
 FORMATS = (*_SELF_SYNCHRONISING, *NAMED_LAYOUTS)

@@ -18,7 +18,7 @@ _FFC_SECONDS = 0.3
 _MIRROR_AXES = {"none": (), "horizontal": (1,), "vertical": (0,), "both": (0, 1)}
 
 
-class Module(ABC):
+class SimulatedModule(ABC):
     """A camera module's behaviour, with no port: packets in, packets out."""
 
     camera: ClassVar[type[Camera[Any]]]

@@ -12,9 +12,9 @@ from ..modules.sd16w.simulator import SimulatedSd16w
 from ..modules.twin612.camera import VideoFormat
 from ..modules.twin612.simulator import SimulatedTwin612
 from ..ports.pty import PseudoTerminal
-from .simulated import Module
+from .simulated import SimulatedModule
 
-MODULES: dict[str, type[Module]] = {
+MODULES: dict[str, type[SimulatedModule]] = {
     module.camera.module: module for module in (SimulatedDs2tm06, SimulatedHmTm5x, SimulatedTwin612, SimulatedSd16w)
 }
 _IDLE = 0.02  # seconds between looks at whether to stop
@@ -40,7 +40,7 @@ class Faults:
 class Simulator:
     """A module in software, made by `thermdec.simulate`. It runs until it is closed, which is like unplugging it."""
 
-    def __init__(self, module: Module, faults: Faults, seed: int) -> None:
+    def __init__(self, module: SimulatedModule, faults: Faults, seed: int) -> None:
         self.faults = faults
         self._module, self._random = module, random.Random(seed)
         self._terminal = PseudoTerminal()

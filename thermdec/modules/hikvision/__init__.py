@@ -1,1 +1,30 @@
-"""Hikvision DS-2TM06 and HIKMICRO HM-TM5X."""
+"""Hikvision DS-2TM06 and HIKMICRO HM-TM5X, and what a related core can be built from."""
+
+from typing import TYPE_CHECKING
+
+from ...formats.layout import Layout
+from ...kit.lazy import on_demand
+from ...kit.module import Module
+
+if TYPE_CHECKING:
+    from .camera import HikvisionCamera, Setting
+    from .ds2tm06 import Ds2tm06
+    from .hm_tm5x import HmTm5x
+    from .packets import Alarm
+    from .simulator import SimulatedHikvision
+else:
+    __getattr__ = on_demand(__name__, "camera", "ds2tm06", "hm_tm5x", "simulator")
+
+__all__ = ["Alarm", "Ds2tm06", "HikvisionCamera", "HmTm5x", "Setting", "SimulatedHikvision"]
+
+YUV_RAW = Layout(640, 512, ("yuv", "raw"), extra_rows=4, telemetry="attached", bits=14)
+
+DS2TM06 = Module(
+    "ds2tm06",
+    camera=f"{__name__}.ds2tm06:Ds2tm06",
+    formats={"ds2tm-yuv-raw": YUV_RAW},
+    frame_rates={"ds2tm-yuv-raw": 50},
+    simulator=f"{__name__}.simulator:SimulatedDs2tm06",
+    traffic=f"{__name__}.traffic:TRAFFIC",
+)
+HM_TM5X = Module("hm-tm5x", camera=f"{__name__}.hm_tm5x:HmTm5x", simulator=f"{__name__}.simulator:SimulatedHmTm5x")

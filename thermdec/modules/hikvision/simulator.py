@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kit.framing import Framer
 from ...kit.scene import Celsius
-from ...kit.simulated import Module
+from ...kit.simulated import SimulatedModule
 from ...kit.video import VIDEOS, Video, counts, picture, picture_and_counts
 from . import camera as hikvision
 from . import ds2tm06, hm_tm5x
@@ -27,7 +27,7 @@ _PERCENTS = dict.fromkeys(("brightness", "contrast", "detail", "spatial_denoise"
 _IDENTITY = {3: "050112", 4: "20140820", 5: "020307", 6: "20240227", 0x0B: "20170101"}
 
 
-class _Hikvision(Module):
+class SimulatedHikvision(SimulatedModule):
     IDENTITY: ClassVar[dict[int, str]]
     CURSOR_STEPS: ClassVar[list[int]]
 
@@ -87,7 +87,7 @@ class _Hikvision(Module):
             self.cursor = (self.cursor + pixels * np.array(_MOVES[direction])).clip(0, _SIZE - 1)
 
 
-class SimulatedHmTm5x(_Hikvision):
+class SimulatedHmTm5x(SimulatedHikvision):
     camera = HmTm5x
     DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {"shutter_interval": 10, "shutter_mode": "auto"}
     IDENTITY = _IDENTITY | {2: b"TM5-S".hex(), 0x0C: "00000005"}
@@ -123,7 +123,7 @@ class SimulatedHmTm5x(_Hikvision):
         return self.video.pack(picture(scene, self.settings["palette"]))
 
 
-class SimulatedDs2tm06(_Hikvision):
+class SimulatedDs2tm06(SimulatedHikvision):
     camera = Ds2tm06
     DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {
         "shutter_interval": 10,

@@ -1,1 +1,24 @@
 """Dali SD16W."""
+
+from typing import TYPE_CHECKING
+
+from ...formats.sd16w import Sd16wDecoder
+from ...kit.lazy import on_demand
+from ...kit.module import Module
+
+if TYPE_CHECKING:
+    from .camera import Sd16w
+else:
+    __getattr__ = on_demand(__name__, "camera")
+
+__all__ = ["Sd16w", "Sd16wDecoder"]
+
+SD16W = Module(
+    "sd16w",
+    camera=f"{__name__}.camera:Sd16w",
+    formats={"sd16w": Sd16wDecoder},
+    frame_rates={"sd16w": 15},
+    simulator=f"{__name__}.simulator:SimulatedSd16w",
+    sources=f"{__name__}.sources:SOURCES",
+    traffic=f"{__name__}.traffic:TRAFFIC",
+)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from ...kit.framing import Framer
 from ...kit.packing import sd16w_packet
 from ...kit.scene import Celsius
-from ...kit.simulated import Module
+from ...kit.simulated import SimulatedModule
 from ...kit.video import VIDEOS, Video, sd16w_frame
 from . import camera as sd16w
 from . import packets as wire
@@ -16,7 +16,7 @@ from .packets import HEIGHT, WIDTH, Packet
 _TRAILER = sd16w_packet(wire.TRAILER, bytes(2))
 
 
-class SimulatedSd16w(Module):
+class SimulatedSd16w(SimulatedModule):
     """It answers nothing but an upgrade and, after the next frame, `start`. A bad packet is ignored."""
 
     camera = Sd16w

@@ -172,3 +172,6 @@ class SpiDevice(_Sd16wDevice):
             "INT does not rise. Check the module's power, int_line, that NSS is tied high, and that its RX is "
             f"wired to {self._port.name}."
         )
+
+
+SOURCES = {"serial": UartDevice, "spi": SpiDevice}

@@ -8,7 +8,7 @@ from ...frame import Spot, Telemetry
 from ...kit.framing import Framer
 from ...kit.packing import parameter_line
 from ...kit.scene import Celsius
-from ...kit.simulated import Module
+from ...kit.simulated import SimulatedModule
 from ...kit.video import VIDEOS, Video, counts, picture_and_counts, spots
 from . import camera as twin612
 from . import packets as wire
@@ -26,7 +26,7 @@ _NEEDS = {
 _FPS = {"50/60": (50, 60), "25/30": (25, 30), "9": (9, 9)}
 
 
-class SimulatedTwin612(Module):
+class SimulatedTwin612(SimulatedModule):
     """The manual has no way to refuse a request, so one that is not valid is answered with "resend"."""
 
     camera = Twin612

@@ -1,0 +1,91 @@
+"""All that thermdec knows of one camera module, as one value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from ..errors import SettingError
+from ..formats.base import Decoder
+from ..formats.layout import Layout
+
+if TYPE_CHECKING:
+    from .camera import Camera
+    from .simulated import SimulatedModule
+    from .source import Device
+    from .traffic import Traffic
+
+_Part = TypeVar("_Part")
+
+
+class Module:
+    """A camera module, for the registry. A package offers one through the entry point `thermdec.modules`.
+
+    `camera`, `simulator`, `sources` and `traffic` may each be given as "package.file:name", and are then imported
+    when they are first used.
+
+    Args:
+        name: What `connect`, `simulate` and the commands call it.
+        camera: Its settings and actions.
+        formats: Its video, by name: a Layout, or the class of a Decoder whose keywords are the format's options.
+        frame_rates: Frames a second, for those of its formats that always have the same rate.
+        simulator: The module in software.
+        sources: How its video is read from a "serial" or an "spi" node, if it sends it that way.
+        traffic: How `probe` names the packets in a log of its control line.
+
+    Raises:
+        SettingError: The name is no word, a format is no Layout or Decoder, or a rate has no format.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        camera: type[Camera[Any]] | str | None = None,
+        formats: Mapping[str, Layout | type[Decoder]] | None = None,
+        frame_rates: Mapping[str, float] | None = None,
+        simulator: type[SimulatedModule] | str | None = None,
+        sources: Mapping[str, type[Device]] | str | None = None,
+        traffic: Traffic | str | None = None,
+    ) -> None:
+        self.name = name
+        self.formats = dict(formats or {})
+        self.frame_rates = dict(frame_rates or {})
+        self._camera = camera
+        self._simulator = simulator
+        self._sources = sources
+        self._traffic = traffic
+        for word in (name, *self.formats):
+            if not (isinstance(word, str) and word[:1].isalnum() and word.split() == [word]):
+                raise SettingError(f"A module or its format cannot be called {word!r}. Give a word, such as 'fifth'.")
+        for word, format in self.formats.items():
+            if not (isinstance(format, Layout) or (isinstance(format, type) and issubclass(format, Decoder))):
+                raise SettingError(f"The format {word} cannot be {format!r}. Give a Layout, or a subclass of Decoder.")
+        for word, rate in self.frame_rates.items():
+            if word not in self.formats or not rate > 0:
+                raise SettingError(f"frame_rates cannot hold {word!r}: {rate!r}. Give a format of {name} and its rate.")
+
+    @property
+    def camera(self) -> type[Camera[Any]] | None:
+        """The class that `connect` makes, if the module can be controlled."""
+        return _imported(self._camera)
+
+    @property
+    def simulator(self) -> type[SimulatedModule] | None:
+        """The class that `simulate` runs, if there is one."""
+        return _imported(self._simulator)
+
+    @property
+    def sources(self) -> Mapping[str, type[Device]]:
+        """The classes that `open` reads its video with, by kind of node."""
+        return _imported(self._sources) or {}
+
+    @property
+    def traffic(self) -> Traffic | None:
+        """What names its packets for `probe`, if anything does."""
+        return _imported(self._traffic)
+
+
+def _imported(part: _Part | str) -> _Part:
+    return cast(_Part, resolve_name(part)) if isinstance(part, str) else part

@@ -1,0 +1,61 @@
+"""Names the packets in a log of the control line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...kit.declare import settings_of
+from ...kit.traffic import Traffic, meanings
+from . import camera, ds2tm06, hm_tm5x
+from . import packets as wire
+
+_COMMANDS: dict[tuple[int, ...], str] = {
+    camera.FFC: "ffc",
+    camera.BACKGROUND: "background_correction",
+    camera.SAVE: "save",
+    camera.FACTORY_RESET: "factory_reset",
+    camera.CURSOR: "cursor",
+    hm_tm5x.VIGNETTING: "vignetting_correction",
+    hm_tm5x.STARTUP: "is_ready",
+    hm_tm5x.STARTUP_REPLY: "is_ready",
+    ds2tm06.BAUD: "set_baudrate",
+    ds2tm06.MENU: "press",
+    ds2tm06.AUTOFOCUS: "autofocus",
+    wire.ALARMS: "alarms",
+    **{command: f"move_{motor}" for motor, command in ds2tm06.MOTORS.items()},
+    **{(0x74, at): name for name, (at, *_) in hm_tm5x.HmTm5x._IDENTITY.items()},
+    (0x74, 0x0B): "calibration_date or manufacture_date",
+    (0x74, 0x0C): "isp_version or hardware_date",
+    **{
+        (getattr(wire, f"UPGRADE_{step.upper()}"),): f"upgrade {step}"
+        for step in ("baud", "start", "confirm", "address", "size", "data", "end", "quit")
+    },
+}
+_SETTINGS: list[Any] = [*settings_of(ds2tm06.Ds2tm06).values(), *settings_of(hm_tm5x.HmTm5x).values()]
+
+
+def _parse(stream: bytes, at: int) -> Any:
+    reply = wire.parse_reply(stream, at)
+    return reply if isinstance(reply, tuple) else wire.parse_request(stream, at)
+
+
+def _describe(packets: list[Any]) -> Iterator[str]:
+    was_read = set()
+    for command, flag, data in packets:
+        settings = [s for s in _SETTINGS if s.command == command and command not in _COMMANDS]
+        name = settings[0].name if settings else _COMMANDS.get(command, f"command {bytes(command).hex('/')}")
+        value = meanings(settings, int.from_bytes(data, "big")) if settings else data[:16].hex(" ").upper()
+        if flag == wire.READ:
+            was_read.add(command)
+            yield f"> get {name}"
+        elif flag == wire.WRITE:
+            was_read.discard(command)
+            yield f"> set {name} = {value}" if settings else f"> {name} {value}"
+        elif flag == wire.ERROR:
+            yield f"< {name}: {camera.ERRORS.get(data, 'error')}"
+        elif command in was_read or data not in (b"", wire.RECEIVED, wire.FAILED):
+            yield f"< {name} = {value}"
+        else:
+            yield f"< {name}: {'failed' if data == wire.FAILED else 'received'}"
+
+
+TRAFFIC = Traffic("a DS-2TM06 or HM-TM5X", wire.HEADS, _parse, _describe)

@@ -1,0 +1,40 @@
+"""Names the packets in a log of the control line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...kit.declare import settings_of
+from ...kit.traffic import Traffic, meanings
+from . import camera
+from . import packets as wire
+
+_COMMANDS = {
+    camera.FFC: "ffc",
+    camera.OFFSET: "calibrate_offset",
+    camera.ADD_DEFECT: "add_defective_pixel",
+    camera.SAVE_DEFECTS: "save_defective_pixels",
+    camera.RESET: "reset",
+    camera.UPGRADE_START: "upgrade start",
+    camera.UPGRADE_DATA: "upgrade data",
+    camera.UPGRADE_DONE: "upgrade done",
+    wire.SENSOR: "sensor temperature",
+    wire.SPOTS: "spots",
+}
+_SETTINGS: list[Any] = list(settings_of(camera.Sd16w).values())
+
+
+def _describe(packets: list[Any]) -> Iterator[str]:
+    for command, data in packets:
+        settings = [setting for setting in _SETTINGS if setting.command == command]
+        if settings:
+            yield f"> set {settings[0].name} = {meanings(settings, int.from_bytes(data, 'big'))}"
+        elif command == camera.RUN:
+            version = f"< version {' '.join(wire.version_fields(data))}"
+            yield {camera.ON: "> start", camera.OFF: "> stop"}.get(data, version)
+        else:
+            arrow = "<" if not data or command in (wire.SENSOR, wire.SPOTS) else ">"
+            name = _COMMANDS.get(command, f"command {command:02X}")
+            yield f"{arrow} {name} {data[:16].hex(' ').upper()}".strip()
+
+
+TRAFFIC = Traffic("an SD16W", wire.HEADS, wire.parse, _describe)

@@ -1,0 +1,47 @@
+"""Names the packets in a log of the control line."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from ...kit.declare import settings_of
+from ...kit.traffic import Traffic, meanings
+from . import camera
+from . import packets as wire
+from . import pages as registers
+
+_PAGES = {name.lower(): pages for name, pages in vars(registers).items() if isinstance(pages, registers.Pages)}
+_SETTINGS: list[Any] = list(settings_of(camera.Twin612).values())
+
+
+def _describe(packets: list[Any]) -> Iterator[str]:
+    for body in packets:
+        page, is_request = tuple(body[:2]), len(body) == wire.REQUEST_SIZE
+        text = f"{'>' if is_request else '<'} {body[:8].hex(' ').upper()}"
+        title = next((name for name, pages in _PAGES.items() if page in (pages.query, pages.write)), "unknown")
+        if len(body) == 1:
+            with suppress(ValueError):
+                text = f"< {wire.Status(body[0]).name.lower().replace('_', ' ')}"
+        elif not is_request:
+            text = f"< the {title} page"
+        elif body[2] == wire.QUERY:
+            text = f"> get the {title} page"
+        else:
+            text = _describe_write(page, body[2], int.from_bytes(body[3:], "big")) or text
+        yield text
+
+
+def _describe_write(page: tuple[int, ...], option: int, value: int) -> str | None:
+    if (page, option) == (registers.SHUTTER.write, camera.SHUTTER_OPTION):
+        return "> open_shutter" if value else "> close_shutter"
+    steps = [name for name, step in camera.STEPS.items() if (step.pages.write, step.option) == (page, option)]
+    for setting in _SETTINGS:
+        word = option - setting.option
+        if setting.pages.write == page and setting.option and 0 <= word < (setting.size + 1) // 2:
+            if setting.size > 2:
+                return f"> set {setting.name.rstrip('_1')} {('x', 'y', 'width', 'height')[word]} = {value}"
+            return f"> set {setting.name} = {meanings([setting], value & 0xFFFF)}"
+    return f"> {steps[0]}" if steps else None
+
+
+TRAFFIC = Traffic("a TWIN612", wire.HEADS, wire.parse, _describe)

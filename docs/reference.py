@@ -85,8 +85,8 @@ def attributes(cls: type) -> dict[str, str]:
 
 
 def is_constructed(cls: type) -> bool:
-    """Whether users call the class themselves."""
-    return not issubclass(cls, Exception) and not re.search(r"Made\s+by", cls.__doc__ or "")
+    """Whether users call the class themselves. One that they do not call says what it is "Made by"."""
+    return not issubclass(cls, Exception) and not any(re.search(r"Made\s+by", str(one.__doc__)) for one in cls.__mro__)
 
 
 def parameters(function: Any) -> list[inspect.Parameter]:

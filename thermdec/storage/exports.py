@@ -217,7 +217,7 @@ def export(
     Args:
         frames: One frame, a reader, or any other iterable of frames.
         path: Its ending picks the type: .npy, .png (the first frame), .tiff, .csv, .mp4, .mkv, or none for a folder
-            of PNGs.
+            of PNGs. With None, only the telemetry is written.
         plane: "raw", "y", "cb", "cr", "celsius" or "rgb". By default rgb for PNG and MP4, celsius for CSV, and else
             raw, or y if there is none.
         telemetry: A .csv or .jsonl file, which gets a line a frame.
@@ -233,9 +233,9 @@ def export(
         The number of frames that were written.
 
     Raises:
-        FormatError: The ending or the plane does not fit the frames, or their shape or type changes in a file that
-            holds only one.
-        SettingError: An option has a value that it cannot take.
+        FormatError: The ending, the plane, the palette or the gain is unknown or does not fit the frames; no frame
+            gives the degrees that were asked for; or the shape or type changes in a file that holds only one.
+        SettingError: `fps` is out of range.
         DeviceError: A file may not be replaced, the disk fails, or the extra `video` is missing.
     """
     if fps is not None:

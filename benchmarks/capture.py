@@ -14,11 +14,10 @@ from statistics import median
 import numpy as np
 
 import thermdec
-from thermdec.kit.video import VIDEOS
 
 from . import report
 from .memory import status_bytes
-from .streams import stream_of
+from .streams import VIDEOS, stream_of
 
 
 def send(descriptor: int, frame: bytes, fps: int, count: int, piece: int) -> None:

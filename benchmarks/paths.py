@@ -9,10 +9,9 @@ from pathlib import Path
 from statistics import median
 
 import thermdec
-from thermdec.kit.video import VIDEOS
 
 from . import report
-from .streams import stream_of
+from .streams import VIDEOS, stream_of
 
 FILE_SIZE = 300_000_000
 MOST_IMPORT = 0.030

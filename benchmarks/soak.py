@@ -16,10 +16,10 @@ from statistics import median
 import numpy as np
 
 import thermdec
-from thermdec.kit.video import VIDEOS
 
 from . import report
 from .memory import in_a_new_process, status_bytes
+from .streams import VIDEOS
 
 FRAMES, ROUNDS, SAMPLES = 1_000_000, 1000, 100
 LEEWAY = 2 << 20

@@ -1,6 +1,8 @@
 """What the benchmarks decode."""
 
-from thermdec.kit.video import VIDEOS
+from thermdec.modules.streams import all_videos
+
+VIDEOS = all_videos()
 
 
 def stream_of(name: str) -> bytes:

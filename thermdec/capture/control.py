@@ -10,9 +10,11 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ..errors import SettingError, check_number, one_of
+from ..modules import find_module
 
 if TYPE_CHECKING:
     from ..kit.camera import Camera
+    from ..kit.simulated import SimulatedModule
     from ..kit.simulator import Simulator
     from ..modules.hikvision.ds2tm06 import Ds2tm06
     from ..modules.hikvision.hm_tm5x import HmTm5x
@@ -23,11 +25,17 @@ _Path = str | os.PathLike[str]
 
 
 def camera_class(module: str) -> type[Camera[Any]]:
-    from ..cameras import CAMERAS
+    from ..cameras import CAMERAS  # to which a program may have added its own class
 
-    if not isinstance(module, str) or module not in CAMERAS:
-        raise SettingError(one_of("The module", module, CAMERAS))
-    return CAMERAS[module]
+    if camera := (isinstance(module, str) and CAMERAS.get(module)) or find_module(module).camera:
+        return camera
+    raise SettingError(f"The module {module} has only video formats, and no camera class to control it with.")
+
+
+def simulator_class(module: str) -> type[SimulatedModule]:
+    if simulator := find_module(module).simulator:
+        return simulator
+    raise SettingError(f"The module {module} has no simulator. Use a real one, or a capture of its video.")
 
 
 @overload
@@ -56,7 +64,7 @@ def connect(
     """Open a module's serial port, and send nothing yet.
 
     Args:
-        module: "ds2tm06", "hm-tm5x", "twin612" or "sd16w".
+        module: "ds2tm06", "hm-tm5x", "twin612", "sd16w", or that of a plug-in.
         port: A path, or "sim" for a simulated module that ends with the camera.
         timeout: Seconds to wait for a reply.
         baudrate: If it is not the module's usual one.
@@ -87,19 +95,30 @@ def connect(
 
 
 def simulate(module: str, *, seed: int = 0, **options: Any) -> Simulator:
-    """Run a module in software on a pseudo-terminal. Use it in `with`, and connect to its `.port`.
+    """Run a module in software on a pseudo-terminal.
 
-    The options are the fields of its `.faults` (`drop`, `drop_requests`, `corrupt`, `delay`, `echo`), `startup` in
-    seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the observation type.
+    Args:
+        module: Its name, as for `connect`.
+        seed: The same seed gives the same faults.
+        **options: The fields of its `faults` (`drop`, `drop_requests`, `corrupt`, `delay`, `echo`), and the module's
+            own: `startup` in seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the observation type.
+
+    Returns:
+        The simulator. Use it in `with`, and connect to its `port`.
+
+    Raises:
+        SettingError: The module is unknown or has no simulator, or an option is not valid.
+        DeviceError: The system has no pseudo-terminal to give.
     """
-    from ..kit.simulator import MODULES, Faults, Simulator
+    from ..kit.simulator import Faults, Simulator
 
-    module_type = MODULES[camera_class(module).module]
+    module_type = simulator_class(module)
     fault_names = [field.name for field in fields(Faults)]
-    known = [*fault_names, *inspect.signature(module_type).parameters]
+    own = inspect.signature(module_type).parameters
     for name, value in options.items():
-        if name not in known:
-            raise SettingError(one_of(f"An option of a simulated {module}", name, known))
-        check_number(name, value, 0, math.inf if name in ("delay", "startup") else 1)
+        if name in fault_names:
+            check_number(name, value, 0, math.inf if name == "delay" else 1)
+        elif name not in own:
+            raise SettingError(one_of(f"An option of a simulated {module}", name, [*fault_names, *own]))
     faults = Faults(**{name: options.pop(name) for name in fault_names if name in options})
     return Simulator(module_type(**options), faults, seed)

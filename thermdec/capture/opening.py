@@ -221,13 +221,6 @@ def _device(source: Sources, format: str | Layout | None, options: dict[str, Any
     kind = path if isinstance(source, str) and source.startswith("sim:") else nodes.kind_of(path)
     if kind is None:
         return None
-    from ..modules.sd16w.sources import SpiDevice, UartDevice
-    from .simulated import SimulatedUart, SimulatedVideo
-    from .video import VideoDevice
+    from .devices import device_for
 
-    devices: dict[str, Any] = {"video": VideoDevice, "serial": UartDevice, "spi": SpiDevice, "sim:sd16w": SimulatedUart}
-    device = devices.get(kind, SimulatedVideo)
-    own = {name: options.get(name, default) for name, default in device.OPTIONS.items()}
-    others = {name: value for name, value in options.items() if name not in own}
-    made: Device = device(path, _needed(format, path) if kind == "video" else format, others, **own)
-    return made
+    return device_for(kind, path, _needed(format, path) if kind == "video" else format, options)

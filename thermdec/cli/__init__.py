@@ -78,4 +78,4 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="thermdec")
 def main() -> None:
-    """Decode the video of DS-2TM06, HM-TM5X, TWIN612 and SD16W thermal camera modules, and control them."""
+    """Decode the video of thermal camera modules, and control them."""

@@ -7,7 +7,7 @@ import click
 
 from thermdec_ext.rows import simd
 
-from ..kit.video import VIDEOS
+from ..modules.streams import all_videos
 from .output import json_option, print_json, print_table
 from .timing import time_decoding
 
@@ -26,7 +26,7 @@ def bench(rounds: int, as_json: bool) -> None:
 
 def measure(rounds: int) -> list[dict[str, Any]]:
     results = []
-    for name, video in VIDEOS.items():
+    for name, video in all_videos().items():
         seconds = time_decoding(video, rounds)
         results.append(
             {

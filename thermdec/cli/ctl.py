@@ -19,7 +19,7 @@ from .output import print_json, print_table, warn
 
 @click.group(cls=TargetGroup, subcommand_metavar="MODULE PORT COMMAND [ARGUMENTS]")
 def ctl() -> None:
-    """Control a module: ds2tm06, hm-tm5x, twin612 or sd16w. PORT is a path, or sim for a simulated one.
+    """Control a module. PORT is a path, or sim for a simulated one.
 
     `thermdec ctl COMMAND --help` shows a command's options, which may stand before or after it.
     """
@@ -121,9 +121,9 @@ def apply(target: Target, file: str, save: bool, verify: bool) -> None:
 
 @ctl.command(cls=TargetCommand)
 @click.argument("file")
-@click.option("--address", help="ds2tm06: the flash address, as 0x and hex digits, or in decimal with no leading zero.")
-@click.option("--chunk-size", help="ds2tm06: bytes in a packet.")
-@click.option("--restart", is_flag=True, help="ds2tm06: the module is still in upgrade mode.")
+@click.option("--address", help="The flash address, if it needs one: 0x and hex, or decimal with no leading zero.")
+@click.option("--chunk-size", help="Bytes in a packet, if the module lets you choose.")
+@click.option("--restart", is_flag=True, help="The module is still in upgrade mode, if it has one.")
 def upgrade(target: Target, file: str, **flags: Any) -> None:
     """Replace the firmware."""
     module = target.camera.module

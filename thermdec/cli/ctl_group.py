@@ -8,16 +8,16 @@ from typing import Any
 
 import click
 
-from ..cameras import CAMERAS
-from ..capture.control import connect
+from ..capture.control import camera_class, connect
 from ..errors import one_of
 from ..kit.camera import Camera
 from ..safe_files import Inputs
+from .choices import MODULE
 
-_ARGUMENTS = [click.Argument(["module"], type=click.Choice(list(CAMERAS)), metavar="MODULE"), click.Argument(["port"])]
+_ARGUMENTS = [click.Argument(["module"], type=MODULE, metavar="MODULE"), click.Argument(["port"])]
 _OPTIONS = [
     click.Option(["--timeout"], type=float, default=1.0, show_default=True, help="Seconds to wait for a reply."),
-    click.Option(["--baudrate"], type=int, help="If not the module's usual one. An SD16W in SPI mode needs 115200."),
+    click.Option(["--baudrate"], type=int, help="If not the module's usual one. With its video on SPI, 115200."),
     click.Option(["--exclusive/--no-exclusive"], default=True, help="Lock the port, and heed another program's lock."),
     click.Option(["-y", "--yes"], is_flag=True, help="Do not ask before what cannot be undone."),
     click.Option(["-v", "--verbose"], is_flag=True, help="Show the packets."),
@@ -40,7 +40,7 @@ class Target:
 
     @property
     def camera(self) -> type[Camera[Any]]:
-        return CAMERAS[self.module]
+        return camera_class(self.module)
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -105,6 +105,8 @@ class TargetGroup(click.Group):
         return list(self.commands)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Modules"):
+            formatter.write_text(", ".join(MODULE.choices))
         with formatter.section("Options of every command"):
             records = [option.get_help_record(ctx) for option in (*_OPTIONS, *self.get_params(ctx))]
             formatter.write_dl([record for record in records if record])

@@ -85,7 +85,7 @@ class _Watched:
 @click.option(
     "--plane",
     type=click.Choice(Writer.planes),
-    help="What to write. A TWIN612R's celsius is an estimate. "
+    help="What to write. Celsius from a frame's own spots is an estimate. "
     "[default: rgb for PNG and MP4, celsius for CSV, else raw or y]",
 )
 @click.option("--telemetry", "telemetry_file", metavar="FILE", help="Write the telemetry to a .csv or .jsonl file.")

@@ -10,7 +10,8 @@ from ..capture import opening
 from ..formats.options import as_flags
 from ..frame import Frame
 from ..imaging.render import render
-from ..kit.video import VIDEOS, Video
+from ..kit.video import Video
+from ..modules.streams import all_videos
 from ..safe_files import refuse_address, refuse_existing, write_file, writing
 from ..storage.writers import write_png
 from .bench import measure, report
@@ -34,7 +35,7 @@ def demo(folder: Path) -> None:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     click.echo(f"Made {_FRAMES} frames of a generated scene for each module. To decode them yourself:\n")
-    for name, video in VIDEOS.items():
+    for name, video in all_videos().items():
         capture = folder / f"{name}.bin"
         frame = _there_and_back(video, capture)
         write_png(capture.with_suffix(".png"), render(frame, palette="iron", agc="minmax", bar=True, spots=True))

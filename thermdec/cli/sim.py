@@ -7,15 +7,15 @@ from typing import Any
 
 import click
 
-from ..cameras import CAMERAS
 from ..capture.control import simulate
 from ..formats.options import as_flags
 from ..kit.simulator import Simulator
 from ..safe_files import refuse_existing, writing
+from .choices import MODULE
 
 
 @click.command()
-@click.argument("module", type=click.Choice(list(CAMERAS)))
+@click.argument("module", type=MODULE)
 @click.option("--video", type=click.Path(path_type=Path), help="Write its video to a new file or a named pipe.")
 @click.option("--drop", type=float, help="The chance, 0 to 1, that a reply is lost.")
 @click.option("--drop-requests", type=float, help="The chance that a request is lost.")
@@ -23,8 +23,8 @@ from ..safe_files import refuse_existing, writing
 @click.option("--delay", type=float, help="Seconds before each reply.")
 @click.option("--echo", is_flag=True, help="Send the host's bytes back to it.")
 @click.option("--seed", type=int, default=0, help="The same seed gives the same faults.")
-@click.option("--startup", type=float, help="hm-tm5x: seconds until it is ready.")
-@click.option("--thermography/--observation", default=None, help="twin612: which type it is.")
+@click.option("--startup", type=float, help="Seconds until it is ready, if it simulates its start.")
+@click.option("--thermography/--observation", default=None, help="Which type it is, if it comes in these two.")
 def sim(module: str, video: Path | None, **options: Any) -> None:
     """Run a simulated module, and print its port. Ctrl-C ends it."""
     if video:

@@ -6,15 +6,14 @@ from typing import Any
 
 import click
 
-from ..cameras import CAMERAS
 from ..capture.control import connect
 from ..errors import DeviceError, missing_extra
 from ..imaging.calibration import Calibration
+from ..modules import owner_of
 from ..ports import nodes
+from .choices import MODULE
 from .decode import calibration_option
 from .source_flags import open_source, source_flags
-
-_MODULES_BY_FORMAT = {"ds2tm": "ds2tm06", "twin612": "twin612"}
 
 
 @click.command()
@@ -23,7 +22,7 @@ _MODULES_BY_FORMAT = {"ds2tm": "ds2tm06", "twin612": "twin612"}
     "--host", default="127.0.0.1", show_default=True, help="The address to listen on. Any other needs a token."
 )
 @click.option("--port", type=click.IntRange(0, 65535), default=8612, show_default=True, help="0 takes a free one.")
-@click.option("--module", type=click.Choice(list(CAMERAS)), help="The module at --control, if the format does not say.")
+@click.option("--module", type=MODULE, help="The module at --control, if the format does not say.")
 @click.option(
     "--folder",
     type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
@@ -44,7 +43,8 @@ def view(
 
     kind = nodes.kind_of(source)
     control = flags.pop("control") if kind != "spi" else None
-    module = module or _MODULES_BY_FORMAT.get((flags["format"] or "").partition("-")[0])
+    if control and not module and flags["format"] and (owner := owner_of(flags["format"])):
+        module = owner.name
     if control and not module:
         raise click.UsageError("Say which module is at --control, with --module.")
     if flags["reconnect"] is None:

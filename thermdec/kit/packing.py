@@ -1,6 +1,5 @@
 """Frames to the bytes that a module sends: the inverse of `formats`."""
 
-import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ from numpy.typing import NDArray
 
 from ..formats.layout import Layout, plane_offsets, row_pitch
 from ..frame import Frame, Spot, Telemetry
-from ..modules.sd16w import packets as sd16w
 
 
 class Timing(NamedTuple):
@@ -19,7 +17,6 @@ class Timing(NamedTuple):
 
 
 PAL = Timing(280, ((0, 1, 22), (0, 0, 288), (0, 1, 2), (1, 1, 23), (1, 0, 288), (1, 1, 2)))
-TWIN612_PROGRESSIVE = Timing(64, ((0, 1, 20), (0, 0, 512), (0, 1, 4)))
 
 
 def _packed_422(frame: Frame, luma_first: bool) -> NDArray[np.uint8]:
@@ -56,6 +53,8 @@ def pack_raster(frame: Frame, layout: Layout) -> bytes:
 
     if "yuv" in offsets:
         put(offsets["yuv"], _packed_422(frame, layout.order == "yuyv" if layout.order else big_endian))
+    if "grey" in offsets:
+        put(offsets["grey"], frame.planes["y"])
     if "raw" in offsets:
         put(offsets["raw"], (frame.planes["raw"] << layout.shift).astype(word).view(np.uint8))
     if layout.telemetry and frame.telemetry and frame.telemetry.words is not None:
@@ -64,7 +63,7 @@ def pack_raster(frame: Frame, layout: Layout) -> bytes:
     return data.tobytes()
 
 
-def _spot_values(spot: Spot | None, offset: int = 0) -> tuple[int, int, int]:
+def spot_values(spot: Spot | None, offset: int = 0) -> tuple[int, int, int]:
     return (spot.x, spot.y, round(10 * (spot.celsius or 0)) + offset) if spot else (0, 0, offset)
 
 
@@ -80,22 +79,5 @@ def parameter_line(telemetry: Telemetry) -> NDArray[np.uint16]:
     }
     for number, (value, scale) in scaled.items():
         words[number] = round(scale * (value or 0))
-    words[44:53] = [value for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) for value in _spot_values(spot)]
+    words[44:53] = [value for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) for value in spot_values(spot)]
     return words.astype(np.uint16)
-
-
-def sd16w_packet(command: int, data: bytes = b"") -> bytes:
-    """A packet as the module sends it, with zero for both CRCs."""
-    return sd16w.HEAD + struct.pack(">BBHH", 0, command, len(data), 0) + data + b"\0\0" + sd16w.END
-
-
-def pack_sd16w(frame: Frame) -> bytes:
-    kind = sd16w.GREY_ROW if frame.raw_kind == "sd16w-grey" else sd16w.TEMPERATURE_ROW
-    rows = frame.planes["raw"].astype(">u2")
-    packets = [sd16w_packet(kind, bytes([number]) + row.tobytes()) for number, row in enumerate(rows)]
-    if telemetry := frame.telemetry:
-        sensor = round((190.64 - (telemetry.sensor_celsius or 0)) / 0.02164)
-        spots = (telemetry.hot, telemetry.center, telemetry.cold, telemetry.cursor)
-        packets.append(sd16w_packet(sd16w.SENSOR, struct.pack(">H6x", sensor)))
-        packets.append(sd16w_packet(sd16w.SPOTS, b"".join(struct.pack(">BBH", *_spot_values(s, 1000)) for s in spots)))
-    return b"".join(packets)

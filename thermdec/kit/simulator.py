@@ -7,16 +7,10 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from ..modules.hikvision.simulator import SimulatedDs2tm06, SimulatedHmTm5x
-from ..modules.sd16w.simulator import SimulatedSd16w
-from ..modules.twin612.camera import VideoFormat
-from ..modules.twin612.simulator import SimulatedTwin612
 from ..ports.pty import PseudoTerminal
 from .simulated import SimulatedModule
+from .video import VideoFormat
 
-MODULES: dict[str, type[SimulatedModule]] = {
-    module.camera.module: module for module in (SimulatedDs2tm06, SimulatedHmTm5x, SimulatedTwin612, SimulatedSd16w)
-}
 _IDLE = 0.02  # seconds between looks at whether to stop
 _BACKLOG = 100_000  # bytes that nobody has read, beyond which frames are lost as on a real line
 
@@ -38,7 +32,11 @@ class Faults:
 
 
 class Simulator:
-    """A module in software, made by `thermdec.simulate`. It runs until it is closed, which is like unplugging it."""
+    """A module in software. Made by `thermdec.simulate`; it runs until it is closed, which is like unplugging it.
+
+    Attributes:
+        faults: How its line misbehaves.
+    """
 
     def __init__(self, module: SimulatedModule, faults: Faults, seed: int) -> None:
         self.faults = faults
@@ -85,15 +83,21 @@ class Simulator:
         return VideoFormat(video.format, dict(video.options))
 
     @property
-    def fps(self) -> int:
+    def fps(self) -> float:
+        """Frames a second of its video, as it is set."""
         return self._module.video.fps
 
     def next_frame(self) -> bytes:
-        """The next frame of video as the module would send it; empty while its video is off."""
+        """Take the next frame of video.
+
+        Returns:
+            Its bytes as the module would send them; none while its video is off.
+        """
         with self._lock:
             return self._module.next_frame() if self._module.is_sending else b""
 
     def close(self) -> None:
+        """End it. A camera that is connected to it loses its port."""
         self._closing.set()
         self._thread.join()
 

@@ -44,6 +44,9 @@ class Device(Source):
     OPTIONS: ClassVar[dict[str, Any]]
     """The options of `open` that are this kind of device's own, with their defaults."""
 
+    simulator: Any = None
+    """What it reads, if that is a Simulator, which then ends with it."""
+
     @abstractmethod
     def connect(self) -> None: ...
 
@@ -53,3 +56,5 @@ class Device(Source):
 
     def close(self) -> None:
         self.disconnect()
+        if self.simulator:
+            self.simulator.close()

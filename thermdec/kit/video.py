@@ -1,17 +1,17 @@
-"""What each module would send if it looked at a scene."""
+"""What a module would send if it looked at a scene."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formats.registry import layout_of
+from ..formats.layout import Layout
 from ..frame import Frame, Spot, Telemetry
-from ..imaging.palettes import colours
-from . import packing as wire
+from ..imaging.palettes import PALETTES, colours
+from .packing import pack_raster, parameter_line
 from .scene import COLDEST, WARMEST, Celsius, street
 
 # The modules' palettes are not published, so each is drawn with one of ours that is like it.
@@ -20,6 +20,7 @@ _LOOKALIKES = {
     **dict.fromkeys(("color", "rain", "medical"), "rainbow"),
     "tint": "red-hot",
 }
+_COUNT_BITS = 12  # the warmest thing in the scene needs no more
 _BT601 = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112.0], [112.0, -93.786, -18.214]])
 
 
@@ -52,7 +53,8 @@ def spots(scene: Celsius, cursor: Sequence[int] | None = None, region: Sequence[
 @cache
 def _ycbcr_tables(palette: str) -> NDArray[np.uint8]:
     family = palette.rstrip("-12")
-    ycbcr = _BT601 @ colours(_LOOKALIKES.get(family, family))[:, :3].T / 255 + [[16], [128], [128]]
+    ours = _LOOKALIKES.get(family, family if family in PALETTES else "white-hot")
+    ycbcr = _BT601 @ colours(ours)[:, :3].T / 255 + [[16], [128], [128]]
     return np.rint(ycbcr).astype(np.uint8)  # type: ignore[no-any-return]
 
 
@@ -62,56 +64,79 @@ def picture(scene: Celsius, palette: str = "white-hot") -> Frame:
     return Frame(y.take(levels), cb.take(levels[:, ::2]), cr.take(levels[:, ::2]))
 
 
-def picture_and_counts(scene: Celsius, palette: str = "white-hot") -> Frame:
-    return replace(picture(scene, palette), raw=counts(scene))
+def _look(layout: Layout, scene: Celsius, palette: str = "white-hot") -> Frame:
+    frame = picture(scene, palette)
+    if "raw" in layout.planes:
+        room = min(layout.bits, 16 - layout.shift) - layout.signed
+        frame.raw = counts(scene) >> max(_COUNT_BITS - room, 0)
+    if layout.telemetry == "parameter-line":
+        readings = replace(spots(scene), emissivity=0.98, distance_m=5, humidity=60, reflected_celsius=23)
+        frame.telemetry = Telemetry(words=parameter_line(readings))
+    return frame
 
 
-def twin612_frame(scene: Celsius) -> Frame:
-    telemetry = replace(spots(scene), emissivity=0.98, distance_m=5, humidity=60, reflected_celsius=23)
-    return replace(picture_and_counts(scene), telemetry=Telemetry(words=wire.parameter_line(telemetry)))
+class VideoFormat(NamedTuple):
+    """What to give `thermdec.open` or `thermdec.decoder`.
 
+    Attributes:
+        format: The format's name.
+        options: Its keywords.
+    """
 
-def sd16w_frame(scene: Celsius, cursor: Sequence[int] | None = None, grey: bool = False) -> Frame:
-    return Frame(
-        raw=counts(scene) if grey else np.rint(10 * (scene + 273)).astype(np.uint16),
-        telemetry=replace(spots(scene, cursor), sensor_celsius=30.5),
-        raw_kind="sd16w-grey" if grey else "sd16w-temperature",
-    )
+    format: str
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Video:
-    """One kind of video of one module."""
+    """One kind of video that a simulator sends. `demo` and `bench` decode it too.
 
-    module: str
+    Attributes:
+        format: The name of the format that decodes it.
+        size: Width and height.
+        fps: Frames a second.
+        look: Makes a Frame of a scene, which is an array of degrees Celsius.
+        pack: Makes of that Frame the bytes that the module sends.
+        options: The keywords that the format needs.
+    """
+
     format: str
     size: tuple[int, int]
-    fps: int
-    look: Callable[[Celsius], Frame]
-    packer: Callable[[Frame], bytes] | None = None  # None: as the format's layout says
+    fps: float
+    look: Callable[..., Frame]
+    pack: Callable[[Frame], bytes]
     options: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def of_layout(cls, format: str, layout: Layout, fps: float | None = None, **options: Any) -> "Video":
+        """Make the video of a fixed-size format. Its `look` also takes the name of a palette.
+
+        Args:
+            format: The format's name.
+            layout: What that name stands for.
+            fps: Frames a second, if not 25.
+            **options: Fields of the layout that differ, and that the format therefore needs.
+
+        Returns:
+            The video.
+
+        Raises:
+            FormatError: An option contradicts the layout.
+        """
+        layout = replace(layout, **options)
+        size = (layout.width, layout.height)
+        return cls(format, size, fps or 25, partial(_look, layout), partial(pack_raster, layout=layout), options)
+
     def frame(self, index: int) -> Frame:
+        """Look at the generated scene.
+
+        Args:
+            index: The frame's number, which sets the moment.
+
+        Returns:
+            The frame, ready for `pack`.
+
+        Raises:
+            ZeroDivisionError: `fps` is 0.
+        """
         return self.look(street(*self.size, index / self.fps))
-
-    def pack(self, frame: Frame) -> bytes:
-        if self.packer:
-            return self.packer(frame)
-        layout = layout_of(self.format, **self.options)
-        assert layout is not None
-        return wire.pack_raster(frame, layout)
-
-
-_VGA, _PAL = (640, 512), (720, 576)
-
-VIDEOS = {
-    "ds2tm06-bt656": Video("DS-2TM06", "bt656", _PAL, 25, picture, partial(wire.pack_bt656, timing=wire.PAL)),
-    "ds2tm06-yuv-raw": Video("DS-2TM06", "ds2tm-yuv-raw", _VGA, 50, picture_and_counts),
-    "hm-tm5x-grabber": Video("HM-TM5X", "yuyv", _PAL, 25, picture, options={"width": 720, "height": 576}),
-    "twin612-bt656": Video(
-        "TWIN612", "bt656", _VGA, 30, picture, partial(wire.pack_bt656, timing=wire.TWIN612_PROGRESSIVE)
-    ),
-    "twin612-cmos8": Video("TWIN612", "twin612-y16-param", _VGA, 30, twin612_frame, options={"bus": "cmos8-msb"}),
-    "twin612-cmos16": Video("TWIN612", "twin612-y16-yuv-param", _VGA, 30, twin612_frame),
-    "sd16w-uart": Video("SD16W", "sd16w", (160, 120), 15, sd16w_frame, wire.pack_sd16w),
-}

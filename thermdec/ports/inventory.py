@@ -42,7 +42,7 @@ def inventory() -> dict[str, Section]:
     sections = {
         "serial": _section(sorted(ports), "dialout", describe_serial, "No serial port. Plug in the adapter."),
         "spi": _section(_nodes("spidev*"), "spi", _describe_spi, f"No SPI node. {spi.ENABLE_SPI}"),
-        "gpio": _section(_nodes("gpiochip*"), "gpio", _describe_gpio, "No GPIO chip. Only an SD16W on SPI needs one."),
+        "gpio": _section(_nodes("gpiochip*"), "gpio", _describe_gpio, "No GPIO chip. Only video over SPI needs one."),
         "video": _section(_nodes("video*"), "video", _describe_video, "No video node. Plug in or enable the device."),
     }
     sections["spi"].obstacles.extend(filter(None, [spi.lacking_packages()]))

@@ -1,17 +1,22 @@
 """The DS-2TM06 and the HM-TM5X."""
 
+import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ...errors import check_number
+from ...formats.layout import Layout
 from ...kit.framing import Framer
+from ...kit.packing import PAL, pack_bt656
 from ...kit.scene import Celsius
 from ...kit.simulated import SimulatedModule
-from ...kit.video import VIDEOS, Video, counts, picture, picture_and_counts
+from ...kit.video import Video, counts, picture
+from . import YUV_RAW, ds2tm06, hm_tm5x
 from . import camera as hikvision
-from . import ds2tm06, hm_tm5x
 from . import packets as wire
 from .ds2tm06 import Ds2tm06
 from .hm_tm5x import HmTm5x
@@ -23,19 +28,30 @@ _Actions = dict[tuple[int, ...], tuple[Collection[int], Callable[[int], object]]
 _MOVES = {2: (0, -1), 3: (0, 1), 4: (-1, 0), 5: (1, 0)}
 _MOTOR = ("plus", "minus", "stopped")
 _SIZE = np.array([640, 512])
-_PERCENTS = dict.fromkeys(("brightness", "contrast", "detail", "spatial_denoise", "temporal_denoise"), 50)
-_IDENTITY = {3: "050112", 4: "20140820", 5: "020307", 6: "20240227", 0x0B: "20170101"}
+_GRABBER = Layout(720, 576, ("yuv",), order="yuyv")
 
 
 class SimulatedHikvision(SimulatedModule):
-    IDENTITY: ClassVar[dict[int, str]]
-    CURSOR_STEPS: ClassVar[list[int]]
+    """Answers for every setting of its `camera`, and for the actions that all of the family have.
+
+    Attributes:
+        IDENTITY: The replies to `info`, in hex, by subclass.
+        CURSOR_STEPS: The codes that move the cursor by more than a pixel.
+        actions: By class and subclass: the data bytes that a command takes, and the function that it calls with one.
+    """
+
+    DEFAULTS: ClassVar[Mapping[str, Any]] = {
+        **dict.fromkeys(("brightness", "contrast", "spatial_denoise", "temporal_denoise"), 50),
+        "shutter_interval": 10,
+    }
+    IDENTITY: ClassVar = {2: b"SIMUL".hex(), 3: "050112", 4: "20140820", 5: "020307", 6: "20240227", 0x0B: "20170101"}
+    CURSOR_STEPS: ClassVar[Collection[int]] = ()
 
     def __init__(self) -> None:
         super().__init__()
         self.framer = Framer(wire.HEADS, wire.parse_request)
         self.cursor = _SIZE // 2
-        self._by_command = {
+        self._by_command: dict[tuple[int, ...], hikvision.Setting[Any]] = {
             setting.command: setting for setting in self.table.values() if isinstance(setting, hikvision.Setting)
         }
         marks = [hikvision.CENTER, hikvision.ADD_DEFECT, hikvision.REMOVE_DEFECT]
@@ -43,29 +59,27 @@ class SimulatedHikvision(SimulatedModule):
             hikvision.FFC: ([0], lambda _: self.start_ffc()),
             hikvision.BACKGROUND: ([0], lambda _: None),
             hikvision.SAVE: ([0], lambda _: self.saved.update(self.settings)),
-            hikvision.FACTORY_RESET: ([0], lambda _: self.settings.update(self.defaults())),
+            hikvision.FACTORY_RESET: ([0], lambda _: self.settings.update(self.defaults)),
             hikvision.CURSOR: ([*_MOVES, *marks, *self.CURSOR_STEPS], self._use_cursor),
         }
 
     def answer(self, request: Packet, packet: bytes) -> list[bytes]:
         if packet[0] != wire.HEAD or len(request.command) != 2 or request.flag not in (wire.READ, wire.WRITE):
             return []
-        flag, data = self.read(request.command) if request.flag == wire.READ else self.write(request)
+        flag, data = self._read(request.command) if request.flag == wire.READ else self._write(request)
         return [wire.encode(request.command, flag, data)]
 
-    def read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
-        setting = self._by_command.get((command[0], command[1]))
+    def _read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
+        setting = self._by_command.get(command)
         if setting and setting.access != "write-only":
             return wire.REPLY, self.code(setting.name).to_bytes(setting.size, "big")
         if command[0] == 0x74 and command[1] in self.IDENTITY:
             return wire.REPLY, bytes.fromhex(self.IDENTITY[command[1]])
         return wire.ERROR, wire.UNKNOWN_COMMAND
 
-    def write(self, request: Packet) -> tuple[int, bytes]:
-        setting, action = (
-            self._by_command.get((request.command[0], request.command[1])),
-            self.actions.get(request.command),
-        )
+    def _write(self, request: Packet) -> tuple[int, bytes]:
+        setting = self._by_command.get(request.command)
+        action = self.actions.get(request.command)
         code = int.from_bytes(request.data, "big")
         if setting and len(request.data) == setting.size and self.store(setting, code):
             return wire.REPLY, wire.RECEIVED
@@ -73,6 +87,9 @@ class SimulatedHikvision(SimulatedModule):
             action[1](code)
             return wire.REPLY, wire.RECEIVED
         return wire.ERROR, wire.OUT_OF_RANGE if setting or action else wire.UNKNOWN_COMMAND
+
+    def pack(self, scene: Celsius) -> bytes:
+        return self.video.pack(self.video.look(scene, self.settings["palette"]))
 
     def _use_cursor(self, code: int) -> None:
         x, y = self.cursor.tolist()
@@ -89,13 +106,15 @@ class SimulatedHikvision(SimulatedModule):
 
 class SimulatedHmTm5x(SimulatedHikvision):
     camera = HmTm5x
-    DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {"shutter_interval": 10, "shutter_mode": "auto"}
-    IDENTITY = _IDENTITY | {2: b"TM5-S".hex(), 0x0C: "00000005"}
-    CURSOR_STEPS: ClassVar[list[int]] = [16 * direction + pixels for direction in _MOVES for pixels in range(1, 16)]
+    DEFAULTS: ClassVar = {**SimulatedHikvision.DEFAULTS, "detail": 50, "shutter_mode": "auto"}
+    VIDEOS: ClassVar = {"hm-tm5x-grabber": Video.of_layout("yuyv", _GRABBER, 25, width=720, height=576)}
+    IDENTITY = SimulatedHikvision.IDENTITY | {2: b"TM5-S".hex(), 0x0C: "00000005"}
+    CURSOR_STEPS = tuple(16 * direction + pixels for direction in _MOVES for pixels in range(1, 16))
     _BUSY_SECONDS = 0.15  # a write this soon after another gets no reply
 
     def __init__(self, startup: float = 0.0) -> None:
         """For the first half of `startup` seconds it is silent, and for the second it is loading."""
+        check_number("startup", startup, 0, math.inf)
         super().__init__()
         self.actions[hm_tm5x.VIGNETTING] = [2], lambda _: None
         self._busy_until = self._silent_until = time.monotonic() + startup / 2
@@ -115,24 +134,20 @@ class SimulatedHmTm5x(SimulatedHikvision):
     def is_sending(self) -> bool:
         return time.monotonic() >= self._ready_at
 
-    @property
-    def video(self) -> Video:
-        return VIDEOS["hm-tm5x-grabber"]
-
-    def pack(self, scene: Celsius) -> bytes:
-        return self.video.pack(picture(scene, self.settings["palette"]))
-
 
 class SimulatedDs2tm06(SimulatedHikvision):
     camera = Ds2tm06
-    DEFAULTS: ClassVar[dict[str, Any]] = _PERCENTS | {
-        "shutter_interval": 10,
-        "detection_sensitivity": 50,
-        "focus_motor": "stopped",
-        "zoom_motor": "stopped",
+    DEFAULTS: ClassVar = {
+        **SimulatedHikvision.DEFAULTS,
+        **{"detail": 50, "detection_sensitivity": 50, "focus_motor": "stopped", "zoom_motor": "stopped"},
     }
-    IDENTITY = _IDENTITY | {2: "0052710000", 0x0C: "20170101"}
-    CURSOR_STEPS: ClassVar[list[int]] = list(range(0x21, 0x30))
+    VIDEOS: ClassVar = {
+        "ds2tm06-bt656": Video("bt656", (720, 576), 25, picture, partial(pack_bt656, timing=PAL)),
+        "ds2tm06-yuv-raw": Video.of_layout("ds2tm-yuv-raw", YUV_RAW, 50),
+    }
+    FORMAT_SETTINGS: ClassVar = {"ds2tm-yuv-raw": {"output": "yuv-raw"}, "bt656": {"output": "bt656"}}
+    IDENTITY = SimulatedHikvision.IDENTITY | {2: "0052710000", 0x0C: "20170101"}
+    CURSOR_STEPS = range(0x21, 0x30)
 
     def __init__(self) -> None:
         super().__init__()
@@ -160,8 +175,8 @@ class SimulatedDs2tm06(SimulatedHikvision):
             return [wire.encode(request.command, wire.REPLY, bytes([self._enter_upgrade(command, request.data)]))]
         return super().answer(request, packet)
 
-    def read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
-        return (wire.REPLY, wire.encode_alarms(self._alarms())) if command == wire.ALARMS else super().read(command)
+    def _read(self, command: tuple[int, ...]) -> tuple[int, bytes]:
+        return (wire.REPLY, wire.encode_alarms(self._alarms())) if command == wire.ALARMS else super()._read(command)
 
     def _alarms(self) -> list[Alarm]:
         """One region, around the warmest point."""
@@ -174,7 +189,7 @@ class SimulatedDs2tm06(SimulatedHikvision):
 
     def _enter_upgrade(self, command: int, data: bytes) -> bool:
         if command == wire.UPGRADE_BAUD:
-            return self.write(Packet(ds2tm06.BAUD, wire.WRITE, data))[0] == wire.REPLY
+            return self._write(Packet(ds2tm06.BAUD, wire.WRITE, data))[0] == wire.REPLY
         self._upgrade_stage = 1 if command == wire.UPGRADE_START else 2 * self._upgrade_stage
         return bool(self._upgrade_stage)
 
@@ -195,8 +210,4 @@ class SimulatedDs2tm06(SimulatedHikvision):
 
     @property
     def video(self) -> Video:
-        return VIDEOS[f"ds2tm06-{self.settings['output']}"]
-
-    def pack(self, scene: Celsius) -> bytes:
-        look = picture if self.settings["output"] == "bt656" else picture_and_counts
-        return self.video.pack(look(scene, self.settings["palette"]))
+        return self.VIDEOS[f"ds2tm06-{self.settings['output']}"]

@@ -1,19 +1,49 @@
 """The SD16W, in UART mode."""
 
 import struct
+from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
+from ...frame import Frame
 from ...kit.framing import Framer
-from ...kit.packing import sd16w_packet
+from ...kit.packing import spot_values
 from ...kit.scene import Celsius
 from ...kit.simulated import SimulatedModule
-from ...kit.video import VIDEOS, Video, sd16w_frame
+from ...kit.video import Video, counts, spots
 from . import camera as sd16w
 from . import packets as wire
 from .camera import Sd16w
 from .packets import HEIGHT, WIDTH, Packet
 
-_TRAILER = sd16w_packet(wire.TRAILER, bytes(2))
+
+def _packet(command: int, data: bytes = b"") -> bytes:
+    """A packet as the module sends it, with zero for both CRCs."""
+    return wire.HEAD + struct.pack(">BBHH", 0, command, len(data), 0) + data + b"\0\0" + wire.END
+
+
+def _pack(frame: Frame) -> bytes:
+    kind = wire.GREY_ROW if frame.raw_kind == "sd16w-grey" else wire.TEMPERATURE_ROW
+    rows = frame.planes["raw"].astype(">u2")
+    packets = [_packet(kind, bytes([number]) + row.tobytes()) for number, row in enumerate(rows)]
+    if telemetry := frame.telemetry:
+        sensor = round((190.64 - (telemetry.sensor_celsius or 0)) / 0.02164)
+        spots = (telemetry.hot, telemetry.center, telemetry.cold, telemetry.cursor)
+        packets.append(_packet(wire.SENSOR, struct.pack(">H6x", sensor)))
+        packets.append(_packet(wire.SPOTS, b"".join(struct.pack(">BBH", *spot_values(s, 1000)) for s in spots)))
+    return b"".join(packets)
+
+
+def _look(scene: Celsius, cursor: tuple[int, int] | None = None, grey: bool = False) -> Frame:
+    return Frame(
+        raw=counts(scene) if grey else np.rint(10 * (scene + 273)).astype(np.uint16),
+        telemetry=replace(spots(scene, cursor), sensor_celsius=30.5),
+        raw_kind="sd16w-grey" if grey else "sd16w-temperature",
+    )
+
+
+_TRAILER = _packet(wire.TRAILER, bytes(2))
 
 
 class SimulatedSd16w(SimulatedModule):
@@ -21,6 +51,7 @@ class SimulatedSd16w(SimulatedModule):
 
     camera = Sd16w
     DEFAULTS: ClassVar[dict[str, Any]] = {"output": "grey", "body_compensation": False, "cursor": (80, 60)}
+    VIDEOS: ClassVar = {"sd16w-uart": Video("sd16w", (WIDTH, HEIGHT), 15, _look, _pack)}
     shares_line = True
 
     def __init__(self) -> None:
@@ -39,7 +70,7 @@ class SimulatedSd16w(SimulatedModule):
         if packet != wire.encode(command, data):  # a CRC is wrong
             return []
         if command in (sd16w.UPGRADE_START, sd16w.UPGRADE_DATA):
-            return [sd16w_packet(reply) for reply in self._upgrade(command, data)]
+            return [_packet(reply) for reply in self._upgrade(command, data)]
         if command in self._by_command and len(data) == self._by_command[command].size:
             self.store(self._by_command[command], int.from_bytes(data, "big"))
         elif command == sd16w.RUN and data in (sd16w.ON, sd16w.OFF):
@@ -48,7 +79,7 @@ class SimulatedSd16w(SimulatedModule):
             self.start_ffc()
         elif request == (sd16w.RESET, sd16w.ON):
             self._running, self._image_size, self.defects = False, 0, self._saved_defects.copy()
-            self.settings.update(self.defaults(), body_compensation=self.settings["body_compensation"])
+            self.settings.update(self.defaults, body_compensation=self.settings["body_compensation"])
         elif command == sd16w.ADD_DEFECT and len(data) == 2 and data[0] < WIDTH and data[1] < HEIGHT:
             self.defects.add((data[0], data[1]))
         elif request == (sd16w.SAVE_DEFECTS, sd16w.OFF):
@@ -73,17 +104,13 @@ class SimulatedSd16w(SimulatedModule):
     def is_sending(self) -> bool:
         return self._running
 
-    @property
-    def video(self) -> Video:
-        return VIDEOS["sd16w-uart"]
-
     def pack(self, scene: Celsius) -> bytes:
-        frame = sd16w_frame(scene + self._offset, self.settings["cursor"], self.settings["output"] == "grey")
+        frame = _look(scene + self._offset, self.settings["cursor"], self.settings["output"] == "grey")
         if not self._version_due:
             return self.video.pack(frame) + _TRAILER
         self._version_due, frame.telemetry = False, None
         firmware = "A16111401" + "B" * self.settings["body_compensation"]
         fields = ("DMC120", "SIMULATED", "V1.0", "MC120A", firmware, "B01.02")
-        version = bytearray(sd16w_packet(wire.VERSION, b"".join(field.encode().ljust(10, b"\0") for field in fields)))
+        version = bytearray(_packet(wire.VERSION, b"".join(field.encode().ljust(10, b"\0") for field in fields)))
         version[wire.LENGTH_AT + 1] = 50  # as the manual prints it
         return self.video.pack(frame) + version + _TRAILER

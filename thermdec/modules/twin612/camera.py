@@ -9,6 +9,7 @@ from ...errors import DeviceError, SettingError
 from ...frame import Spot
 from ...kit.declare import action
 from ...kit.values import Range, Scaled
+from ...kit.video import VideoFormat
 from . import packets as wire
 from .packets import Status
 from .pages import ANALYSIS, BLACKBODY, DEFECTS, DIGITAL, SETUP, SHUTTER, STATUS, THERMOGRAPHY, Step
@@ -39,13 +40,6 @@ _CALIBRATES = "replaces the module's temperature calibration"
 _X = Range(0, WIDTH - 1)
 _Y = Range(0, HEIGHT - 1)
 _ONE_POINT = Scaled(0, 800, 10, "C")
-
-
-class VideoFormat(NamedTuple):
-    """What to give `thermdec.open` or `thermdec.decoder`."""
-
-    format: str
-    options: dict[str, Any]
 
 
 class Analysis(NamedTuple):

@@ -2,14 +2,17 @@
 
 import struct
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
-from ...frame import Spot, Telemetry
+from ...errors import check_number
+from ...frame import Telemetry
 from ...kit.framing import Framer
-from ...kit.packing import parameter_line
+from ...kit.packing import Timing, pack_bt656, parameter_line, spot_values
 from ...kit.scene import Celsius
 from ...kit.simulated import SimulatedModule
-from ...kit.video import VIDEOS, Video, counts, picture_and_counts, spots
+from ...kit.video import Video, counts, picture, spots
+from . import LAYOUTS
 from . import camera as twin612
 from . import packets as wire
 from . import pages as twin612_pages
@@ -24,6 +27,11 @@ _NEEDS = {
     "the one-point calibration": {"measuring the blackbody"},
 }
 _FPS = {"50/60": (50, 60), "25/30": (25, 30), "9": (9, 9)}
+_PROGRESSIVE = Timing(64, ((0, 1, 20), (0, 0, HEIGHT), (0, 1, 4)))
+
+
+def _raster(content: str, fps: int = 30, **options: str) -> Video:
+    return Video.of_layout(f"twin612-{content}", LAYOUTS[f"twin612-{content}"], fps, **options)
 
 
 class SimulatedTwin612(SimulatedModule):
@@ -38,8 +46,15 @@ class SimulatedTwin612(SimulatedModule):
         **dict.fromkeys(("region_1", "region_2", "region_3"), (160, 128, 320, 256)),
         **{"distance_m": 5, "emissivity": 0.98, "reflected_celsius": 23.0, "humidity": 60},
     }
+    VIDEOS: ClassVar = {
+        "twin612-bt656": Video("bt656", (WIDTH, HEIGHT), 30, picture, partial(pack_bt656, timing=_PROGRESSIVE)),
+        "twin612-cmos8": _raster("y16-param", bus="cmos8-msb"),
+        "twin612-cmos16": _raster("y16-yuv-param"),
+    }
+    FORMAT_SETTINGS: ClassVar = {format: {"content": format.removeprefix("twin612-")} for format in LAYOUTS}
 
     def __init__(self, thermography: bool = True) -> None:
+        check_number("thermography", thermography, 0, 1)
         super().__init__()
         self.framer = Framer(wire.HEADS, wire.parse)
         self._measures = thermography
@@ -107,7 +122,7 @@ class SimulatedTwin612(SimulatedModule):
             self.defects.add((None if value == 2 else x, None if value == 3 else y))
         elif name in ("factory_reset", "reset_thermography"):
             chosen = [s.name for s in self._registers if name == "factory_reset" or s.pages == THERMOGRAPHY]
-            self.settings.update({name: self.defaults()[name] for name in chosen})
+            self.settings.update({name: self.defaults[name] for name in chosen})
             self.shutter_closed = self.settings["shutter_closed"]
         end = step.done if succeeded else step.failed
         return [end] if end else []
@@ -127,11 +142,11 @@ class SimulatedTwin612(SimulatedModule):
             struct.pack_into(">5B", page, 5, 0x0B if self._measures else 0x0A, 0, 22, 8, 1)
             struct.pack_into(">BBI", page, 12, self.code("analog_standard"), 8, 0x51A0_0001)
         elif pages == ANALYSIS:
-            numbers = [number for name in ("cold", "hot", "cursor") for number in _numbers(getattr(readings, name))]
+            numbers = [n for name in ("cold", "hot", "cursor") for n in spot_values(getattr(readings, name))]
             struct.pack_into(">10h", page, 21, *numbers, round(10 * (readings.mean_celsius or 0)))
         elif pages == THERMOGRAPHY:
             chosen = self.settings["spot_mode"].split("-")
-            struct.pack_into(">6h", page, 11, *(n for name in chosen for n in _numbers(getattr(readings, name))))
+            struct.pack_into(">6h", page, 11, *(n for name in chosen for n in spot_values(getattr(readings, name))))
         return bytes([*pages.query]) + page[wire.BODY_AT + 2 :]
 
     def _readings(self, scene: Celsius) -> Telemetry:
@@ -150,19 +165,10 @@ class SimulatedTwin612(SimulatedModule):
         settings = self.settings
         fps = _FPS[settings["digital_rate"]][settings["analog_standard"] == "ntsc"]
         if settings["digital_port"] == "bt656":
-            return replace(VIDEOS["twin612-bt656"], fps=fps)
-        return replace(
-            VIDEOS["twin612-cmos16"],
-            format=f"twin612-{self._content}",
-            fps=fps,
-            options={"bus": "cmos8-msb" if settings["digital_port"] == "usb" else settings["bus"]},
-        )
+            return replace(self.VIDEOS["twin612-bt656"], fps=fps)
+        return _raster(self._content, fps, bus="cmos8-msb" if settings["digital_port"] == "usb" else settings["bus"])
 
     def pack(self, scene: Celsius) -> bytes:
-        frame = picture_and_counts(scene, self.settings["palette"])
+        frame = replace(picture(scene, self.settings["palette"]), raw=counts(scene))
         frame.telemetry = Telemetry(words=parameter_line(self._readings(scene)))
         return self.video.pack(frame)
-
-
-def _numbers(spot: Spot) -> tuple[int, int, int]:
-    return spot.x, spot.y, round(10 * (spot.celsius or 0))

@@ -1,0 +1,18 @@
+"""The video of every module, for `demo` and `bench`."""
+
+from ..formats.layout import Layout
+from ..kit.video import Video
+from . import all_modules
+
+
+def all_videos() -> dict[str, Video]:
+    """By name: those of each module's simulator or, if it has none, one for each of its layouts."""
+    videos: dict[str, Video] = {}
+    for module in all_modules().values():
+        own = (module.simulator.VIDEOS if module.simulator else None) or {
+            name: Video.of_layout(name, layout, module.frame_rates.get(name))
+            for name, layout in module.formats.items()
+            if isinstance(layout, Layout)
+        }
+        videos |= {name: video for name, video in own.items() if name not in videos}
+    return videos

@@ -17,7 +17,7 @@ _PUBLIC = {
     ".formats.bt656.codes": ("scan_bt656",),
     ".formats.layout": ("Layout",),
     ".formats.parameter_line": ("parse_parameter_line",),
-    ".formats.registry": ("decode", "decoder"),
+    ".modules.formats": ("decode", "decoder"),
     ".frame": ("Frame", "Spot", "Telemetry"),
     ".imaging.calibration": ("Calibration",),
     ".imaging.measure": ("find_defects", "isotherm", "measure", "replace_defects"),

@@ -15,8 +15,6 @@ from .formats.base import Stats as Stats
 from .formats.bt656.codes import scan_bt656 as scan_bt656
 from .formats.layout import Layout as Layout
 from .formats.parameter_line import parse_parameter_line as parse_parameter_line
-from .formats.registry import decode as decode
-from .formats.registry import decoder as decoder
 from .frame import Frame as Frame
 from .frame import Spot as Spot
 from .frame import Telemetry as Telemetry
@@ -30,6 +28,8 @@ from .imaging.render import render as render
 from .imaging.temperature import celsius as celsius
 from .imaging.temperature import celsius_error as celsius_error
 from .kit.crc import crc16 as crc16
+from .modules.formats import decode as decode
+from .modules.formats import decoder as decoder
 from .storage.exports import export as export
 from .storage.recorder import Recorder as Recorder
 from .storage.recorder import record as record

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 PLANES = ("y", "cb", "cr", "raw")
+USUAL_FPS = 25  # for frames whose rate nothing tells
 
 
 class Spot(NamedTuple):

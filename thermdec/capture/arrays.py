@@ -7,26 +7,29 @@ from __future__ import annotations  # NumPy 1.21 cannot subscript dtype
 
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..buffers import as_bytes
 from ..containers import bus
 from ..containers.arrays import Array, as_type
 from ..errors import FormatError
 from ..formats.base import Stats
+from ..formats.format import Format
 from ..formats.layout import Layout, image_planes, pixel_bytes, row_count, row_pitch
 from ..formats.recognition import Reading, recognise
 from ..formats.recognition.framing import HEIGHTS
-from ..formats.registry import decode, layout_of
 from ..frame import Frame
+from ..modules.formats import definitions
 from ..ports.files import FilePort, naming
 from .files import FileSource
+from .objections import resolve_reading
 
 _PLANES = {"y8": 1, "y16": 2}  # the formats of one plane, and the bytes of a pixel
-_GEOMETRY = {"planes", "stride", "extra_rows", "frame_header", "offset"}  # options that make them more than that
+_GEOMETRY = {"planes", "stride", "extra_rows", "frame_header"}  # options that make them more than that
 
 
 class PlanesReading(Reading):
@@ -58,11 +61,11 @@ def _wire_reading(array: Array) -> Reading | None:
         sample = b"".join(as_type(piece, dtype).tobytes() for piece in array.sample if piece.shape == first.shape)
         wiring = bus.wiring_of(sample)
         sample = wiring.bytes_of(sample) if wiring else sample
-        readings = recognise(sample, len(sample), first.shape)
+        readings = recognise(sample, len(sample), definitions(), first.shape)
     except FormatError:
         return None
     reading = readings[0]
-    layout = layout_of(reading.format, **{name: value for name, value in reading.options.items() if name != "offset"})
+    layout = resolve_reading(reading, {}).layout
     if layout is None:
         return reading
     if len(readings) > 1 or (row_count(layout), row_pitch(layout)) != (len(first), first.shape[1] * dtype.itemsize):
@@ -100,17 +103,17 @@ def _wrong_shape(shape: tuple[int, ...], wanted: str) -> FormatError:
     )
 
 
-def are_planes(array: Array, format: str | Layout, options: dict[str, Any]) -> bool:
+def are_planes(array: Array, format: Format) -> bool:
     """Whether the frames take their size from the array."""
-    return holds_images(array) and format in _PLANES and keep_planes(options)
+    return holds_images(array) and format.name in _PLANES and keep_planes(format.options)
 
 
-def keep_planes(options: dict[str, Any]) -> bool:
+def keep_planes(options: Mapping[str, Any]) -> bool:
     """Whether these options leave the size and the layout of a frame to the array."""
     return not {"width", "height"} <= set(options) and not _GEOMETRY & set(options)
 
 
-def _pixel_type(array: Array, size: int, options: dict[str, Any]) -> np.dtype[Any]:
+def _pixel_type(array: Array, size: int, options: Mapping[str, Any]) -> np.dtype[Any]:
     """For numbers that are each a pixel of that many bytes."""
     own = array.sample[0].dtype
     if size == 1:
@@ -133,26 +136,24 @@ def _implied(dtype: np.dtype[Any], is_raw: bool) -> dict[str, Any]:
     return options
 
 
-def as_wire(array: Array, format: str | Layout | None, options: dict[str, Any]) -> tuple[FilePort, dict[str, Any]]:
-    """The bytes of the numbers, and the options with those that their type implies."""
-    layout = (
-        layout_of(format, **{name: value for name, value in options.items() if name != "offset"}) if format else None
-    )
+def as_wire(array: Array, format: Format | None = None, offset: int = 0) -> tuple[FilePort, dict[str, Any]]:
+    """The bytes of the numbers, and the options that their type implies."""
+    implied: dict[str, Any] = {}
     dtype = array.narrowest()
     pieces = array.pieces()
-    if layout:
+    if format and (layout := format.layout):
         first, size = array.sample[0], pixel_bytes(layout)
         if first.ndim == 2 and first.shape[1] * size == row_pitch(layout) and first.dtype != np.uint8:
-            dtype = _pixel_type(array, size, options)
-        options = _implied(dtype, image_planes(layout) == ["raw"]) | options
-        if isinstance(format, Layout) and format.bus != "cmos16":
-            options["bus"] = layout.bus
-        if not options.get("offset") and not layout.frame_header:
+            dtype = _pixel_type(array, size, format.options)
+        implied = _implied(dtype, image_planes(layout) == ["raw"])
+        if layout.bus != "cmos16":
+            implied["bus"] = layout.bus
+        if not offset and not layout.frame_header:
             _check_fit(array, first, dtype, layout)
             pieces = (_check_fit(array, piece, dtype, layout) for piece in pieces)
     port = array.port.around((as_type(piece, dtype).tobytes() for piece in pieces), array.containers[-1])
     port.shape = array.shape
-    return port, options
+    return port, implied
 
 
 def _check_fit(array: Array, piece: NDArray[Any], dtype: np.dtype[Any], layout: Layout) -> NDArray[Any]:
@@ -177,17 +178,17 @@ def _check_fit(array: Array, piece: NDArray[Any], dtype: np.dtype[Any], layout: 
 class Planes(FileSource):
     """A frame for each image, of that image's size."""
 
-    def __init__(self, array: Array, format: str, options: dict[str, Any], start: int, stop: int | None) -> None:
+    def __init__(self, array: Array, format: Format, start: int, stop: int | None) -> None:
         super().__init__(array.port)
         _check_axes(array)
-        if array.sample[0].dtype == np.uint8 and format == "y16":
+        if array.sample[0].dtype == np.uint8 and format.name == "y16":
             raise FormatError("It holds bytes, not raw samples. Name the format y8, or give y16 its width and height.")
-        self.format = format
+        self.format = format.name
         self.fps = array.fps
         self.stats = Stats()
         self._array = array
-        self._dtype = _pixel_type(array, _PLANES[format], options)
-        self._options = options
+        self._dtype = _pixel_type(array, _PLANES[str(format.name)], format.options)
+        self._format = format
         self._images: Iterator[tuple[int, NDArray[Any]]] = itertools.islice(enumerate(array.pieces()), start, stop)
 
     def count(self) -> int | None:
@@ -202,9 +203,9 @@ class Planes(FileSource):
             if image.ndim != 2:
                 raise FormatError(f"Frame {index} is cut off, or its rows differ in length. Mend or remove it.")
             sizes = {"width": image.shape[1], "height": len(image)}
-            if any(self._options.get(name, size) != size for name, size in sizes.items()):
+            if any(self._format.options.get(name, size) != size for name, size in sizes.items()):
                 raise _wrong_shape(image.shape, "the width or height that was given")
-            options = _implied(self._dtype, is_raw=True) | self._options | sizes
-            frame = decode(as_type(image, self._dtype), str(self.format), **options)
+            format = self._format.with_defaults(_implied(self._dtype, is_raw=True) | sizes)
+            frame = format.decode(as_bytes(as_type(image, self._dtype)))
         frame.index = index
         return [frame]

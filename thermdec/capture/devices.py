@@ -6,6 +6,7 @@ from typing import Any
 from ..formats.layout import Layout
 from ..kit.source import Device
 from ..modules import BUILT_IN, find_module, owner_of
+from ..modules.formats import resolve
 from .control import simulate, simulator_class
 from .simulated import SimulatedVideo
 from .video import VideoDevice
@@ -35,5 +36,7 @@ def device_for(kind: str, path: str, format: str | Layout | None, options: dict[
 def _made(device: Any, path: str, format: str | Layout | None, options: dict[str, Any]) -> Device:
     own = {name: options.get(name, default) for name, default in device.OPTIONS.items()}
     others = {name: value for name, value in options.items() if name not in own}
+    if device is VideoDevice and format:
+        return VideoDevice(path, resolve(format, others), **own)
     made: Device = device(path, format, others, **own)
     return made

@@ -2,14 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from ..errors import FormatError
 from ..formats import misfit
 from ..formats.base import Stats
-from ..formats.layout import Layout
-from ..formats.options import integer
-from ..formats.registry import decoder, frame_rate, layout_of
+from ..formats.format import Format
 from ..frame import Frame
 from ..kit.source import POLL, Source
 from ..ports.files import FilePort
@@ -40,19 +37,17 @@ class FileSource(Source):
 class Dump(FileSource):
     """The bytes that a module sent."""
 
-    format: str | Layout
-
-    def __init__(
-        self, port: FilePort, format: str | Layout, options: dict[str, Any], start: int, stop: int | None, doubt: bool
-    ) -> None:
+    def __init__(self, port: FilePort, format: Format, offset: int, start: int, stop: int | None, doubt: bool) -> None:
         """With `doubt`, the first frames are compared with the format, and a mismatch is warned about."""
         super().__init__(port)
-        options = dict(options)
-        self._offset = integer("offset", options.pop("offset", 0), 0, 1 << 62)
-        self.format, self._options = format, options
-        self._decoder, self._layout = decoder(format, **options), layout_of(format, **options)
-        self.stats, self.fps = self._decoder.stats, frame_rate(format)
-        self._start, self._stop, self._is_bt656 = start, stop, format == "bt656"
+        self._format = format
+        self._layout = format.layout
+        self._decoder = format.decoder()
+        self._offset = offset
+        self._start, self._stop = start, stop
+        self.format = format.name
+        self.fps = format.fps
+        self.stats = self._decoder.stats
         # A format with a parameter line finds its own place, so a file of any other size says nothing of its frames.
         self._locks_on = self._layout is not None and self._layout.telemetry == "parameter-line"
         self._is_regular = self._layout is not None and (
@@ -62,7 +57,7 @@ class Dump(FileSource):
         self._frame_bytes = self._layout.frame_bytes if self._layout else 1
         self._buffer: memoryview | None = None
         self._size_reported = False
-        self._first_bytes = bytearray() if doubt and not start and isinstance(format, str) else None
+        self._first_bytes = bytearray() if doubt and not start and isinstance(format.name, str) else None
 
     def count(self) -> int | None:
         if self._layout and self._is_regular and self._size is not None:
@@ -84,7 +79,7 @@ class Dump(FileSource):
                 self._compare(bytes(self._first_bytes))
         for frame in frames:
             frame.index += self._skipped
-            self.fps = self.fps or (_TV_RATES.get(frame.shape[0]) if self._is_bt656 else None)
+            self.fps = self.fps or (_TV_RATES.get(frame.shape[0]) if self.format == "bt656" else None)
         self.ended = self.ended or (self._stop is not None and self._skipped + self.stats.frames >= self._stop)
         return [
             frame for frame in frames if self._start <= frame.index and (self._stop is None or frame.index < self._stop)
@@ -104,7 +99,7 @@ class Dump(FileSource):
         self._first_bytes, size = None, self._size
         if not self._port.can_wait:
             first_bytes += self._port.peek(SAMPLE // 2 - len(first_bytes))
-        if problem := objection(self.format, self._options, first_bytes, size):
+        if problem := objection(self._format, first_bytes, size):
             warnings.warn(f"{self.name}: {problem}", stacklevel=2)
         elif size is not None:
             self._check_size(size)
@@ -127,16 +122,16 @@ class Dump(FileSource):
         layout = self._layout
         if layout and size > layout.frame_bytes and not misfit.is_whole(size, layout) and not self._size_reported:
             self._size_reported = True
-            warnings.warn(f"{self.name}: {misfit.explain(size, layout)}", stacklevel=2)
+            warnings.warn(f"{self.name}: {misfit.explain(size, layout, self._format.others)}", stacklevel=2)
 
 
 class Pipe(FileSource):
     """It may be silent for long, so what it holds is found out only when its first bytes come."""
 
-    def __init__(self, port: FilePort, format: str | Layout, open_it: Callable[[], Source]) -> None:
+    def __init__(self, port: FilePort, format: Format, open_it: Callable[[], Source]) -> None:
         super().__init__(port)
-        self.format = format
-        self.fps = frame_rate(format)
+        self.format = format.name
+        self.fps = format.fps
         self.stats = Stats()
         self._open_it = open_it
         self._source: Source | None = None

@@ -2,19 +2,25 @@
 
 from typing import Any
 
-from ..formats.layout import Layout, row_pitch
-from ..formats.recognition import recognise
-from ..formats.registry import layout_of
+from ..formats.format import Format
+from ..formats.layout import row_pitch
+from ..formats.recognition import Reading, recognise
+from ..modules.formats import definitions, resolve
 
 SAMPLE = 6 << 20  # four of the largest frames, and two of them however they are padded
 
 
-def essence(format: str | Layout, options: dict[str, Any]) -> dict[str, Any]:
+def resolve_reading(reading: Reading, given: dict[str, Any]) -> Format:
+    """Its format, with the `given` options in place of its own."""
+    found = {name: value for name, value in reading.options.items() if name != "offset"}
+    return resolve(reading.format, found | given)
+
+
+def essence(format: Format) -> dict[str, Any]:
     """What decides which bytes become which pixels."""
-    options = {name: value for name, value in options.items() if name != "offset"}
-    layout = layout_of(format, **options)
+    layout = format.layout
     if layout is None:
-        return {"format": format, "order": options.get("order", "uyvy")}
+        return {"format": format.name, "order": format.options.get("order", "uyvy")}
     high_first = layout.bus == "cmos8-msb"
     return {
         "planes": (layout.planes, layout.width, row_pitch(layout)),
@@ -24,9 +30,9 @@ def essence(format: str | Layout, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def objection(format: str | Layout, options: dict[str, Any], sample: bytes, size: int | None) -> str | None:
+def objection(format: Format, sample: bytes, size: int | None) -> str | None:
     """Why the format that the user named is at odds with the first bytes, with the fix."""
-    layout = layout_of(format, **options)
+    layout = format.layout
     if layout and layout.telemetry == "parameter-line":
         heads = {"cmos16": b"\xaa\x55\x38\x00", "cmos8-msb": b"\x55\xaa\x00\x38"}
         named, other = ("cmos8-msb", "cmos16") if layout.bus == "cmos8-msb" else ("cmos16", "cmos8-msb")
@@ -35,10 +41,10 @@ def objection(format: str | Layout, options: dict[str, Any], sample: bytes, size
     if layout and (layout.frame_header or "grey" in layout.planes):  # recognition knows neither
         return None
     try:
-        [reading] = recognise(sample, size)
+        [reading] = recognise(sample, size, definitions())
     except ValueError:  # no reading, or several
         return None
-    found, given = essence(reading.format, reading.options), essence(format, options)
+    found, given = essence(resolve_reading(reading, {})), essence(format)
     if layout and (size is None or size > len(sample)) and len(sample) < 2 * layout.frame_bytes:
         found["frame_bytes"] = layout.frame_bytes  # too few rows to tell where a frame ends
     locks_on = layout is not None and layout.telemetry == "parameter-line"  # and so needs no offset

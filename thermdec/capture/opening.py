@@ -9,18 +9,20 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 from ..containers import Array, bus, unwrap
-from ..containers.folders import files_of, may_vanish
+from ..containers.folders import files_of
 from ..errors import FormatError, SettingError, check_number, one_of, printable
+from ..formats.format import Format
 from ..formats.layout import Layout
-from ..formats.options import integer
+from ..formats.options import Unpack, integer
 from ..formats.recognition import RECORDING, Reading
-from ..formats.registry import FORMATS, decoder
 from ..kit.source import Device, Source
+from ..modules.formats import definitions, resolve
 from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
 from ..storage.playback import is_recording
 from . import arrays
 from .files import Dump, Pipe, Recording
+from .options import OpenOptions
 from .probing import Sources, contents_of, decide, probe, readings_of
 from .pump import Pump
 from .reader import Reader
@@ -35,8 +37,9 @@ _DEVICE_TIMEOUT = 5.0  # video pauses for up to 3 s at a shutter correction
 class _Request:
     """What is asked of a file."""
 
-    format: str | Layout | None
-    options: dict[str, Any]
+    format: Format | None  # None until it has been recognised
+    options: dict[str, Any]  # for the format that will be recognised
+    offset: int | None
     topic: str | None
     start: int
     stop: int | None
@@ -54,7 +57,7 @@ def open(
     timeout: float | None = None,
     reconnect: bool = False,
     topic: str | None = None,
-    **options: Any,
+    **options: Unpack[OpenOptions],
 ) -> Reader:
     """Open a source of frames.
 
@@ -94,20 +97,21 @@ def open(
     if topic is not None and not isinstance(topic, str):
         raise SettingError(f"topic cannot be {topic!r}. Give its name, such as '/camera/image_raw'.")
 
-    request = _Request(format, options, topic, start, stop)
     with ExitStack() as stack:
         opened: Source
-        if device := _device(source, format, options):
+        if device := _device(source, format, dict(options)):
             stack.callback(device.close)
             if start:
                 raise SettingError(f"{device.name} is live, so it has no frame to start from. Leave out start.")
             _refuse_topic(device.name, topic)
             opened, timeout = device, timeout or _DEVICE_TIMEOUT
             device.connect()
-        elif (paths := files_of(source)) is not None:
-            opened = _series(source, paths, request)
         else:
-            opened = _file(cast(FileSource, source), request)
+            others: dict[str, Any] = dict(options)
+            offset = integer("offset", others.pop("offset"), 0, 1 << 62) if "offset" in others else None
+            request = _Request(None if format is None else resolve(format, others), others, offset, topic, start, stop)
+            paths = files_of(source)
+            opened = _file(cast(FileSource, source), request) if paths is None else _series(source, paths, request)
         # A file or a pipe can wait for its reader, so it gets a queue, and with it drops, only if one is asked for.
         pump = Pump(opened, size or _QUEUE_SIZE, timeout, reconnect) if device or size else None
         stack.pop_all()
@@ -120,7 +124,7 @@ def _file(source: FileSource, request: _Request) -> Source:
         opened: Source
         if request.format and port.can_wait:
             _refuse_topic(port.name, request.topic)
-            _check_options(request.format, request.options)
+            request.format.decoder()  # so that bad options fail before any data has come
             opened = Pipe(port, request.format, lambda: _capture(unwrap(port, may_be_binary=True), request))
         else:
             contents = contents_of(port, may_be_binary=request.format is not None)
@@ -134,57 +138,55 @@ def _file(source: FileSource, request: _Request) -> Source:
 
 
 def _recording(port: FilePort, request: _Request) -> Source:
-    if request.format is not None or request.options:
+    if request.format is not None or request.options or request.offset is not None:
         raise FormatError(f"{port.name} is a recording, which knows its own format. Leave out the format and options.")
     return Recording(port, request.topic, request.start, request.stop)
 
 
 def _capture(contents: FilePort | Array, request: _Request) -> Source:
-    format, options, doubt = request.format, request.options, request.doubt
-    if format is None:
-        contents, readings = readings_of(contents, integer("offset", options.get("offset", 0), 0, _LARGEST_HEADER))
-        format, options = _choose(contents.name, readings, options)
-        doubt = False
-    if isinstance(contents, Array):
-        if arrays.are_planes(contents, format, options):
-            with naming(contents.name):
-                return arrays.Planes(contents, str(format), options, request.start, request.stop)
-        _check_options(format, options)
-        doubt = doubt and not (arrays.holds_images(contents) and format == "y16")  # its shape says more than a guess
-        with naming(contents.name):
-            contents, options = arrays.as_wire(contents, format, options)
-    if format in ("bt656", "sd16w") and not options.get("offset"):
-        with naming(contents.name):
+    if request.format is None:
+        contents, readings = readings_of(contents, integer("offset", request.offset or 0, 0, _LARGEST_HEADER))
+        request = _recognised(contents.name, readings, request)
+    format, offset, doubt = request.format, request.offset or 0, request.doubt
+    assert format
+    with naming(contents.name):
+        if isinstance(contents, Array) and request.offset is None and arrays.are_planes(contents, format):
+            return arrays.Planes(contents, format, request.start, request.stop)
+    layout = format.layout  # outside `naming`: bad options are not the file's fault
+    with naming(contents.name):
+        if isinstance(contents, Array):
+            doubt = doubt and not (arrays.holds_images(contents) and format.name == "y16")  # its shape says more
+            contents, implied = arrays.as_wire(contents, format, offset)
+            format = format.with_defaults(implied)
+        if layout is None and not offset:
             contents = bus.narrowed(contents)
-    return Dump(contents, format, options, request.start, request.stop, doubt)
+    return Dump(contents, format, offset, request.start, request.stop, doubt)
 
 
-def _choose(name: str, readings: list[Reading], given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Planes may change their size, so that of the first is not held against the others."""
-    if isinstance(readings[0], arrays.PlanesReading) and arrays.keep_planes(given):
-        return readings[0].format, given
-    reading = decide(name, readings, given)
-    return reading.format, reading.options
+def _recognised(name: str, readings: list[Reading], request: _Request) -> _Request:
+    """The request with the format that the readings and its options leave."""
+    offset = request.offset
+    if isinstance(readings[0], arrays.PlanesReading) and arrays.keep_planes(request.options) and offset is None:
+        format = resolve(readings[0].format, request.options)  # planes may change their size, so it is left open
+    else:
+        format, found_at = decide(name, readings, request.options)
+        offset = found_at or None if offset is None else offset
+    return replace(request, format=format, offset=offset, doubt=False)
 
 
 def _series(source: Any, paths: list[Path], request: _Request) -> Source:
     name = "the list" if isinstance(source, list | tuple) else printable(os.fspath(source))
-    each = replace(request, start=0, stop=None)
-    if request.format is not None:
-        if request.format not in ("y8", "y16") or {"width", "height"} <= set(request.options):  # pictures have sizes
-            _check_options(request.format, request.options)
-    elif (readings := probe(source))[0].format != RECORDING:
-        format, options = _choose(name, readings, request.options)
-        each = replace(each, format=format, options=options)
+    first = replace(request, start=0, stop=None)
+    if format := request.format:
+        if not (format.lacks_size and format.name in ("y8", "y16")):  # pictures have sizes
+            format.decoder()  # so that bad options fail before any data has come
+    elif (readings := probe(paths))[0].format != RECORDING:
+        first = _recognised(name, readings, first)
     else:
         _warn_of_gaps(name, paths)
-
-    def open_file(path: Path, is_first: bool) -> Source:
-        with may_vanish(path, source):
-            return _file(path, replace(each, doubt=is_first and request.format is not None))
-
-    series = Series(name, paths, open_file, request.start)
-    series.format = each.format
+    each = replace(first, doubt=False)
+    series = Series(name, paths, lambda path, is_first: _file(path, first if is_first else each), request.start)
+    series.format = each.format and each.format.name
     return series
 
 
@@ -196,12 +198,6 @@ def _warn_of_gaps(name: str, paths: list[Path]) -> None:
         warnings.warn(f"{name}: parts of the recording are missing, so it has gaps: {some}", stacklevel=4)
 
 
-def _check_options(format: str | Layout, options: dict[str, Any]) -> None:
-    """So that bad ones fail before any data has come."""
-    integer("offset", options.get("offset", 0), 0, 1 << 62)
-    decoder(format, **{name: value for name, value in options.items() if name != "offset"})
-
-
 def _refuse_topic(name: str, topic: str | None) -> None:
     if topic is not None:
         raise FormatError(f"{name} is no bag or recording, so it has no topics. Leave out topic.")
@@ -209,7 +205,7 @@ def _refuse_topic(name: str, topic: str | None) -> None:
 
 def _needed(format: str | Layout | None, name: str) -> str | Layout:
     if format is None:
-        raise FormatError(f"Name the format of {name} (-f). Choose from {', '.join(FORMATS)}.")
+        raise FormatError(f"Name the format of {name} (-f). Choose from {', '.join(definitions())}.")
     return format
 
 

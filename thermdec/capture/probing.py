@@ -10,13 +10,14 @@ from typing import Any
 from ..containers import Array, bus, unwrap
 from ..containers.folders import files_of, may_vanish
 from ..errors import FormatError, printable
+from ..formats.format import Format
 from ..formats.recognition import CONTROL_LOG, RECORDING, Reading, recognise
-from ..formats.registry import FORMATS
+from ..modules.formats import definitions
 from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
 from ..storage.playback import is_recording
 from . import arrays
-from .objections import SAMPLE, essence
+from .objections import SAMPLE, essence, resolve_reading
 
 _FILES_TRIED = 8
 
@@ -103,7 +104,7 @@ def readings_of(contents: FilePort | Array, offset: int = 0) -> tuple[FilePort |
         elif arrays.holds_images(contents) and not offset:
             return contents, [arrays.reading_of(contents)]
         else:
-            port, _ = arrays.as_wire(contents, None, {})
+            port, _ = arrays.as_wire(contents)
         if is_recording(port):
             return port, [Reading(RECORDING, {}, "It is a recording, which knows its own format.")]
         sample = port.peek(offset + SAMPLE)
@@ -111,7 +112,7 @@ def readings_of(contents: FilePort | Array, offset: int = 0) -> tuple[FilePort |
             port, sample = narrow, narrow.peek(SAMPLE)
         size = len(sample) if len(sample) < offset + SAMPLE else port.size
         try:
-            return port, recognise(sample[offset:], None if size is None else size - offset, port.shape)
+            return port, recognise(sample[offset:], None if size is None else size - offset, definitions(), port.shape)
         except FormatError:
             from . import traffic
 
@@ -120,12 +121,12 @@ def readings_of(contents: FilePort | Array, offset: int = 0) -> tuple[FilePort |
             raise
 
 
-def decide(name: str, readings: list[Reading], given: dict[str, Any]) -> Reading:
-    """The one reading that is left once the user's options have had their say."""
-    merged = {repr(essence(reading.format, reading.options | given)): reading for reading in reversed(readings)}
-    if readings[0].format not in FORMATS:
+def decide(name: str, readings: list[Reading], given: dict[str, Any]) -> tuple[Format, int]:
+    """The one format that is left once the user's options have had their say, and the offset of its first frame."""
+    if readings[0].format not in definitions():
         raise FormatError(f"{name}: {readings[0].reason} `thermdec probe` lists them.")
-    if len(merged) > 1:
+    formats = [resolve_reading(reading, given) for reading in readings]
+    if any(essence(format) != essence(formats[0]) for format in formats):
         choices = "\n".join(f"  {' '.join(reading.flags)}" for reading in readings)
         raise FormatError(f"{name} can be read in {len(readings)} ways. {readings[0].reason} Choose one:\n{choices}")
-    return replace(readings[0], options=readings[0].options | given)
+    return formats[0], readings[0].options.get("offset", 0)

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 from ..errors import FormatError, one_of
 from ..formats.base import Decoder, Stats
 from ..formats.layout import Layout
-from ..formats.registry import decoder
 from ..frame import Frame
 from ..kit.source import POLL, Device
+from ..modules.formats import decoder
 from .control import connect, simulate, simulator_class
 
 

@@ -10,35 +10,40 @@ from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..formats.base import Decoder, Stats
-from ..formats.layout import NAMED_LAYOUTS, Layout, pixel_bytes, row_bytes, row_count
+from ..formats.format import Format
+from ..formats.layout import Layout, pixel_bytes, row_bytes, row_count
 from ..formats.raster import Unpacker
-from ..formats.registry import decoder, frame_rate, layout_of
 from ..frame import Frame
 from ..kit.source import POLL, Device
-from ..ports.v4l2 import Buffer, Format, VideoPort
+from ..ports.v4l2 import Buffer, VideoPort
+from ..ports.v4l2 import Format as BufferFormat
 
 _SIGNAL_CHECK = 0.25  # seconds
 _LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back
 
 
 class VideoDevice(Device):
-    format: str | Layout
     OPTIONS: ClassVar[dict[str, Any]] = {"input": None, "standard": None}
 
-    def __init__(self, path: str, format: str | Layout, options: dict[str, Any], **own: Any) -> None:
-        self.name, self.stats, self.fps = path, Stats(), frame_rate(format)
-        self.format, self._options, self._choices = format, options, own
+    def __init__(self, path: str, format: Format, input: int | str | None, standard: str | None) -> None:
+        self.name = path
+        self.stats = Stats()
+        self.format = format.name
+        self.fps = format.fps
+        self._format = format
+        self._input, self._standard = input, standard
         self._port: VideoPort | None = None
         self._unpacker: Unpacker | None = None
         self._stream: Decoder | None = None  # for a format that marks its own frames
 
     def connect(self) -> None:
         port = self._port = VideoPort(self.name)
-        port.choose(**self._choices)
-        options, now = self._options, port.format
-        if isinstance(self.format, str) and "width" not in NAMED_LAYOUTS.get(self.format, {"width": 0}):
-            options = {"width": now.width if self.format == "y8" else now.row_bytes // 2, "height": now.rows} | options
-        if layout := layout_of(self.format, **options):
+        port.choose(self._input, self._standard)
+        format, now = self._format, port.format
+        if format.lacks_size:
+            width = now.width if self.format == "y8" else now.row_bytes // 2
+            format = format.with_defaults({"width": width, "height": now.rows})
+        if layout := format.layout:
             if layout.frame_header:
                 raise FormatError(
                     f"{self.name} gives rows and nothing else. Leave out frame_header. Rows before the picture are "
@@ -47,10 +52,10 @@ class VideoDevice(Device):
             self._buffers = port.ask_for(_labels(layout), (row_bytes(layout), row_count(layout)), layout.stride)
             self._check_choice(layout, self._buffers)
             self._stride = layout.stride or max(self._buffers.stride, row_bytes(layout))
-            self._unpacker = Unpacker(replace(layout, stride=self._stride))
+            self._unpacker = Unpacker(replace(layout, stride=self._stride), format.others)
             self._row_bytes = row_bytes(layout)
         else:
-            self._buffers, self._stream = port.ask_for((), None, None), decoder(self.format, **options)
+            self._buffers, self._stream = port.ask_for((), None, None), format.decoder()
             self._row_bytes = self._buffers.row_bytes
             self._stride = max(self._buffers.stride, self._row_bytes)
         self._sequence: int | None = None
@@ -60,7 +65,7 @@ class VideoDevice(Device):
         self._check_signal_at = 0.0
         port.start()
 
-    def _check_choice(self, layout: Layout, chosen: Format) -> None:
+    def _check_choice(self, layout: Layout, chosen: BufferFormat) -> None:
         wide_enough = chosen.row_bytes == row_bytes(layout) or row_bytes(layout) < chosen.row_bytes <= (
             layout.stride or 0
         )

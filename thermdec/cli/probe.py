@@ -10,15 +10,15 @@ import click
 from ..capture import probing
 from ..errors import printable
 from ..formats.recognition import RECORDING, Reading
-from ..formats.registry import FORMATS
+from ..modules.formats import definitions
 from .output import json_option, print_json
 
 
 def _command(sources: tuple[str, ...], reading: Reading) -> str | None:
-    if reading.format not in (*FORMATS, RECORDING):
+    if reading.format not in (*definitions(), RECORDING):
         return None
     paths = [f"./{source}" if source.startswith("-") and source != "-" else source for source in sources]
-    flags = reading.flags if reading.format in FORMATS else []
+    flags = reading.flags if reading.format in definitions() else []
     return " ".join(map(_quoted, ["thermdec", "decode", *paths, *flags]))
 
 

@@ -7,8 +7,8 @@ from timeit import Timer
 
 import numpy as np
 
-from ..formats.registry import decoder
 from ..kit.video import Video
+from ..modules.formats import decoder
 
 Job = Callable[[], object]
 

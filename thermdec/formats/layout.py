@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import get_args
 
 from ..errors import FormatError
 from . import options
+from .options import Bus, ExtraContent, Order
 
-BUSES = ("cmos16", "cmos8-lsb", "cmos8-msb")
-TELEMETRIES = ("parameter-line", "attached")
 LONGEST_SIDE = 16_384
 LARGEST_FRAME = 256 << 20
-
-Bus = Literal["cmos16", "cmos8-lsb", "cmos8-msb"]
 
 
 @dataclass(frozen=True)
@@ -35,11 +32,11 @@ class Layout:
     """Whether the planes lie one below the other, instead of side by side in each row."""
     extra_rows: int = 0
     """Rows that are not image."""
-    telemetry: Literal["parameter-line", "attached"] | None = None
+    telemetry: ExtraContent | None = None
     """What the extra rows hold."""
     bus: Bus = "cmos16"
     """"cmos8-msb" has the high byte of a word first, the others the low byte."""
-    order: Literal["uyvy", "yuyv"] | None = None
+    order: Order | None = None
     """The order of 4:2:2 bytes. None follows the bus, with Y as the high byte."""
     stride: int | None = None
     """Bytes in a row, padding included."""
@@ -57,9 +54,9 @@ class Layout:
             store(name, options.integer(name, getattr(self, name), low, high))
         for name in ("stacked", "signed"):
             store(name, options.switch(name, getattr(self, name)))
-        options.choice("telemetry", self.telemetry, (None, *TELEMETRIES))
-        options.choice("bus", self.bus, BUSES)
-        options.choice("order", self.order, (None, *options.ORDERS))
+        options.choice("telemetry", self.telemetry, (None, *get_args(ExtraContent)))
+        options.choice("bus", self.bus, get_args(Bus))
+        options.choice("order", self.order, (None, *get_args(Order)))
         if self.stride is not None:
             store("stride", options.integer("stride", self.stride, 1, LARGEST_FRAME))
         store("planes", _plane_names(self.planes))
@@ -149,20 +146,3 @@ def plane_offsets(layout: Layout) -> dict[str, int]:
 def raw_column(layout: Layout) -> int:
     """How many bytes of a row come before its raw samples."""
     return 2 * layout.width if not layout.stacked and image_planes(layout) == ["yuv", "raw"] else 0
-
-
-_TWIN612 = {"yuv": ("yuv",), "y16": ("raw",), "y16-yuv": ("raw", "yuv")}
-_VGA = {"width": 640, "height": 512}
-
-NAMED_LAYOUTS: dict[str, dict[str, Any]] = {
-    "ds2tm-yuv-raw": {**_VGA, "planes": ("yuv", "raw"), "extra_rows": 4, "telemetry": "attached", "bits": 14},
-    **{f"twin612-{content}": {**_VGA, "planes": planes} for content, planes in _TWIN612.items()},
-    **{
-        f"twin612-{content}-param": {**_VGA, "planes": planes, "extra_rows": 3, "telemetry": "parameter-line"}
-        for content, planes in _TWIN612.items()
-    },
-    "uyvy": {"planes": ("yuv",), "order": "uyvy"},
-    "yuyv": {"planes": ("yuv",), "order": "yuyv"},
-    "y16": {"planes": ("raw",)},
-    "y8": {"planes": ("grey",)},
-}

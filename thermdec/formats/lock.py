@@ -11,6 +11,7 @@ and a frame is given out once all its image is trusted. So if image follows the 
 A mark with a head leads from any state to LOCKED. One that is not where it was due costs the frames before it.
 """
 
+from collections.abc import Mapping
 from enum import Enum, auto
 
 from thermdec_ext.raster import ZERO_SEEN
@@ -37,7 +38,7 @@ class _State(Enum):
 class LockingDecoder(RasterDecoder):
     """For a layout with a parameter line. Offsets count from the start of the next frame to give out."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, others: Mapping[str, Layout]) -> None:
         offsets = plane_offsets(layout)
         planes = [offsets[name] for name in image_planes(layout)]
         self._period = layout.frame_bytes
@@ -46,7 +47,7 @@ class LockingDecoder(RasterDecoder):
         self._image_trails = max(planes) > self._extra_at
         self._padding = row_pitch(layout) - row_bytes(layout)
         self._spacing: int | None = None  # of two heads that were not a frame apart
-        super().__init__(Unpacker(layout, watch_zeros=not layout.signed))  # if signed, zero is mid-range
+        super().__init__(Unpacker(layout, others, watch_zeros=not layout.signed))  # if signed, zero is mid-range
 
     def _restart(self) -> None:
         super()._restart()
@@ -85,7 +86,7 @@ class LockingDecoder(RasterDecoder):
 
     def _diagnose(self) -> str:
         if self._spacing:
-            return misfit.explain_spacing(self._spacing, self._unpacker.layout)
+            return misfit.explain_spacing(self._spacing, self._unpacker.layout, self._unpacker.others)
         if self._bytes_fed >= self._period:
             return "It has a parameter line, but no whole frame around it. Capture more, or skip a header (--offset)."
         return super()._diagnose()

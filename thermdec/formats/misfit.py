@@ -1,8 +1,8 @@
 """Explains a size that does not fit a layout, and finds what would."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from .layout import NAMED_LAYOUTS, Layout, pixel_bytes, row_bytes, row_count, row_pitch
+from .layout import Layout, pixel_bytes, row_bytes, row_count, row_pitch
 from .options import spell
 
 _ALIGNMENTS = (16, 32, 64, 128, 256, 512, 1024, 4096)  # that drivers pad rows to
@@ -19,8 +19,8 @@ def whole_frames(size: int, layout: Layout) -> int:
     return (size + row_pitch(layout) - row_bytes(layout)) // layout.frame_bytes
 
 
-def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
-    """Why `size` bytes are not one frame, or not a whole number of frames, and what to try."""
+def explain(size: int, layout: Layout, others: Mapping[str, Layout], *, one_frame: bool = False) -> str:
+    """Why `size` bytes are not one frame, or not a whole number of frames, and what to try, such as `others`."""
     words = f"{row_bytes(layout) // pixel_bytes(layout)} x {row_count(layout)}"
     if one_frame:
         problem = f"{size:,} bytes is not one {words} frame ({layout.frame_bytes:,} bytes)."
@@ -29,26 +29,26 @@ def explain(size: int, layout: Layout, *, one_frame: bool = False) -> str:
     if size and is_whole(size, layout):
         return f"{problem} It holds {whole_frames(size, layout)} frames: use thermdec.decoder or thermdec.open."
     fallback = "It may be cut off. If not, check the format, width, height, stride and frame_header."
-    return f"{problem} {_hints(size, layout, one_frame) or fallback}"
+    return f"{problem} {_hints(size, layout, others, one_frame) or fallback}"
 
 
-def explain_spacing(spacing: int, layout: Layout) -> str:
+def explain_spacing(spacing: int, layout: Layout, others: Mapping[str, Layout]) -> str:
     """Why parameter lines that are `spacing` bytes apart give no frame, and what to try."""
     problem = f"Its parameter lines are {spacing:,} bytes apart, but a frame has {layout.frame_bytes:,}."
     fallback = "The link may lose bytes in every frame. If not, check the format, width, height and stride."
-    return f"{problem} {_hints(spacing, layout, one_frame=True) or fallback}"
+    return f"{problem} {_hints(spacing, layout, others, one_frame=True) or fallback}"
 
 
-def _hints(size: int, layout: Layout, one_frame: bool) -> str:
+def _hints(size: int, layout: Layout, others: Mapping[str, Layout], one_frame: bool) -> str:
     hints = [
         hint
-        for frame_bytes, hint in _alternatives(size, layout)
+        for frame_bytes, hint in _alternatives(size, layout, others)
         if size and (size == frame_bytes if one_frame else size % frame_bytes == 0)
     ]
     return " ".join(list(dict.fromkeys(hints))[:_MOST_HINTS])
 
 
-def _alternatives(size: int, layout: Layout) -> Iterator[tuple[int, str]]:
+def _alternatives(size: int, layout: Layout, others: Mapping[str, Layout]) -> Iterator[tuple[int, str]]:
     """Frame sizes of layouts that differ in one likely way, each with its advice."""
     rows, packed, pitch = row_count(layout), row_bytes(layout), row_pitch(layout)
     header = layout.frame_header
@@ -58,9 +58,8 @@ def _alternatives(size: int, layout: Layout) -> Iterator[tuple[int, str]]:
     for stride in strides:
         padding = "unpadded rows of" if stride == packed else "rows padded to"
         yield header + rows * stride, f"It fits {padding} {stride:,} bytes: try {spell('stride', stride)}."
-    for name, fields in NAMED_LAYOUTS.items():
-        if "width" in fields:
-            yield header + Layout(**fields).frame_bytes, f"It fits the format {name}."
+    for name, other in others.items():
+        yield header + other.frame_bytes, f"It fits the format {name}."
     for extra in _EXTRA_ROWS:
         if extra or not layout.telemetry:
             advice = f"It fits {extra} extra rows: try {spell('extra_rows', extra)}."

@@ -1,5 +1,7 @@
 """Unpacks the frames of every fixed-size format, and cuts a stream into them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from thermdec_ext.raster import Raster
@@ -19,8 +21,9 @@ _NATIVE_WORD = np.dtype(np.uint16)
 class Unpacker:
     """All that can be worked out from a layout before its first frame."""
 
-    def __init__(self, layout: Layout, *, watch_zeros: bool = False) -> None:
+    def __init__(self, layout: Layout, others: Mapping[str, Layout], *, watch_zeros: bool = False) -> None:
         self.layout = layout
+        self.others = others  # to suggest when the data has the wrong size
         self.size = layout.frame_bytes
         self.unpadded_size = self.size - row_pitch(layout) + row_bytes(layout)  # without the last row's padding
         offsets, big_endian = plane_offsets(layout), layout.bus == "cmos8-msb"
@@ -52,7 +55,7 @@ class Unpacker:
     def whole(self, data: _Bytes, out: Frame | None) -> Frame:
         """The frame that is all of `data`."""
         if not self.unpadded_size <= len(data) <= self.size:
-            raise FormatError(misfit.explain(len(data), self.layout, one_frame=True))
+            raise FormatError(misfit.explain(len(data), self.layout, self.others, one_frame=True))
         if out is None:
             return self.unpack(data, 0)
         if not (isinstance(out, Frame) and self._arrays.are(out.y, out.cb, out.cr, out.raw)):
@@ -156,4 +159,4 @@ class RasterDecoder(Decoder):
         return frames
 
     def _diagnose(self) -> str:
-        return misfit.explain(self._bytes_fed, self._unpacker.layout)
+        return misfit.explain(self._bytes_fed, self._unpacker.layout, self._unpacker.others)

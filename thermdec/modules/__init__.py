@@ -7,6 +7,7 @@ import warnings
 from functools import cache
 
 from ..errors import SettingError, one_of
+from ..formats.format import PLAIN_FORMATS
 from ..kit.module import Module
 from .hikvision import DS2TM06, HM_TM5X
 from .sd16w import SD16W
@@ -56,9 +57,7 @@ def owner_of(format: str) -> Module | None:
     Raises:
         UserWarning: A plug-in fails to load, and warnings are errors.
     """
-    from ..formats.registry import FORMATS
-
-    if format in _OWNERS or format in FORMATS:
+    if format in _OWNERS or format in PLAIN_FORMATS:
         return _OWNERS.get(format)
     return next((module for module in _plug_ins().values() if format in module.formats), None)
 
@@ -81,12 +80,11 @@ def _plug_ins() -> dict[str, Module]:
 
 def _check(module: object, others: dict[str, Module]) -> None:
     """Also imports its parts, so that none can fail later."""
-    from ..formats.registry import FORMATS
     from ..kit import Camera, Device, SimulatedModule, Traffic
 
     if not isinstance(module, Module):
         raise SettingError(f"It is {module!r}. The entry point must name a thermdec.kit.Module.")
-    formats = {*FORMATS, *(name for other in others.values() for name in other.formats)}
+    formats = {*PLAIN_FORMATS, *(name for other in others.values() for name in other.formats)}
     if taken := ({module.name} & others.keys()) | (formats & module.formats.keys()):
         raise SettingError(f"The name {min(taken)} is taken. Choose another.")
     parts = [

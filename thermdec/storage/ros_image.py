@@ -6,11 +6,12 @@ Strings and the pixels have their length before them. Each number of 4 bytes sta
 """
 
 import struct
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..formats.registry import decode
+from ..formats.format import PLAIN_FORMATS, Format
 
 TYPE = "sensor_msgs/msg/Image"
 DEFINITION = f"""std_msgs/Header header
@@ -64,7 +65,16 @@ class Image(NamedTuple):
         format, options = ENCODINGS[self.encoding]
         if self.is_bigendian and format == "y16":
             options = options | {"bus": "cmos8-msb"}
-        return decode(self.pixels, format, width=self.width, height=self.height, stride=self.step, **options).planes
+        return (
+            _format(format, width=self.width, height=self.height, stride=self.step, **options)
+            .decode(self.pixels)
+            .planes
+        )
+
+
+@lru_cache(maxsize=16)
+def _format(name: str, **options: object) -> Format:
+    return Format(name, PLAIN_FORMATS[name], options)
 
 
 class Fields:

@@ -5,8 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from ..errors import FormatError
-from ..formats.registry import USUAL_FPS
-from ..frame import Frame
+from ..frame import USUAL_FPS, Frame
 
 _SECOND = 10**9
 _LONGEST_PAUSE = 10 * _SECOND  # a shutter correction takes 3 s, and a device times out after 5

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DeviceError, FormatError, missing_extra
-from ..formats.registry import USUAL_FPS
+from ..frame import USUAL_FPS
 from .writers import Appender
 
 _TICK = Fraction(1, 1000)  # Matroska's own

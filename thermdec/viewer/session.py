@@ -11,8 +11,7 @@ from typing import Any
 
 from ..capture.reader import Reader
 from ..errors import SettingError, ThermdecError
-from ..formats.registry import USUAL_FPS
-from ..frame import Frame
+from ..frame import USUAL_FPS, Frame
 from ..imaging.calibration import Calibration
 from ..kit.camera import Camera
 from ..storage.recorder import Recorder, record

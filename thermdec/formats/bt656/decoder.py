@@ -1,7 +1,7 @@
 """From the pictures that the compiled scanner finds to frames."""
 
 import logging
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 
@@ -47,14 +47,14 @@ class Bt656Decoder(Decoder):
 
     def __init__(
         self,
-        order: Literal["uyvy", "yuyv"] = "uyvy",
+        order: options.Order = "uyvy",
         fields: bool = False,
         swap_fields: bool = False,
         protection: bool = True,
         height: int | None = None,
     ) -> None:
         super().__init__()
-        options.choice("order", order, options.ORDERS)
+        options.choice("order", order, get_args(options.Order))
         self._single_fields = options.switch("fields", fields)
         self._swap_fields = options.switch("swap_fields", swap_fields)
         self._protection = options.switch("protection", protection)

@@ -1,14 +1,19 @@
 """Works out a capture's format from a sample of its bytes."""
 
+from collections.abc import Mapping
+
 from ...errors import FormatError
-from . import rasters, streams
-from .reading import CONTROL_LOG, RECORDING, Reading
+from ..format import Definition, Format
+from ..reading import CONTROL_LOG, RECORDING, Reading
+from . import bt656, rasters
 
 __all__ = ["CONTROL_LOG", "RECORDING", "Reading", "recognise"]
 
 
-def recognise(sample: bytes, size: int | None, shape: tuple[int, ...] = ()) -> list[Reading]:
-    """The readings that fit, best first. More than one means that the sample cannot decide between them.
+def recognise(
+    sample: bytes, size: int | None, formats: Mapping[str, Definition], shape: tuple[int, ...] = ()
+) -> list[Reading]:
+    """The readings in terms of `formats` that fit, best first. With several, the sample cannot decide.
 
     `size` is that of the whole capture, and `shape` that of the array that held it. If none fits, FormatError says why.
     """
@@ -19,4 +24,8 @@ def recognise(sample: bytes, size: int | None, shape: tuple[int, ...] = ()) -> l
         raise FormatError(
             f"It is {what}, so no module was sending. Check its power and wiring, and that its video is on."
         )
-    return streams.recognise(sample) or rasters.recognise(sample, size, shape)
+    for definition in formats.values():  # a module's own decoder may know its stream
+        if hasattr(definition, "recognise") and (readings := definition.recognise(sample)):
+            return list(readings)
+    layouts = {name: fields for name, each in formats.items() if (fields := Format(name, each).layout_fields)}
+    return bt656.recognise(sample) or rasters.recognise(sample, size, shape, layouts)

@@ -5,7 +5,7 @@ A seam is where a row does not continue the one above it, because another pictur
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Capture:
     size: int | None  # of all of it, if that is known
     heads: list[int]  # the offsets of its parameter lines
     shape: tuple[int, ...]  # of the array that held it, if one did
+    layouts: dict[str, dict[str, Any]]  # the fixed-size formats that a reading can name, with their fields
 
 
 class Evidence(NamedTuple):

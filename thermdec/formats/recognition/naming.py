@@ -4,10 +4,10 @@ from dataclasses import fields, replace
 from typing import Any
 
 from .. import misfit
-from ..layout import NAMED_LAYOUTS, Layout, row_bytes, row_count
+from ..layout import Layout, row_bytes, row_count
+from ..reading import Reading
 from .content import Content
 from .framing import Capture, Framing
-from .reading import Reading
 
 
 def readings_of(capture: Capture, framing: Framing) -> list[Reading]:
@@ -27,7 +27,7 @@ def _content(framing: Framing, plane: str) -> Content | None:
 
 def _reading(capture: Capture, framing: Framing, luma_first: bool | None) -> Reading:
     layout = _complete_layout(capture, framing, luma_first)
-    name, options = _name_and_options(layout)
+    name, options = _name_and_options(layout, capture.layouts)
     if framing.offset:
         options["offset"] = framing.offset
     is_cut_off = capture.size is not None and not misfit.is_whole(capture.size - framing.offset, layout)
@@ -49,9 +49,10 @@ def _complete_layout(capture: Capture, framing: Framing, luma_first: bool | None
     if luma_first is not None and luma_first != bool(high_first):  # otherwise the order follows the bus
         layout = replace(layout, order="yuyv" if luma_first else "uyvy")
 
-    is_ds2tm = layout.planes == ("yuv", "raw") and layout.width == 640 and layout.extra_rows == 4
-    if is_ds2tm and not capture.heads:
-        return replace(layout, bits=14, telemetry="attached")
+    for known in capture.layouts.values():  # attached data has no mark, so only its format's shape tells of it
+        is_alike = all(known.get(name) == getattr(layout, name) for name in ("planes", "width", "extra_rows"))
+        if is_alike and known["telemetry"] == "attached" and not capture.heads:
+            return replace(layout, bits=known["bits"], telemetry="attached")
     if capture.heads or layout.extra_rows == 3:
         return replace(layout, telemetry="parameter-line")
     return layout
@@ -74,20 +75,21 @@ def _reason(capture: Capture, framing: Framing, layout: Layout) -> str:
     return " ".join(sentences)
 
 
-def _name_and_options(layout: Layout) -> tuple[str, dict[str, Any]]:
+def _name_and_options(layout: Layout, named: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:
     """The format that needs the fewest options to be this layout."""
     is_plain_picture = layout.planes == ("yuv",) and not layout.extra_rows
-    if is_plain_picture and (layout.width, layout.height) != (640, 512):  # no TWIN612's, so it goes by its order
+    sizes = [(known.get("width"), known.get("height")) for known in named.values() if known["planes"] == ("yuv",)]
+    if is_plain_picture and (layout.width, layout.height) not in sizes:  # no module's, so it goes by its order
         layout = replace(layout, bus="cmos16", order=layout.order or ("yuyv" if layout.bus == "cmos8-msb" else "uyvy"))
     defaults = {field.name: field.default for field in fields(Layout)}
 
     def options_for(name: str) -> dict[str, Any]:
-        implied = defaults | NAMED_LAYOUTS[name]
+        implied = defaults | named[name]
         return {option: getattr(layout, option) for option in defaults if getattr(layout, option) != implied[option]}
 
     def cost(name: str) -> tuple[bool, int]:
-        has_another_width = NAMED_LAYOUTS[name].get("width", layout.width) != layout.width
+        has_another_width = named[name].get("width", layout.width) != layout.width
         return has_another_width, len(options_for(name))
 
-    name = min(NAMED_LAYOUTS, key=cost)
+    name = min(named, key=cost)
     return name, options_for(name)

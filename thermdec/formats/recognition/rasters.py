@@ -10,20 +10,21 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
 from ...buffers import ALREADY_BGR
 from ...errors import FormatError
 from .. import misfit
-from ..layout import NAMED_LAYOUTS, Layout
+from ..layout import Layout
 from ..parameter_line import parse_parameter_line
+from ..reading import Reading
 from . import pixels
 from .content import Content, contents_of
 from .framing import HEIGHTS, Capture, Framing, Rows, judged_rows
 from .naming import readings_of
 from .pixels import Bytes
-from .reading import Reading
 
 _HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")  # of a parameter line, in either byte order
 _ROW_LENGTHS = sorted({2 * width * planes for width in HEIGHTS for planes in (1, 2)})  # in bytes
@@ -31,10 +32,12 @@ _NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
 _UNCLEAR = "It has the rows of an image, but nothing in them tells raw samples from a picture."
 
 
-def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[Reading]:
+def recognise(
+    sample: bytes, size: int | None, shape: tuple[int, ...], layouts: dict[str, dict[str, Any]]
+) -> list[Reading]:
     matches = [match.start() for match in islice(_HEAD.finditer(sample), 64)]
     heads = [at for at in matches if parse_parameter_line(sample[at : at + 128])]
-    capture = Capture(np.frombuffer(sample, np.uint8), size, heads, shape)
+    capture = Capture(np.frombuffer(sample, np.uint8), size, heads, shape, layouts)
     distance = pixels.distances(capture.data)
     if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):
         raise FormatError(ALREADY_BGR)
@@ -53,7 +56,7 @@ def recognise(sample: bytes, size: int | None, shape: tuple[int, ...]) -> list[R
 
 def _by_size(capture: Capture) -> Iterator[Reading]:
     """For frames that show no scene. Nothing can tell raw samples from a picture, so there is never just one."""
-    for (name, given), bus in product(NAMED_LAYOUTS.items(), ("cmos16", "cmos8-msb")):
+    for (name, given), bus in product(capture.layouts.items(), ("cmos16", "cmos8-msb")):
         if "width" in given and capture.size and misfit.is_whole(capture.size, Layout(**given)):
             yield Reading(
                 name, {} if bus == "cmos16" else {"bus": bus}, "Its size fits, but it shows no scene to judge by."

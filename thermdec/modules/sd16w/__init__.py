@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ...formats.sd16w import Sd16wDecoder
 from ...kit.lazy import on_demand
 from ...kit.module import Module
+from .video import Sd16wDecoder
 
 if TYPE_CHECKING:
     from .camera import Sd16w

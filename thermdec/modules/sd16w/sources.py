@@ -6,13 +6,13 @@ from contextlib import suppress
 from typing import Any, ClassVar
 
 from ...errors import DeviceError, FormatError, SettingError
-from ...formats.registry import decoder
 from ...frame import Frame
 from ...kit.camera import BAUDRATES
 from ...kit.source import POLL, Device
 from ...kit.values import Range
 from ...ports.shared import SharedPort
 from ...ports.spi import SpiPort
+from ..formats import decoder
 from .camera import Sd16w
 from .packets import HEAD, HEIGHT, ROW_PACKET, SPOTS
 

@@ -1,6 +1,5 @@
-"""The formats that mark their own frames."""
+"""Recognises BT.656, and reports on its timing."""
 
-import re
 from collections import Counter
 from itertools import groupby
 from typing import Any
@@ -9,15 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import FormatError
-from ...frame import Frame
-from ..base import Stats
 from ..bt656.codes import lacks_protection, scan_bt656
-from ..registry import decoder
+from ..bt656.decoder import Bt656Decoder
+from ..reading import Reading
 from . import content
 from .pixels import Bytes
-from .reading import Reading
 
-_SD16W_ROW = re.compile(rb"\xaa\x55.[\x24\x25]\x01\x41.{325}\r\n", re.DOTALL)
 _LEAST_LINES = 4
 _CODE_BYTES = 4  # FF 00 00 XY
 _VALID_XY = bytes.fromhex("80 9d ab b6 c7 da ec f1")
@@ -27,29 +23,6 @@ Codes = NDArray[Any]  # as `scan_bt656` gives them: offset, f, v and h, which is
 
 
 def recognise(sample: bytes) -> list[Reading]:
-    return _sd16w(sample) or _bt656(sample)
-
-
-def _decode(sample: bytes, format: str, **options: Any) -> tuple[list[Frame], Stats]:
-    stream = decoder(format, **options)
-    frames = stream.feed(sample) + stream.flush()
-    return frames, stream.stats
-
-
-def _sd16w(sample: bytes) -> list[Reading]:
-    rows = len(_SD16W_ROW.findall(sample))
-    if rows < 2:
-        return []
-    frames, stats = _decode(sample, "sd16w")
-    kinds = " and ".join(sorted({f"{frame.raw_kind}".removeprefix("sd16w-") for frame in frames}))
-    details = [
-        f"frames: {stats.frames} of {kinds} rows; {stats.bad_rows} bad rows",
-        f"bytes between packets: {stats.skipped_bytes:,}",
-    ]
-    return [Reading("sd16w", {}, f"It has {rows:,} row packets of an SD16W.", details)]
-
-
-def _bt656(sample: bytes) -> list[Reading]:
     data = np.frombuffer(sample, np.uint8)
     codes = scan_bt656(sample, protection=False)
     xy_counts = np.bincount(data[codes["offset"] + 3], minlength=256).tolist()
@@ -130,7 +103,9 @@ def _tally(values: list[int]) -> str:
 
 
 def _bt656_report(sample: bytes, codes: Codes, length: int, options: dict[str, Any]) -> list[str]:
-    frames, stats = _decode(sample, "bt656", **options)
+    stream = Bt656Decoder(**options)
+    frames = stream.feed(sample) + stream.flush()
+    stats = stream.stats
     sizes = ", ".join(sorted({f"{frame.shape[1]} x {frame.shape[0]}" for frame in frames})) or "no size"
     gaps = _gaps(codes)
     is_sav = codes["h"] == 0

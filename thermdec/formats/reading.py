@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..options import as_flags
+from .options import as_flags
 
 RECORDING, CONTROL_LOG = "recording", "control-log"  # what a file can be, besides a format
 

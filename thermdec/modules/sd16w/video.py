@@ -9,12 +9,13 @@ import numpy as np
 
 from thermdec_ext.raster import ZERO_SEEN, Raster
 
-from ..frame import Frame, Spot, Telemetry
-from ..kit.framing import BROKEN, INCOMPLETE
-from ..modules.sd16w import packets as wire
-from ..modules.sd16w.packets import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
-from .base import Decoder
-from .planes import repair
+from ...formats.base import Decoder
+from ...formats.planes import repair
+from ...formats.reading import Reading
+from ...frame import Frame, Spot, Telemetry
+from ...kit.framing import BROKEN, INCOMPLETE
+from . import packets as wire
+from .packets import DATA_AT, HEIGHT, ROW_PACKET, WIDTH
 
 _KINDS: dict[int, Literal["sd16w-grey", "sd16w-temperature"]] = {
     wire.GREY_ROW: "sd16w-grey",
@@ -31,6 +32,7 @@ _LONGEST_REPEAT = HEIGHT // 2  # rows
 _SLICE = 1 << 20  # of a buffer that is not `bytes`, copied at a time
 # A head with a length that a packet can have, or as much of one as has come.
 _LIKELY_HEAD = re.compile(rb"\xaa(?:\x55(?:..[\0\1]|.{0,2}\Z)|\Z)", re.DOTALL)
+_ROW = rb"(?s)\xaa\x55.[\x24\x25]\x01\x41.{325}\r\n"
 _SPOTS = struct.Struct(">" + "BBH" * 4)
 
 # A clean frame is a block of 120 x 333 bytes, and all its framing lies in a few of the columns.
@@ -58,6 +60,20 @@ class Sd16wDecoder(Decoder):
         self._previous: Frame | None = None
         self._other_packets = 0
         self._begin_stream()
+
+    @classmethod
+    def recognise(cls, sample: bytes) -> list[Reading]:
+        rows = len(re.findall(_ROW, sample))
+        if rows < 2:
+            return []
+        stream = cls()
+        frames = stream.feed(sample) + stream.flush()
+        kinds = " and ".join(sorted({f"{frame.raw_kind}".removeprefix("sd16w-") for frame in frames}))
+        details = [
+            f"frames: {stream.stats.frames} of {kinds} rows; {stream.stats.bad_rows} bad rows",
+            f"bytes between packets: {stream.stats.skipped_bytes:,}",
+        ]
+        return [Reading("sd16w", {}, f"It has {rows:,} row packets of an SD16W.", details)]
 
     def _begin_stream(self) -> None:
         self._pending = b""

@@ -1,0 +1,28 @@
+"""The options of `open` that are no format's."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Literal, TypedDict
+
+from ..formats.options import FormatOptions
+
+
+class SourceOptions(TypedDict, total=False):
+    """What each kind of file or device takes."""
+
+    offset: Annotated[int, "A file: the bytes of a header before the first frame."]
+    input: Annotated[int | str | None, "V4L2: a grabber's input, by number or name."]
+    standard: Annotated[Literal["pal", "ntsc"] | None, "V4L2: a grabber's TV standard."]
+    settings: Annotated[
+        Mapping[str, object] | str | os.PathLike[str] | None,
+        "A serial port, SPI or a simulator: settings to apply first, or their file.",
+    ]
+    baudrate: Annotated[int, "A serial port: its rate, if not the module's usual one."]
+    control: Annotated[str | os.PathLike[str], "SPI: the module's serial port."]
+    int_line: Annotated[int | str, "SPI: the GPIO line of the module's INT pin, by number or name."]
+    gpio_chip: Annotated[str | os.PathLike[str], "SPI: that line's chip, if not /dev/gpiochip0."]
+    spi_hz: Annotated[int, "SPI: the clock, if not 25000000."]
+
+
+class OpenOptions(FormatOptions, SourceOptions, total=False):
+    """All the keywords of `open` besides its own arguments."""

@@ -1,0 +1,103 @@
+"""A format with its options, resolved once into the value that every lower layer receives."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+from ..errors import FormatError, one_of
+from ..frame import Frame
+from .base import Decoder
+from .bt656.decoder import Bt656Decoder
+from .layout import Layout, row_bytes
+from .lock import LockingDecoder
+from .parameter_line import HEAD_BYTES
+from .planes import copy_into
+from .raster import RasterDecoder, Unpacker
+
+Definition = Layout | Mapping[str, Any] | Callable[..., Decoder]
+"""A layout, the fields of a layout that lacks its size, or the class that decodes a stream with marks of its own."""
+
+PLAIN_FORMATS: dict[str, Definition] = {
+    "bt656": Bt656Decoder,
+    "uyvy": {"planes": ("yuv",), "order": "uyvy"},
+    "yuyv": {"planes": ("yuv",), "order": "yuyv"},
+    "y16": {"planes": ("raw",)},
+    "y8": {"planes": ("grey",)},
+}
+"""Those that no module owns."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to turn bytes into frames. Making one checks the names of its options, and using it their values."""
+
+    name: str | Layout
+    """As the user gave it."""
+    definition: Definition
+    options: Mapping[str, Any] = field(default_factory=dict)
+    fps: float | None = None
+    """The rate that it always has, if it has one."""
+    others: Mapping[str, Layout] = field(default_factory=dict)
+    """Layouts to suggest by name when the data has the wrong size."""
+
+    def __post_init__(self) -> None:
+        if not self.options:
+            return
+        make = self.definition
+        known = inspect.signature(make).parameters if callable(make) else [each.name for each in fields(Layout)]
+        owner = self.name if isinstance(self.name, str) else "a Layout"
+        for option in self.options:
+            if option not in known:
+                nothing = f"{owner} takes no options. Leave out {option!r}."
+                raise FormatError(one_of(f"An option of {owner}", option, known) if known else nothing)
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> "Format":
+        """With what a device or an array tells of its frames. The user's options still win."""
+        return replace(self, options={**defaults, **self.options})
+
+    @property
+    def layout_fields(self) -> dict[str, Any]:
+        """What its definition and its options say of a layout. Nothing, for a stream."""
+        if callable(self.definition):
+            return {}
+        return {**(asdict(self.definition) if isinstance(self.definition, Layout) else self.definition), **self.options}
+
+    @property
+    def lacks_size(self) -> bool:
+        return not callable(self.definition) and not {"width", "height"} <= set(self.layout_fields)
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """None if its frames have no fixed size."""
+        if self.lacks_size:
+            raise FormatError(
+                f"The format {self.name} has no size of its own. Give width and height, "
+                "such as width=720, height=576 (--width 720 --height 576)."
+            )
+        return None if callable(self.definition) else Layout(**self.layout_fields)
+
+    @cached_property
+    def unpacker(self) -> Unpacker | None:
+        return Unpacker(self.layout, self.others) if self.layout else None
+
+    def decoder(self) -> Decoder:
+        if callable(self.definition):
+            return self.definition(**self.options)
+        assert self.unpacker
+        layout = self.unpacker.layout
+        if layout.telemetry == "parameter-line" and row_bytes(layout) >= HEAD_BYTES:
+            return LockingDecoder(layout, self.others)
+        return RasterDecoder(self.unpacker)
+
+    def decode(self, data: bytes | memoryview, out: Frame | None = None) -> Frame:
+        """The one frame that is all of `data`."""
+        if unpacker := self.unpacker:
+            return unpacker.whole(data, out)
+        stream = self.decoder()
+        frames = stream.feed(data) + stream.flush()
+        if len(frames) != 1:
+            many = f"The data holds {len(frames)} frames, not one. Use thermdec.decoder or thermdec.open."
+            raise FormatError(stream.diagnose() or many)
+        return frames[0] if out is None else copy_into(out, frames[0], data)

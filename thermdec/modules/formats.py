@@ -1,0 +1,79 @@
+"""From the name of a format and its options to a decoder."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from ..buffers import as_bytes
+from ..errors import FormatError, one_of
+from ..formats.base import Decoder
+from ..formats.format import PLAIN_FORMATS, Definition, Format
+from ..formats.layout import Layout
+from ..formats.options import FormatOptions, Unpack
+from ..frame import Frame
+from . import BUILT_IN, all_modules, owner_of
+
+_LAYOUTS = {
+    name: layout for module in BUILT_IN.values() for name, layout in module.formats.items() if isinstance(layout, Layout)
+}
+
+
+def decoder(format: str | Layout, **options: Unpack[FormatOptions]) -> Decoder:
+    """Make a decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end.
+
+    Args:
+        format: The name of a format, or a `Layout`.
+        **options: That format's options.
+
+    Returns:
+        A new decoder.
+
+    Raises:
+        FormatError: The format or an option is not known, or cannot be right.
+    """
+    return resolve(format, options).decoder()
+
+
+def decode(data: object, format: str | Layout, *, out: Frame | None = None, **options: Unpack[FormatOptions]) -> Frame:
+    """Decode a buffer that holds exactly one frame.
+
+    Args:
+        data: Any object with contiguous bytes, such as `bytes`, an `mmap` or an array.
+        format: The name of a format, or a `Layout`.
+        out: An earlier frame of the same format, to overwrite in place of making a new one.
+        **options: That format's options.
+
+    Returns:
+        The frame, which is `out` if that was given.
+
+    Raises:
+        FormatError: The format or an option cannot be right, the data is not one frame, or `out` does not fit.
+    """
+    chunk = data if type(data) is bytes else as_bytes(data)
+    try:
+        resolved = _remembered(format, **options)
+    except TypeError:  # an option that cannot be hashed, such as a list of planes
+        resolved = resolve(format, options)
+    return resolved.decode(chunk, out)
+
+
+def resolve(format: str | Layout, options: Mapping[str, Any]) -> Format:
+    """The format of this name or layout, with these options."""
+    if isinstance(format, Layout):
+        return Format(format, format, options, others=_LAYOUTS)
+    if isinstance(format, str) and format in PLAIN_FORMATS:
+        return Format(format, PLAIN_FORMATS[format], options, others=_LAYOUTS)
+    if isinstance(format, str) and (module := owner_of(format)):
+        return Format(format, module.formats[format], options, module.frame_rates.get(format), _LAYOUTS)
+    raise FormatError(one_of("The format", format, definitions()))
+
+
+def definitions(plug_ins: bool = True) -> dict[str, Definition]:
+    """Every format by its name."""
+    modules = all_modules() if plug_ins else BUILT_IN
+    return {name: each for module in modules.values() for name, each in module.formats.items()} | PLAIN_FORMATS
+
+
+@lru_cache(maxsize=64, typed=True)
+def _remembered(format: str | Layout, **options: object) -> Format:
+    return resolve(format, options)

@@ -130,3 +130,10 @@ def test_a_picture_whose_luma_is_clipped_nearly_everywhere_is_not_raw():
 def test_8_bit_grey_is_named():
     with pytest.raises(thermdec.FormatError, match="-f y8 --width 320"):
         thermdec.probe(io.BytesIO((in_palette(wall()) >> 8).astype(np.uint8).tobytes()))
+
+
+def test_a_wide_spot_that_is_just_one_carry_warmer_makes_no_picture():
+    raw, picture = at_level(wall(), 0x0B80), in_palette(wall())
+    raw[50:60, 40:70] += 256
+    assert outcome(raw, ">", raw=raw) == "refused"
+    assert outcome(np.hstack([raw, picture]), ">", raw=raw, y=picture >> 8) == "refused"

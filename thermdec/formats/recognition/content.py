@@ -39,7 +39,7 @@ class _Lane:
         self._other = other
         steps = (own[1:] - own[:-1]) & _DATA_BITS
         other_steps = np.diff(other.astype(np.int16), axis=0)
-        self._holds_still = np.count_nonzero(other_steps) > 5 * np.count_nonzero(steps)
+        self.holds_still = np.count_nonzero(other_steps) > 5 * np.count_nonzero(steps)
 
         # How far the other byte falls where this one rises by one, and the reverse. A carry makes that nearly 256,
         # less the change in the scene.
@@ -61,13 +61,13 @@ class _Lane:
             return True
         if _is_mostly_grey(own) or _alternates(own):
             return False
-        if self._holds_still:
+        if self.holds_still:
             return not _is_nearly_grey(other)  # or it may be luma that is clipped, beside noisy chroma
         return _is_busy(other) and not _is_busy(own)
 
     def is_luma(self) -> bool:
         own, other = self._own, self._other
-        if not self.steps_without_carry and (self._holds_still or self._takes_carries):
+        if not self.steps_without_carry and (self.holds_still or self._takes_carries):
             return False
         if _alternates(own):
             return False
@@ -90,7 +90,8 @@ def contents_of(rows: Bytes) -> list[Content]:
     luma = [is_first for is_first, lane in lanes.items() if lane.is_luma()]
     if len(luma) == 1:
         return [Content("yuv", luma[0])]
-    if all(lane.steps_without_carry for lane in lanes.values()):
+    # A high byte that holds still steps without a carry too, at the edge of a spot that is 256 counts warmer.
+    if all(lane.steps_without_carry and not lane.holds_still for lane in lanes.values()):
         return [Content("yuv", None)]
     return [_raw(rows, False), _raw(rows, True), Content("yuv", None)]
 

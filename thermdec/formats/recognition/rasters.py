@@ -149,6 +149,8 @@ def _candidates(rows: Bytes) -> list[list[Content]]:
     """Each way to read these rows, as one plane or as two side by side."""
     words = rows.shape[1] // 2
     pairs = []
+    left: list[Content] = []
+    right: list[Content] = []
     if words / 2 in HEIGHTS:
         judged = judged_rows(rows, words // 2)
         left, right = contents_of(judged[:, :words]), contents_of(judged[:, words:])
@@ -158,4 +160,11 @@ def _candidates(rows: Bytes) -> list[list[Content]]:
             pairs = [[one, other] for one, other in pairs if one.high_first == other.high_first]
         if pairs and len(left) == len(right) == 1:
             return pairs
-    return [[whole] for whole in contents_of(judged_rows(rows, words))] + pairs
+    wholes = contents_of(judged_rows(rows, words))
+    if not pairs and [whole.plane for whole in wholes] == ["yuv"]:  # which a half that is plainly raw contradicts
+        picture = Content("yuv", None)
+        if [half.plane for half in left] == ["raw"]:
+            pairs.append([left[0], picture])
+        if [half.plane for half in right] == ["raw"]:
+            pairs.append([picture, right[0]])
+    return [[whole] for whole in wholes] + pairs

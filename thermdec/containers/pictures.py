@@ -40,6 +40,7 @@ def _values(image: Any, bits: int) -> NDArray[Any]:
         raise FormatError(_NOT_GREY.format(f"a colour picture ({image.mode}), made to be looked at"))
     if bits < 8:
         raise FormatError(_NOT_GREY.format(f"a picture of {bits} bits"))
+    image.load()  # NumPy 1.21 would swallow its errors
     return np.asarray(image)
 
 

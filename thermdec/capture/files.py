@@ -109,7 +109,10 @@ class Dump(FileSource):
         why_none = self._decoder.diagnose() if self._locks_on else None
         frames = self._decoder.flush()
         if why_none and frames and all(len(frame.bad_rows) == frame.shape[0] for frame in frames):
-            warnings.warn(f"{self.name}: {why_none}", stacklevel=2)  # it says what the spacing of the heads would fit
+            # The picture may show what is wrong. If not, the decoder says what the spacing of the heads would fit.
+            sample, self._first_bytes = self._first_bytes, None
+            problem = objection(self._format, bytes(sample), self._size) if sample else None
+            warnings.warn(f"{self.name}: {problem or why_none}", stacklevel=2)
             self._size_reported = True
         size = max(self._port.position - self._offset, 0)
         passed_the_end = self._layout and self._skipped and misfit.whole_frames(size, self._layout)

@@ -116,8 +116,8 @@ def test_a_refusal(reply, cause):
 def test_writes_to_an_hm_tm5x_are_paced_even_when_they_fail(monkeypatch):
     times = []
     with wired("hm-tm5x", in_turn(hik("78 02 04 01"), None, ACK, ACK), timeout=0.15) as (camera, _):
-        write = camera._link.port.write
-        monkeypatch.setattr(camera._link.port, "write", lambda data: (times.append(time.monotonic()), write(data)))
+        write = camera.link.port.write
+        monkeypatch.setattr(camera.link.port, "write", lambda data: (times.append(time.monotonic()), write(data)))
         with pytest.raises(DeviceError):
             camera.brightness = 1
         camera.brightness = 2

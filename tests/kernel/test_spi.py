@@ -81,7 +81,7 @@ def test_exact_frames_at_the_default_buffer_limit(module):
     before = time.time_ns()
     with capture(module, spi_hz=20_000_000) as frames:
         taken = list(islice(frames, 8))
-        frames.camera._link.timeout = 10
+        frames.camera.link.timeout = 10
         assert frames.camera.info()["id"] == "P1510-09"
     assert [shows(frame, [IMAGES[n % 4]]) for n, frame in enumerate(taken)] == [True] * 8
     assert (taken[0].telemetry, taken[1].telemetry.hot) == (None, (14, 73, 41.8))
@@ -106,7 +106,7 @@ def test_a_shutter_pause_is_waited_out_and_missed_edges_are_counted(module):
         next(frames)
         module.running = False
         time.sleep(2)
-        with frames.camera._link.lock, Path("/dev/sd16w").open("wb", 0) as wire:
+        with frames.camera.link.lock, Path("/dev/sd16w").open("wb", 0) as wire:
             for _ in range(40):
                 wire.write(FRAMES[0] + SD16W_TRAILER)
         while frames.stats.frames + frames.stats.dropped_frames < 41:

@@ -82,7 +82,7 @@ def connect(
 
     camera_type = camera_class(module)
     check_number("timeout", timeout, 0.001, 3600)
-    rate = camera_type._BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
+    rate = camera_type.BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
         raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
     if exclusive not in (True, False):
@@ -90,7 +90,7 @@ def connect(
     with ExitStack() as stack:
         path = stack.enter_context(simulate(module)).port if port == "sim" else port
         camera = camera_type(SerialPort(path, rate, exclusive), float(timeout))
-        camera._on_close.push(stack.pop_all())
+        camera.link.on_close.push(stack.pop_all())
     return camera
 
 

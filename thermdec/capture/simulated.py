@@ -7,6 +7,7 @@ from ..errors import FormatError, one_of
 from ..formats.base import Decoder, Stats
 from ..formats.layout import Layout
 from ..frame import Frame
+from ..kit.applying import checked_settings
 from ..kit.source import POLL, Device
 from ..modules.formats import decoder
 from .control import connect, simulate, simulator_class
@@ -26,7 +27,7 @@ class SimulatedVideo(Device):
         if options:
             raise FormatError(f"A simulator knows its own format. Leave out {', '.join(options)}, or give settings.")
         self.name, self.stats = name, Stats()
-        self._settings = {**formats.get(str(format), {}), **simulated.camera._checked(settings or {})}
+        self._settings = {**formats.get(str(format), {}), **checked_settings(simulated.camera, settings or {})}
         self._module = module
         self._format: object = None
 

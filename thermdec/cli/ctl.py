@@ -10,7 +10,8 @@ import click
 from tqdm import tqdm
 
 from ..errors import SettingError, one_of, printable
-from ..kit.declare import Action, actions_of
+from ..kit.applying import checked_settings
+from ..kit.declare import Action, actions_of, setting_named
 from ..kit.firmware import read_image
 from ..kit.tables import action_rows, setting_rows
 from .ctl_group import Target, TargetCommand, TargetGroup
@@ -52,7 +53,7 @@ def list_(target: Target) -> None:
 @click.argument("name")
 def get(target: Target, name: str) -> None:
     """Read a setting."""
-    setting = target.camera._setting(_identifier(name))
+    setting = setting_named(target.camera, _identifier(name))
     with target.open() as camera:
         _print(getattr(camera, setting.name), target.as_json)
 
@@ -65,7 +66,7 @@ def set_(target: Target, name: str, value: tuple[str, ...]) -> None:
 
     For example: set freeze on, set cursor 25,100, set reflected_celsius -12.5
     """
-    setting = target.camera._setting(_identifier(name))
+    setting = setting_named(target.camera, _identifier(name))
     parsed = setting.kind.parse(" ".join(value))
     setting.encode(parsed)
     with target.open() as camera:
@@ -110,7 +111,7 @@ def dump(target: Target, file: str, overwrite: bool) -> None:
 @click.option("--verify/--no-verify", default=True, help="Read the settings back, and fail if any differs.")
 def apply(target: Target, file: str, save: bool, verify: bool) -> None:
     """Check a file from dump, then set all of it."""
-    values = target.camera._checked(file)
+    values = checked_settings(target.camera, file)
     if save and "save" not in actions_of(target.camera):
         raise click.UsageError(f"The {target.camera.module} has no save command. Leave out --save.")
     with target.open() as camera:
@@ -137,7 +138,7 @@ def upgrade(target: Target, file: str, **flags: Any) -> None:
     if "address" in parameters and "address" not in options:
         raise click.UsageError("Give the flash address with --address. It is not published: ask the vendor.")
     options |= action.check({name: kind.parse(options[name]) for name, kind in action.kinds.items() if name in options})
-    size = len(read_image(file, target.camera._LARGEST_IMAGE))
+    size = len(read_image(file, target.camera.LARGEST_IMAGE))
     with target.open() as camera:
         place = f" at address 0x{options['address']:08X}" if "address" in options else ""
         click.echo(f"To write: {printable(file)}, {size:,} bytes{place}.", err=True)

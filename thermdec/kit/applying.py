@@ -1,21 +1,46 @@
-"""One run of `Camera.apply`: it writes settings, reads them back, and keeps account."""
+"""One run of `Camera.apply`: it checks settings, writes them, reads them back, and keeps account."""
 
+import os
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import DeviceError, DeviceTimeout
-from .declare import settings_of
+from ..errors import DeviceError, DeviceTimeout, SettingError, ThermdecError
+from ..storage import settings_file
+from .declare import setting_named, settings_of
 from .link import Link
 
 SETTLE = 3.0  # seconds that a module may take to show a value that it has acknowledged
 _PAUSE = 0.25  # between two looks
 
 
+def checked_settings(camera: Any, settings: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """The values as Python writes them, in the order of the table of this class of camera."""
+    given = settings if isinstance(settings, Mapping) else settings_file.read(settings, camera.module)
+    values = {}
+    faults = []
+    for name, value in given.items():
+        try:
+            setting = setting_named(camera, str(name).replace("-", "_"))
+            if setting.name in values:
+                raise SettingError(f"{setting.name} is given twice.")
+            values[setting.name] = setting.stored.as_typed(value)
+            setting.encode_stored(values[setting.name])
+        except ThermdecError as error:
+            faults.append(str(error))
+    refuse_any(faults)
+    return {name: values[name] for name in settings_of(camera) if name in values}
+
+
+def refuse_any(faults: Iterable[str]) -> None:
+    if listed := "\n".join(dict.fromkeys(faults)):
+        raise SettingError(f"Nothing was set.\n{listed}")
+
+
 class Applying:
-    """The camera decides the order, and calls `put` for each group that must be in effect before the next."""
+    """Writes checked values to a camera."""
 
     def __init__(self, camera: object, link: Link[Any], verify: bool) -> None:
         self._camera = camera
@@ -25,6 +50,10 @@ class Applying:
         self._written: list[str] = []
         self._ignored: dict[str, str] = {}  # by setting: what the module reports instead
         self._unconfirmed: dict[str, DeviceError] = {}
+
+    def put_in_order(self, values: dict[str, Any]) -> None:
+        """A subclass calls `put` for each group that must be in effect before the next."""
+        self.put(values)
 
     def put(self, values: Mapping[str, Any]) -> None:
         """Write the values, then wait until the module reports them."""

@@ -1,27 +1,21 @@
 """What every camera shares."""
 
-import difflib
-import logging
 import os
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
-from ..errors import DeviceTimeout, SettingError, ThermdecError, one_of
+from ..errors import SettingError, one_of
 from ..ports.serial import Port
 from ..safe_files import refuse_existing
 from ..storage import settings_file
-from .applying import Applying
-from .declare import Refusal, Setting, UnknownName, actions_of, settings_of
-from .framing import Framer, P
+from .applying import Applying, checked_settings, refuse_any
+from .declare import Setting, setting_named, settings_of, unknown_name
+from .framing import P
 from .link import Link
 from .values import Range
-
-_log = logging.getLogger(__name__)
 
 BAUDRATES = Range(50, 50_000_000)
 
@@ -29,21 +23,58 @@ _Self = TypeVar("_Self", bound="Camera[Any]")
 
 
 class Camera(ABC, Generic[P]):
-    """A module on a serial port. Made by `thermdec.connect`; threads may share it."""
+    """A module on a serial port. Made by `thermdec.connect`; threads may share it.
+
+    Settings are its attributes, and actions its methods. The names in capitals, `link` and `make_link` are for those
+    who write a subclass.
+
+    Attributes:
+        module: The module's name.
+        link: The line to the module, which sends requests and waits for their replies.
+        BAUDRATE: The rate that the module usually has.
+        SILENCE: What else to suspect when no reply comes.
+        LARGEST_IMAGE: The most bytes of firmware, for a module that can be upgraded.
+        CHANGE_THE_FORMAT: The settings after which its video must be decoded differently.
+        APPLYING: What `apply` writes with, for a module whose settings depend on each other.
+
+    Raises:
+        DeviceTimeout: From any setting or action: the module does not answer.
+        DeviceError: Likewise: the module refuses, or the port is lost.
+    """
 
     module: ClassVar[str]
-    _BAUDRATE: ClassVar[int] = 115_200
-    _SILENCE: ClassVar[str]  # what else to suspect when no reply comes
-    _LARGEST_IMAGE: ClassVar[int]  # of firmware, for a module that can be upgraded
+    BAUDRATE: ClassVar[int] = 115_200
+    SILENCE: ClassVar[str] = ""
+    LARGEST_IMAGE: ClassVar[int] = 1 << 24
+    CHANGE_THE_FORMAT: ClassVar[tuple[str, ...]] = ()
+    APPLYING: ClassVar[type[Applying]] = Applying
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass may spell the constants with a leading underscore, as version 0.1 does."""
+        super().__init_subclass__(**keywords)
+        for name, value in list(vars(cls).items()):
+            if name.startswith("_") and name.isupper() and hasattr(cls, name[1:]):
+                setattr(cls, name[1:], value)
 
     def __init__(self, port: Port, timeout: float) -> None:
-        self._link = Link(port, self._framer(), timeout, self._SILENCE)
-        self._on_close = ExitStack()
-        self._on_close.callback(port.close)
+        self.link = self._link = self.make_link(port, timeout)
+        self.link.module = self.module
 
-    @staticmethod
-    @abstractmethod
-    def _framer() -> Framer[P]: ...
+    @classmethod
+    def make_link(cls, port: Port, timeout: float) -> Link[P]:
+        """Set up the line. A module with packets of its own overrides this.
+
+        Args:
+            port: The open port.
+            timeout: Seconds to wait for a reply.
+
+        Returns:
+            A Link, with a Framer for the module's replies.
+
+        Raises:
+            AttributeError: The subclass has neither this method nor the `_framer` of version 0.1.
+        """
+        return Link(port, cast(Any, cls)._framer(), timeout, cls.SILENCE)
 
     @abstractmethod
     def info(self) -> dict[str, Any]:
@@ -88,9 +119,9 @@ class Camera(ABC, Generic[P]):
             return value
 
         table = {name: setting for name, setting in settings_of(type(self)).items() if setting.access == "read-write"}
-        with self._link.survey():
-            self._check_identity()
-            values = self._gather({name: partial(read, setting) for name, setting in table.items()})
+        with self.link.survey():
+            self.link.check_identity()
+            values = self.link.gather({name: partial(read, setting) for name, setting in table.items()})
         return {name: value for name, value in values.items() if value is not None}
 
     def dump(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -120,18 +151,19 @@ class Camera(ABC, Generic[P]):
         """
         if verify not in (True, False):
             raise SettingError(one_of("verify", verify, (True, False)))
-        if not (values := self._checked(settings)):
+        if not (values := checked_settings(type(self), settings)):
             return
-        with self._link.lock:
-            self._check_identity()
-            _refuse_any(filter(None, (self._setting(name).obstacle(self) for name in values)))
-            applying = Applying(self, self._link, verify)
-            self._apply_in_order(values, applying)
+        with self.link.lock:
+            self.link.check_identity()
+            refuse_any(filter(None, (setting_named(type(self), name).obstacle(self) for name in values)))
+            applying = self.APPLYING(self, self.link, verify)
+            applying.put_in_order(values)
         applying.report()
 
     def close(self) -> None:
-        with self._link.lock:
-            self._on_close.close()
+        """Free the port. A simulated module that came with the camera ends."""
+        with self.link.lock:
+            self.link.on_close.close()
 
     def __enter__(self: _Self) -> _Self:
         return self
@@ -140,86 +172,17 @@ class Camera(ABC, Generic[P]):
         self.close()
 
     def __repr__(self) -> str:
-        return f"<{self.module} on {self._link.port.name}>"
-
-    def _apply_in_order(self, values: dict[str, Any], applying: Applying) -> None:
-        """For a module whose settings depend on each other to override."""
-        applying.put(values)
-
-    def _identify(self) -> None:
-        """Ask the module what it is, if it can say, and raise DeviceError if it would misread this class's codes."""
-
-    def _check_identity(self, irreversible: bool = False) -> None:
-        """A module that will not say what it is passes with a warning. Silence stops only what is `irreversible`."""
-        try:
-            self._identify()
-        except (DeviceTimeout, Refusal) as error:
-            if irreversible and isinstance(error, DeviceTimeout):
-                raise
-            _log.warning("The module did not say what it is, so its type (%s) is unchecked.", self.module)
-
-    def _gather(self, readers: Mapping[str, Callable[[], object]]) -> dict[str, Any]:
-        """What each reader gives. One that fails gives None and a warning, unless the module answers nothing."""
-        values: dict[str, Any] = dict.fromkeys(readers)
-        missing: dict[str, list[str]] = {}  # by cause
-        with self._link.survey() as survey:
-            for name, read in readers.items():
-                try:
-                    values[name] = read()
-                except (DeviceTimeout, Refusal, SettingError) as error:
-                    missing.setdefault(str(error), []).append(name)
-            survey.require_an_answer()
-        for cause, names in missing.items():
-            warnings.warn(f"{', '.join(names)} {'are' if names[1:] else 'is'} left out. {cause}", stacklevel=3)
-        return values
-
-    @classmethod
-    def _setting(cls, name: str) -> Setting[Any]:
-        settings = settings_of(cls)
-        if name not in settings:
-            raise cls._unknown(name)
-        return settings[name]
-
-    @classmethod
-    def _unknown(cls, name: str) -> UnknownName:
-        if name in actions_of(cls):
-            return UnknownName(f"{name} is an action, not a setting. Call it, or use `ctl run`.")
-        close = difflib.get_close_matches(str(name), [*settings_of(cls), *actions_of(cls)], n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"`thermdec ctl {cls.module} list` shows what it has."
-        return UnknownName(f"The {cls.module} has no {name!r}. {hint}")
-
-    @classmethod
-    def _checked(cls, settings: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, Any]:
-        """The values as Python writes them, in the order of the module's table."""
-        given = settings if isinstance(settings, Mapping) else settings_file.read(settings, cls.module)
-        values = {}
-        faults = []
-        for name, value in given.items():
-            try:
-                setting = cls._setting(str(name).replace("-", "_"))
-                if setting.name in values:
-                    raise SettingError(f"{setting.name} is given twice.")
-                values[setting.name] = setting.stored.as_typed(value)
-                setting.encode_stored(values[setting.name])
-            except ThermdecError as error:
-                faults.append(str(error))
-        _refuse_any(faults)
-        return {name: values[name] for name in settings_of(cls) if name in values}
+        return f"<{self.module} on {self.link.port.name}>"
 
     if not TYPE_CHECKING:  # so that a type checker, too, rejects a misspelt name
 
         def __getattr__(self, name):
-            raise AttributeError(name) if name.startswith("_") else self._unknown(name)
+            raise AttributeError(name) if name.startswith("_") else unknown_name(type(self), name)
 
         def __setattr__(self, name, value):
-            if not name.startswith("_"):
-                self._setting(name)
+            if not name.startswith("_") and name != "link":
+                setting_named(type(self), name)
             super().__setattr__(name, value)
-
-
-def _refuse_any(faults: Iterable[str]) -> None:
-    if listed := "\n".join(dict.fromkeys(faults)):
-        raise SettingError(f"Nothing was set.\n{listed}")
 
 
 def broken_packet(form: str) -> SettingError:

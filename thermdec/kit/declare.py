@@ -1,5 +1,6 @@
 """Settings and actions are declared once. Checks, `ctl`, help and the docs' tables all read the declarations."""
 
+import difflib
 import functools
 import inspect
 from abc import ABC, abstractmethod
@@ -45,7 +46,7 @@ class Setting(ABC, Generic[T]):
     def __get__(self, camera: Any, owner: type) -> "T | Setting[T]":
         if camera is None:
             return self
-        with camera._link.lock:
+        with camera.link.lock:
             code = Setting.read(self, camera) if self.access == "write-only" else self.read(camera)
         value = self.kind.decode(code)
         if value is None:
@@ -54,7 +55,7 @@ class Setting(ABC, Generic[T]):
 
     def __set__(self, camera: Any, value: T) -> None:
         code = self.encode(value)
-        with camera._link.lock:
+        with camera.link.lock:
             self.write(camera, code)
 
     def encode(self, value: object) -> int:
@@ -139,3 +140,17 @@ def settings_of(camera: type) -> dict[str, Setting[Any]]:
 
 def actions_of(camera: type) -> dict[str, Action]:
     return {name: member.action for name, member in _members(camera).items() if hasattr(member, "action")}
+
+
+def setting_named(camera: Any, name: str) -> Setting[Any]:
+    if name not in (settings := settings_of(camera)):
+        raise unknown_name(camera, name)
+    return settings[name]
+
+
+def unknown_name(camera: Any, name: str) -> UnknownName:
+    if name in actions_of(camera):
+        return UnknownName(f"{name} is an action, not a setting. Call it, or use `ctl run`.")
+    close = difflib.get_close_matches(str(name), [*settings_of(camera), *actions_of(camera)], n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"`thermdec ctl {camera.module} list` shows what it has."
+    return UnknownName(f"The {camera.module} has no {name!r}. {hint}")

@@ -3,14 +3,16 @@
 import logging
 import threading
 import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Generic
+from typing import Any, Generic
 
-from ..errors import DeviceTimeout
+from ..errors import DeviceTimeout, SettingError
 from ..ports.serial import Port
+from .declare import Refusal
 from .framing import Framer, P
 
 _log = logging.getLogger(__name__)
@@ -44,15 +46,33 @@ class Survey:
 
 
 class Link(Generic[P]):
-    """No packet has a serial number, so a late reply is kept from the next request by waiting it out."""
+    """The line to a module. No packet has a serial number, so a late reply is waited out before the next request.
+
+    Args:
+        port: The open port.
+        framer: Finds the module's replies.
+        timeout: Seconds to wait for one.
+        causes: What else to suspect when none comes.
+
+    Attributes:
+        module: The camera's name, for messages.
+        lock: Held for a request, and by a procedure for as long as its requests belong together.
+        is_video: Says of a packet whether it is video, and so no reply.
+        on_stray: Called with each packet that nothing was waiting for.
+        on_close: What ends when the camera is closed.
+    """
 
     def __init__(self, port: Port, framer: Framer[P], timeout: float, causes: str) -> None:
-        self.port, self.timeout, self._framer, self._causes = port, timeout, framer, causes
+        self.port = port
+        self.timeout = timeout
+        self.module = "module"
+        self.on_close = ExitStack()
+        self.on_close.callback(port.close)
+        self._framer = framer
+        self._causes = causes
         self.lock = threading.RLock()
-        """Held for a request, and by a procedure for as long as its requests belong together."""
         self.is_video: Callable[[P], bool] = lambda _: False
         self.on_stray: Callable[[P], None] = lambda _: None
-        """Called with each packet that nothing was waiting for."""
         self._arrived: deque[P] = deque()
         self._reply_owed_until: float | None = None
         self._sent_by = self._last_paced = 0.0
@@ -142,12 +162,39 @@ class Link(Generic[P]):
                 survey.unanswered[packet] = self.silence(what, patience)
             raise self.silence(what, patience)
 
+    def identify(self) -> None:
+        """Ask the module what it is, if it can say, and raise DeviceError if it would misread this class's codes."""
+
+    def check_identity(self, irreversible: bool = False) -> None:
+        """A module that will not say what it is passes with a warning. Silence stops only what is `irreversible`."""
+        try:
+            self.identify()
+        except (DeviceTimeout, Refusal) as error:
+            if irreversible and isinstance(error, DeviceTimeout):
+                raise
+            _log.warning("The module did not say what it is, so its type (%s) is unchecked.", self.module)
+
+    def gather(self, readers: Mapping[str, Callable[[], object]]) -> dict[str, Any]:
+        """What each reader gives. One that fails gives None and a warning, unless the module answers nothing."""
+        values: dict[str, Any] = dict.fromkeys(readers)
+        missing: dict[str, list[str]] = {}  # by cause
+        with self.survey() as survey:
+            for name, read in readers.items():
+                try:
+                    values[name] = read()
+                except (DeviceTimeout, Refusal, SettingError) as error:
+                    missing.setdefault(str(error), []).append(name)
+            survey.require_an_answer()
+        for cause, names in missing.items():
+            warnings.warn(f"{', '.join(names)} {'are' if names[1:] else 'is'} left out. {cause}", stacklevel=3)
+        return values
+
     def silence(self, what: str, patience: int) -> DeviceTimeout:
         heard = f"{self._bytes_heard:,} bytes came, but no reply" if self._bytes_heard else "Nothing came"
         return DeviceTimeout(
             f"No reply to {what} on {self.port.name} within {patience * self.timeout:g} s. {heard}. Check the "
             f"module's power, that TX and RX are crossed and ground is joined, and the baud rate "
-            f"({self.port.baudrate:,}). {self._causes}"
+            f"({self.port.baudrate:,}). {self._causes}".rstrip()
         )
 
     def _discard_arrived(self) -> None:

@@ -19,23 +19,23 @@ class Kind(ABC, Generic[T]):
 
     def encode(self, name: str, value: object) -> int:
         """The code for a value. Raises SettingError if the module does not take it."""
-        code = self._code(value)
+        code = self.code_of(value)
         if code is None:
             meant = self.as_typed(value)
-            hint = "" if self._code(meant) is None else f" In Python, write {meant!r}."
+            hint = "" if self.code_of(meant) is None else f" In Python, write {meant!r}."
             raise SettingError(f"{name} cannot be {value!r}.{hint} Allowed: {self.allowed}.")
         return code
 
     def as_typed(self, value: object) -> object:
         """What a word or a number means when it is typed after `ctl set`: "on" is True, and 9 may be "9"."""
-        if type(value) in (str, int) and self._code(value) is None:
+        if type(value) in (str, int) and self.code_of(value) is None:
             with suppress(ValueError):  # such as an integer too long to print
-                if self._code(meant := self.parse(str(value))) is not None:
+                if self.code_of(meant := self.parse(str(value))) is not None:
                     return meant
         return value
 
     @abstractmethod
-    def _code(self, value: object) -> int | None: ...
+    def code_of(self, value: object) -> int | None: ...
 
     @abstractmethod
     def decode(self, code: int) -> T | None:
@@ -66,7 +66,7 @@ class Range(Kind[int]):
         self.low, self.high = low, high
         self.allowed = f"{low} to {high} {unit}".strip()
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         number = _number_within(value, self.low, self.high)
         return int(number) if number is not None and number.is_integer() else None
 
@@ -96,7 +96,7 @@ class Scaled(Kind[float]):
         self.low, self.high, self.scale, self.step = low, high, scale, step or 1 / scale
         self.allowed = f"{low:g} to {high:g} {unit}".strip() + f", in steps of {self.step:g}"
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         number = _number_within(value, self.low, self.high)
         if number is None:
             return None
@@ -117,7 +117,7 @@ class Choice(Kind[str]):
         self.codes = {word: code for code, word in enumerate(words)} | codes
         self.allowed = ", ".join(self.codes)
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         return self.codes.get(value) if isinstance(value, str) else None
 
     def decode(self, code: int) -> str | None:
@@ -130,9 +130,9 @@ class Choice(Kind[str]):
 class OpenChoice(Choice):
     """Some units have more codes than the manual names. Such a byte is "code-N", so that it can be put back."""
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         unnamed = re.fullmatch(r"code-([0-9]{1,3})", value) if isinstance(value, str) else None
-        return int(unnamed[1]) if unnamed and int(unnamed[1]) <= 0xFF else super()._code(value)
+        return int(unnamed[1]) if unnamed and int(unnamed[1]) <= 0xFF else super().code_of(value)
 
     def decode(self, code: int) -> str:
         return super().decode(code) or f"code-{code}"
@@ -145,7 +145,7 @@ class Numbers(Kind[int]):
         self.numbers = numbers
         self.allowed = ", ".join(map(str, numbers))
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         number = _number_within(value, min(self.numbers), max(self.numbers))
         return self.numbers.index(number) if number in self.numbers else None
 
@@ -159,7 +159,7 @@ class Switch(Kind[bool]):
     def __init__(self, on: int = 1, off: int = 0) -> None:
         self._on, self._off = on, off
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         return (self._on if value else self._off) if isinstance(value, bool | np.bool_) else None
 
     def decode(self, code: int) -> bool | None:
@@ -178,11 +178,11 @@ class Place(Kind[tuple[int, ...]]):
         self._parts = [Range(0, width - 1), Range(0, height - 1)] + rectangle * [Range(1, width), Range(1, height)]
         self.allowed = f"{'x, y, width, height' if rectangle else 'x, y'} inside {width} x {height}"
 
-    def _code(self, value: object) -> int | None:
+    def code_of(self, value: object) -> int | None:
         if not isinstance(value, tuple | list) or len(value) != len(self._parts):
             return None
         numbers = [
-            code for part, item in zip(self._parts, value, strict=True) if (code := part._code(item)) is not None
+            code for part, item in zip(self._parts, value, strict=True) if (code := part.code_of(item)) is not None
         ]
         if len(numbers) < len(value) or any(sum(numbers[axis::2]) > self._size[axis] for axis in (0, 1)):
             return None

@@ -7,9 +7,6 @@ from ..kit.camera import Camera
 from ..kit.declare import actions_of, settings_of
 from ..kit.values import Choice, Kind, Numbers, Range, Scaled, Switch
 
-# A video node would go on being decoded as before, into wrong pixels.
-_CHANGE_THE_FORMAT = ("content", "bus", "digital_port", "output")
-
 
 def _input(kind: Kind[Any]) -> dict[str, Any]:
     if isinstance(kind, Switch):
@@ -34,10 +31,11 @@ class Controls:
 
     def __init__(self, camera: Camera[Any], follows_format: bool) -> None:
         self._camera = camera
+        # After a change of format, a video node would go on being decoded as before, into wrong pixels.
         self._settings = {
             name: setting
             for name, setting in settings_of(type(camera)).items()
-            if setting.access != "read-only" and (follows_format or name not in _CHANGE_THE_FORMAT)
+            if setting.access != "read-only" and (follows_format or name not in camera.CHANGE_THE_FORMAT)
         }
         self._actions = {name: action for name, action in actions_of(type(camera)).items() if not action.irreversible}
 

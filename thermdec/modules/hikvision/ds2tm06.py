@@ -12,7 +12,8 @@ from ...kit.values import Address, Choice, Numbers, Range, Scaled, Switch
 from ...ports.failsafe import Failsafe
 from ...ports.serial import Port
 from . import packets as wire
-from .camera import CURSOR, PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
+from .camera import CURSOR, PERCENT, SHUTTER_MODES, HikvisionCamera, Setting, date
+from .link import Command
 from .packets import Alarm
 
 _log = logging.getLogger(__name__)
@@ -38,11 +39,12 @@ _NO_DATA_SENT = (
 
 class Ds2tm06(HikvisionCamera):
     module = "ds2tm06"
-    _LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
-    _SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
-    _MISTAKEN_FOR = "hm-tm5x"
-    _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {(0x70, 0x1F): (0x70, 0x1E)}
-    _IDENTITY = HikvisionCamera._IDENTITY | {"manufacture_date": (0x0B, 4, date), "hardware_date": (0x0C, 4, date)}
+    LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
+    SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
+    CHANGE_THE_FORMAT = ("output",)
+    MISTAKEN_FOR = "hm-tm5x"
+    REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {(0x70, 0x1F): (0x70, 0x1E)}
+    IDENTITY = HikvisionCamera.IDENTITY | {"manufacture_date": (0x0B, 4, date), "hardware_date": (0x0C, 4, date)}
 
     detail = Setting(0x78, 0x10, PERCENT, "Detail enhancement", size=2)
     mirror = Setting(0x70, 0x11, Choice(none=0, horizontal=1, vertical=2, both=3), "Flip the image")
@@ -62,7 +64,7 @@ class Ds2tm06(HikvisionCamera):
 
     def close(self) -> None:
         try:
-            with self._link.lock:
+            with self.link.lock:
                 for motor in list(self._running):  # a second Ctrl-C can cut a stop short
                     self._stop(motor)
         finally:
@@ -71,7 +73,7 @@ class Ds2tm06(HikvisionCamera):
     @action()
     def alarms(self) -> list[Alarm]:
         """The warm regions that the detection has found, ten at most."""
-        data = self._read(wire.ALARMS, "alarms")
+        data = self.link.read(wire.ALARMS, "alarms")
         alarms = wire.decode_alarms(data)
         if alarms is None:
             raise Refusal(f"The alarm reply {data.hex(' ')} does not hold the regions that it counts. Ask again.")
@@ -80,17 +82,17 @@ class Ds2tm06(HikvisionCamera):
     @action(key=KEYS)
     def press(self, key: str) -> None:
         """Press a key of the on-screen menu, or open one of its pages."""
-        self._write(MENU, "press", bytes([KEYS.codes[key]]))
+        self.link.write(MENU, "press", bytes([KEYS.codes[key]]))
 
     @action(pixels=Range(1, 15))
     def step_cursor(self, pixels: int) -> None:
         """Move the cursor several pixels at once. The manual does not say which way."""
-        self._write(CURSOR, "step_cursor", bytes([0x20 | pixels]))
+        self.link.write(CURSOR, "step_cursor", bytes([0x20 | pixels]))
 
     @action()
     def autofocus(self) -> None:
         """Focus once, with a motorised lens."""
-        self._write(AUTOFOCUS, "autofocus")
+        self.link.write(AUTOFOCUS, "autofocus")
 
     @action(way=_WAYS, seconds=_RUN_TIME)
     def move_focus(self, way: str, seconds: float) -> None:
@@ -112,17 +114,17 @@ class Ds2tm06(HikvisionCamera):
 
     def _run(self, motor: str, way: str, seconds: float) -> None:
         # Locked throughout, so that no other thread's request can delay the stop.
-        with self._link.lock:
+        with self.link.lock:
             if motor not in self._running:  # first, since it may start although its reply is lost
-                self._running[motor] = self._link.port.failsafe(wire.encode(MOTORS[motor], wire.WRITE, bytes([STOP])))
+                self._running[motor] = self.link.port.failsafe(wire.encode(MOTORS[motor], wire.WRITE, bytes([STOP])))
             try:
-                self._write(MOTORS[motor], f"moving the {motor}", bytes([_WAYS.codes[way]]), listen=seconds)
+                self.link.write(MOTORS[motor], f"moving the {motor}", bytes([_WAYS.codes[way]]), listen=seconds)
             finally:
                 self._stop(motor)
 
     def _stop(self, motor: str) -> None:
         try:
-            self._write(MOTORS[motor], f"stopping the {motor}", bytes([STOP]), tries=3, urgent=True)
+            self.link.write(MOTORS[motor], f"stopping the {motor}", bytes([STOP]), tries=3, urgent=True)
         except DeviceError as error:
             self._forget(motor)  # the user is told instead
             raise type(error)(f"{error} The {motor} motor may be running: call stop_lens, or cut the power.") from error
@@ -135,8 +137,8 @@ class Ds2tm06(HikvisionCamera):
     @action(rate=RATES)
     def set_baudrate(self, rate: int) -> None:
         """Change the rate of both the module and the port. If the module does not follow, the port goes back."""
-        port = self._link.port
-        with self._link.lock:
+        port = self.link.port
+        with self.link.lock:
             old = port.baudrate
             try:
                 port.set_baudrate(rate)  # a rate that the adapter lacks must never reach the module
@@ -144,12 +146,12 @@ class Ds2tm06(HikvisionCamera):
                 port.set_baudrate(old)
             try:
                 with suppress(DeviceTimeout):  # the manual gives the reply two meanings, and it may come at either rate
-                    self._ask(BAUD, wire.WRITE, bytes([RATES.encode("rate", rate)]), "set_baudrate", tries=1)
+                    self.link.request(BAUD, wire.WRITE, bytes([RATES.encode("rate", rate)]), "set_baudrate", tries=1)
                 port.set_baudrate(rate)
-                self._read((0x74, 0x05), "the version", 3)
+                self.link.read((0x74, 0x05), "the version", 3)
             except DeviceTimeout as error:
                 port.set_baudrate(old)
-                self._read((0x74, 0x05), f"the version, at {rate} and then at {old} baud,", 3)
+                self.link.read((0x74, 0x05), f"the version, at {rate} and then at {old} baud,", 3)
                 raise DeviceError(f"The module did not change to {rate} baud. It still answers at {old}.") from error
 
     @action(REPLACES_FIRMWARE, address=Address(), chunk_size=Range(1, 0xFFFE))
@@ -167,10 +169,10 @@ class Ds2tm06(HikvisionCamera):
 
         `restart` is for a module that a failed upgrade has left in upgrade mode. Afterwards the rate is 115200 baud.
         """
-        image = read_image(path, self._LARGEST_IMAGE)
-        with self._link.lock, upgrading(_NO_DATA_SENT) as upgrade:
+        image = read_image(path, self.LARGEST_IMAGE)
+        with self.link.lock, upgrading(_NO_DATA_SENT) as upgrade:
             if restart:
-                self._link.port.set_baudrate(_UPGRADE_RATE)
+                self.link.port.set_baudrate(_UPGRADE_RATE)
             else:
                 self._enter_upgrade(upgrade)
             self._upgrade_step("the address", wire.UPGRADE_ADDRESS, address.to_bytes(4, "big"))
@@ -185,10 +187,10 @@ class Ds2tm06(HikvisionCamera):
             self._upgrade_step("leaving upgrade mode", wire.UPGRADE_QUIT)
 
     def _enter_upgrade(self, upgrade: Upgrade) -> None:
-        self._check_identity(irreversible=True)
+        self.link.check_identity(irreversible=True)
         upgrade.state = f"{_NO_DATA_SENT} Otherwise it may now be at {_UPGRADE_RATE} baud."
         self._exchange("the baud rate", wire.UPGRADE_BAUD, bytes([RATES.encode("rate", _UPGRADE_RATE)]))
-        self._link.port.set_baudrate(_UPGRADE_RATE)
+        self.link.port.set_baudrate(_UPGRADE_RATE)
         upgrade.state = f"{_NO_DATA_SENT} Otherwise switch it off and on, to leave upgrade mode."
         self._upgrade_step("the start", wire.UPGRADE_START)
         self._upgrade_step("the confirmation", wire.UPGRADE_CONFIRM)
@@ -214,5 +216,5 @@ class Ds2tm06(HikvisionCamera):
             clear = reply.flag == wire.REPLY and reply.data in (wire.RECEIVED, wire.FAILED)
             return reply.command == (command,) and (clear or reply.flag == wire.ERROR)
 
-        reply = self._link.ask(packet, is_reply, what, tries=1, patience=1 if classless else _FLASH_PATIENCE)
+        reply = self.link.ask(packet, is_reply, what, tries=1, patience=1 if classless else _FLASH_PATIENCE)
         return reply.flag == wire.REPLY and reply.data == wire.RECEIVED

@@ -7,19 +7,20 @@ from ...errors import DeviceTimeout
 from ...kit.declare import action
 from ...kit.values import Choice, Scaled
 from . import packets as wire
-from .camera import PERCENT, SHUTTER_MODES, Command, HikvisionCamera, Setting, date
+from .camera import PERCENT, SHUTTER_MODES, HikvisionCamera, Setting, date
+from .link import Command
 
 VIGNETTING, STARTUP, STARTUP_REPLY = (0x7C, 0x0C), (0x7C, 0x14), (0x7D, 0x06)
-_LONGEST_STEP = 15
 
 
 class HmTm5x(HikvisionCamera):
     module = "hm-tm5x"
-    _SILENCE = "An HM-TM5X is also silent for seconds after power-on (see wait_until_ready), and when a command fails."
-    _MISTAKEN_FOR = "ds2tm06"
-    _PACE = 0.25  # frequent writes freeze it
-    _REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {STARTUP: STARTUP_REPLY}
-    _IDENTITY = HikvisionCamera._IDENTITY | {
+    SILENCE = "An HM-TM5X is also silent for seconds after power-on (see wait_until_ready), and when a command fails."
+    MISTAKEN_FOR = "ds2tm06"
+    PACE = 0.25  # frequent writes freeze it
+    LONGEST_STEP = 15
+    REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {STARTUP: STARTUP_REPLY}
+    IDENTITY = HikvisionCamera.IDENTITY | {
         "calibration_date": (0x0B, 4, date),
         "isp_version": (0x0C, 4, lambda data: int.from_bytes(data, "big")),
     }
@@ -31,7 +32,7 @@ class HmTm5x(HikvisionCamera):
     @action()
     def is_ready(self) -> bool:
         """Whether the module has started up and sends video."""
-        return self._ask(STARTUP, wire.WRITE, b"\0", "the start-up query", tries=1, size=1) == b"\x01"
+        return self.link.request(STARTUP, wire.WRITE, b"\0", "the start-up query", tries=1, size=1) == b"\x01"
 
     @action(seconds=Scaled(0, 3000, 10, "seconds"))
     def wait_until_ready(self, seconds: float = 15) -> None:
@@ -50,9 +51,4 @@ class HmTm5x(HikvisionCamera):
     @action()
     def vignetting_correction(self) -> None:
         """Even out the corners against the scene, which must be uniform."""
-        self._write(VIGNETTING, "vignetting_correction", b"\x02")
-
-    @staticmethod
-    def _cursor_steps(direction: int, pixels: int) -> list[int]:
-        steps = [min(left, _LONGEST_STEP) for left in range(pixels, 0, -_LONGEST_STEP)]
-        return [direction if step == 1 else direction << 4 | step for step in steps]
+        self.link.write(VIGNETTING, "vignetting_correction", b"\x02")

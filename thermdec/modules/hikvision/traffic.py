@@ -7,6 +7,7 @@ from ...kit.declare import settings_of
 from ...kit.traffic import Traffic, meanings
 from . import camera, ds2tm06, hm_tm5x
 from . import packets as wire
+from .link import ERRORS
 
 _COMMANDS: dict[tuple[int, ...], str] = {
     camera.FFC: "ffc",
@@ -22,7 +23,7 @@ _COMMANDS: dict[tuple[int, ...], str] = {
     ds2tm06.AUTOFOCUS: "autofocus",
     wire.ALARMS: "alarms",
     **{command: f"move_{motor}" for motor, command in ds2tm06.MOTORS.items()},
-    **{(0x74, at): name for name, (at, *_) in hm_tm5x.HmTm5x._IDENTITY.items()},
+    **{(0x74, at): name for name, (at, *_) in hm_tm5x.HmTm5x.IDENTITY.items()},
     (0x74, 0x0B): "calibration_date or manufacture_date",
     (0x74, 0x0C): "isp_version or hardware_date",
     **{
@@ -51,7 +52,7 @@ def _describe(packets: list[Any]) -> Iterator[str]:
             was_read.discard(command)
             yield f"> set {name} = {value}" if settings else f"> {name} {value}"
         elif flag == wire.ERROR:
-            yield f"< {name}: {camera.ERRORS.get(data, 'error')}"
+            yield f"< {name}: {ERRORS.get(data, 'error')}"
         elif command in was_read or data not in (b"", wire.RECEIVED, wire.FAILED):
             yield f"< {name} = {value}"
         else:

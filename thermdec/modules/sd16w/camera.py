@@ -11,6 +11,7 @@ from ...kit.camera import Camera, broken_packet
 from ...kit.declare import action
 from ...kit.firmware import REPLACES_FIRMWARE, Progress, read_image, upgrading
 from ...kit.framing import Framer
+from ...kit.link import Link
 from ...kit.values import Choice, Kind, Place, Range, Scaled, Switch, T
 from ...ports.serial import Port
 from . import packets as wire
@@ -43,15 +44,41 @@ class Setting(declare.Setting[T]):
         self.command, self.size = command, size
 
     def write(self, camera: "Sd16w", code: int) -> None:
-        camera._send(self.command, data := code.to_bytes(self.size, "big"))
-        camera._set[self.command] = data
+        camera.link.command(self.command, data := code.to_bytes(self.size, "big"))
+        camera.link.remembered[self.command] = data
+
+
+class Sd16wLink(Link[Packet]):
+    """It remembers each setting that was sent, because the module forgets them at a reset or a loss of power."""
+
+    def __init__(self, port: Port, timeout: float, causes: str) -> None:
+        super().__init__(port, Framer(wire.HEADS, wire.parse), timeout, causes)
+        self.is_video = lambda packet: packet.command in _VIDEO
+        self.remembered: dict[int, bytes] = {}
+
+    def command(self, command: int, data: bytes) -> None:
+        self.send(wire.encode(command, data))
+
+    def begin_reset(self) -> float:
+        """Returns the seconds until the module takes commands again."""
+        self.command(RESET, ON)
+        return _PAUSE
+
+    def resume(self) -> None:
+        """Start the video with the remembered settings."""
+        with self.lock:
+            for command, data in [*self.remembered.items(), (RUN, ON)]:
+                self.command(command, data)
 
 
 class Sd16w(Camera[Packet]):
+    """A Dali SD16W. Made by `thermdec.connect`, or by `thermdec.open` as its reader's `camera`."""
+
+    link: Sd16wLink
     module = "sd16w"
-    _BAUDRATE = 8_000_000
-    _LARGEST_IMAGE = 1 << 20  # the manual gives no limit; its example has 22 kB
-    _SILENCE = "In SPI mode an SD16W takes commands at 115200 baud, and may send its version over SPI instead."
+    BAUDRATE = 8_000_000
+    LARGEST_IMAGE = 1 << 20  # the manual gives no limit; its example has 22 kB
+    SILENCE = "In SPI mode an SD16W takes commands at 115200 baud, and may send its version over SPI instead."
 
     output = Setting(0x09, Choice(temperature=ON[0], grey=OFF[0]), "What the pixels hold")
     auto_shutter = Setting(0x04, _SWITCH, "Let the module decide when to correct with the shutter")
@@ -59,18 +86,13 @@ class Sd16w(Camera[Packet]):
     body_compensation = Setting(0x10, _SWITCH, "Report body, not skin, temperature. The module keeps this")
     cursor = Setting(0x20, Place(WIDTH, HEIGHT, bits=8), "The point that the telemetry's cursor measures", size=2)
 
-    def __init__(self, port: Port, timeout: float) -> None:
-        super().__init__(port, timeout)
-        self._set: dict[int, bytes] = {}
-        self._link.is_video = lambda packet: packet.command in _VIDEO
-
-    @staticmethod
-    def _framer() -> Framer[Packet]:
-        return Framer(wire.HEADS, wire.parse)
+    @classmethod
+    def make_link(cls, port: Port, timeout: float) -> Sd16wLink:
+        return Sd16wLink(port, timeout, cls.SILENCE)
 
     def info(self) -> dict[str, Any]:
         """The module's version. It comes only in answer to `start`, so this starts the video."""
-        reply = self._link.ask(
+        reply = self.link.ask(
             wire.encode(RUN, ON),
             lambda reply: reply.command == wire.VERSION and len(reply.data) in (50, 59, 60),
             "the version query",
@@ -89,61 +111,61 @@ class Sd16w(Camera[Packet]):
             body = bytes([found[0].command]) + found[0].data
         if not 1 <= len(body) <= 1 + UPGRADE_PACKET:
             raise SettingError(f"A raw command is a command byte and up to {UPGRADE_PACKET} more, such as 03 00.")
-        with self._link.lock:
-            self._send(body[0], body[1:])
-            reply = self._link.receive(lambda reply: reply.command == body[0], self._link.timeout)
+        with self.link.lock:
+            self.link.command(body[0], body[1:])
+            reply = self.link.receive(lambda reply: reply.command == body[0], self.link.timeout)
         return reply.data if reply else b""
 
     @action()
     def start(self) -> None:
         """Start the video."""
-        self._send(RUN, ON)
+        self.link.command(RUN, ON)
 
     @action()
     def stop(self) -> None:
         """Stop the video."""
-        self._send(RUN, OFF)
+        self.link.command(RUN, OFF)
 
     @action()
     def reset(self) -> None:
         """Restart the module, which stops the video."""
-        with self._link.lock:
-            self._set.clear()
-            self._link.wait(self._begin_reset())
+        with self.link.lock:
+            self.link.remembered.clear()
+            self.link.wait(self.link.begin_reset())
 
     @action()
     def ffc(self) -> None:
         """Even out the image against the closed shutter."""
-        self._send(FFC, ON)
+        self.link.command(FFC, ON)
 
     @action()
     def cancel_ffc(self) -> None:
         """Switch the manual shutter correction off, as it is at power-on."""
-        self._send(FFC, OFF)
+        self.link.command(FFC, OFF)
 
     @action(x=Range(0, WIDTH - 1), y=Range(0, HEIGHT - 1))
     def add_defective_pixel(self, x: int, y: int) -> None:
         """Hide a pixel until the next restart."""
-        self._send(ADD_DEFECT, bytes([x, y]))
+        self.link.command(ADD_DEFECT, bytes([x, y]))
 
     @action("hides the added pixels for good")
     def save_defective_pixels(self, *, confirm: bool = False) -> None:
         """Write the added defective pixels to flash."""
-        self._send(SAVE_DEFECTS, OFF)
+        self.link.command(SAVE_DEFECTS, OFF)
 
     @action("shifts every temperature for good; not even a reset undoes it", celsius=Scaled(30, 40, 100, "C"))
     def calibrate_offset(self, celsius: float, *, confirm: bool = False) -> None:
         """Make a blackbody in the middle, 1.2 m away, read true."""
-        self._send(OFFSET, struct.pack("<f", celsius))
+        self.link.command(OFFSET, struct.pack("<f", celsius))
 
     @action(REPLACES_FIRMWARE)
     def upgrade(self, path: str | os.PathLike[str], *, progress: Progress | None = None, confirm: bool = False) -> None:
         """Write a firmware file."""
-        image = read_image(path, self._LARGEST_IMAGE)
-        with self._link.lock, upgrading(_NO_DATA_SENT) as upgrade:
+        image = read_image(path, self.LARGEST_IMAGE)
+        with self.link.lock, upgrading(_NO_DATA_SENT) as upgrade:
             start = wire.encode(UPGRADE_START, OFF + len(image).to_bytes(4, "big"))
-            self._link.ask(start, lambda reply: reply.command == UPGRADE_DATA, "the start", tries=1, patience=_PATIENCE)
-            self._link.wait(_PAUSE)
+            self.link.ask(start, lambda reply: reply.command == UPGRADE_DATA, "the start", tries=1, patience=_PATIENCE)
+            self.link.wait(_PAUSE)
             upgrade.state = _HALF_WRITTEN
             self._send_image(image, progress)
 
@@ -161,42 +183,27 @@ class Sd16w(Camera[Packet]):
             in_doubt |= resent
             if progress:
                 progress(stop, len(image))
-        if reply != UPGRADE_DONE and not self._link.receive(
-            lambda reply: reply.command == UPGRADE_DONE, _PATIENCE * self._link.timeout
+        if reply != UPGRADE_DONE and not self.link.receive(
+            lambda reply: reply.command == UPGRADE_DONE, _PATIENCE * self.link.timeout
         ):
-            raise self._link.silence("the whole image, which should end in A2,", _PATIENCE)
+            raise self.link.silence("the whole image, which should end in A2,", _PATIENCE)
 
     def _send_packet(self, start: int, data: bytes) -> tuple[int, bool]:
         """The command of the reply, and whether it took a resend."""
         for attempt in range(1 + _MOST_RESENDS):
             if attempt:
                 _log.warning("No reply to the packet at byte %d. Sending it again.", start)
-            self._link.send(wire.encode(UPGRADE_DATA, data), keep_arrived=True)
+            self.link.send(wire.encode(UPGRADE_DATA, data), keep_arrived=True)
             if reply := self._upgrade_reply(_PATIENCE):
                 return reply, attempt > 0
-        raise self._link.silence(f"the packet at byte {start:,}", _PATIENCE)
+        raise self.link.silence(f"the packet at byte {start:,}", _PATIENCE)
 
     def _upgrade_reply(self, patience: int) -> int | None:
         def is_reply(reply: Packet) -> bool:
             return reply.command in (UPGRADE_DATA, UPGRADE_DONE) and not reply.data
 
-        reply = self._link.receive(is_reply, patience * self._link.timeout)
+        reply = self.link.receive(is_reply, patience * self.link.timeout)
         return reply.command if reply else None
-
-    def _begin_reset(self) -> float:
-        """Returns the seconds until the module takes commands again."""
-        self._send(RESET, ON)
-        return _PAUSE
-
-    def _resume(self) -> None:
-        """Start the video with the settings that were made before a reset or a loss of power."""
-        with self._link.lock:
-            for command, data in self._set.items():
-                self._send(command, data)
-            self.start()
-
-    def _send(self, command: int, data: bytes) -> None:
-        self._link.send(wire.encode(command, data))
 
 
 def _taken_twice() -> DeviceError:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from ...errors import DeviceError, FormatError, SettingError
 from ...frame import Frame
+from ...kit.applying import checked_settings
 from ...kit.camera import BAUDRATES
 from ...kit.source import POLL, Device
 from ...kit.values import Range
@@ -36,7 +37,7 @@ class _Sd16wDevice(Device):
             raise FormatError(f"Only an SD16W sends video over {name}, so the format cannot be {format!r}. Use sd16w.")
         self.name, self._port, self._decoder = name, port, decoder("sd16w", **options)
         self.stats, self.camera = self._decoder.stats, Sd16w(port, _COMMAND_TIMEOUT)
-        self._settings = Sd16w._checked(settings or {})
+        self._settings = checked_settings(Sd16w, settings or {})
 
     def _connect_port(self) -> None:
         unfinished = self._decoder.flush()  # from before the port was lost
@@ -46,14 +47,14 @@ class _Sd16wDevice(Device):
         self._settings = {}  # from here on the camera remembers them, and later changes
 
     def disconnect(self) -> None:
-        with self.camera._link.lock:
+        with self.camera.link.lock:
             with suppress(DeviceError):
                 self.camera.stop()
             self._port.disconnect()
 
 
 class UartDevice(_Sd16wDevice):
-    OPTIONS: ClassVar[dict[str, Any]] = {"baudrate": Sd16w._BAUDRATE, "settings": None}
+    OPTIONS: ClassVar[dict[str, Any]] = {"baudrate": Sd16w.BAUDRATE, "settings": None}
 
     def __init__(self, path: str, format: object, options: dict[str, Any], baudrate: int, settings: Any) -> None:
         port = SharedPort(path, BAUDRATES.encode("baudrate", baudrate), carries_video=True)
@@ -61,7 +62,7 @@ class UartDevice(_Sd16wDevice):
 
     def connect(self) -> None:
         self._connect_port()
-        self.camera._resume()
+        self.camera.link.resume()
         self._last_heard = 0.0
 
     def poll(self) -> list[Frame]:
@@ -132,7 +133,7 @@ class SpiDevice(_Sd16wDevice):
 
     def _reset(self) -> None:
         """Only a reset brings the module's bits back in step with the clock."""
-        self._start_at: float | None = time.monotonic() + self.camera._begin_reset()
+        self._start_at: float | None = time.monotonic() + self.camera.link.begin_reset()
         self._shifted_reads = 0
 
     def poll(self) -> list[Frame]:
@@ -141,7 +142,7 @@ class SpiDevice(_Sd16wDevice):
         if self._start_at is not None:
             if time.monotonic() >= self._start_at:
                 self._start_at = None
-                self.camera._resume()
+                self.camera.link.resume()
             return []
         if edge is None:
             return []

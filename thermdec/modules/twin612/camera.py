@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from ...errors import DeviceError, SettingError
 from ...frame import Spot
+from ...kit.camera import broken_packet
 from ...kit.declare import action
 from ...kit.values import Range, Scaled
 from ...kit.video import VideoFormat
+from ...ports.serial import Port
 from . import packets as wire
 from .packets import Status
-from .pages import ANALYSIS, BLACKBODY, DEFECTS, DIGITAL, SETUP, SHUTTER, STATUS, THERMOGRAPHY, Step
+from .pages import ANALYSIS, BLACKBODY, DEFECTS, DIGITAL, SETUP, SHUTTER, STATUS, THERMOGRAPHY, Step, Twin612Link
 from .settings import BLACKBODY_CELSIUS, CELSIUS, HEIGHT, WIDTH, Twin612Settings
 
 STEPS = {
@@ -53,15 +55,37 @@ class Analysis(NamedTuple):
 
 
 class Twin612(Twin612Settings):
+    """A GST TWIN612 or TWIN612R. Made by `thermdec.connect`."""
+
     module = "twin612"
+    SILENCE = "A TWIN612 takes 6 s to start, and its pins need 3.3 V levels."
+    link: Twin612Link
+
+    @classmethod
+    def make_link(cls, port: Port, timeout: float) -> Twin612Link:
+        return Twin612Link(port, timeout, cls.SILENCE)
+
+    def raw(self, body: bytes) -> bytes:
+        """Send category, page, option and four value bytes, or a whole packet, once. Returns a page, or a status."""
+        body = bytes([*body])
+        if body.startswith(wire.HEAD):
+            packet = body
+            body = packet[wire.BODY_AT : -2]
+            if len(body) > 0xFF or packet != wire.encode(body):
+                raise broken_packet("category, page, option and the 4 value bytes")
+        if len(body) != wire.REQUEST_SIZE:
+            raise SettingError("A raw command is a category, a page, an option and 4 bytes: 02 02 0A 00 00 00 08.")
+        if body[2] & wire.QUERY:
+            return self.link.call(body, lambda reply: len(reply) > 1 and reply[0] == body[0], "the raw query", tries=1)
+        return self.link.call(body, lambda reply: len(reply) == 1, "the raw command", tries=1)
 
     def info(self) -> dict[str, Any]:
         module_id, link_id, year, month, day, sensor, system, size, serial = struct.unpack_from(
-            ">5BhBBI", self._page(STATUS), 5
+            ">5BhBBI", self.link.page(STATUS), 5
         )
         models = {"observation": "TWIN612", "thermography": "TWIN612R", None: "unknown"}
         return {
-            "model": models[self._variant()],
+            "model": models[self.link.variant()],
             "module_id": module_id,
             "link_id": link_id,
             "firmware_date": f"20{year:02}-{month:02}-{day:02}",
@@ -75,7 +99,7 @@ class Twin612(Twin612Settings):
     @action()
     def video_format(self) -> VideoFormat:
         """The format and options that decode the digital video as it is now set."""
-        with self._link.lock:
+        with self.link.lock:
             port = self.digital_port
             if port == "off":
                 raise SettingError("The digital port is off, so there is no video. Set digital_port to cmos or usb.")
@@ -88,11 +112,11 @@ class Twin612(Twin612Settings):
     @action()
     def analysis(self) -> Analysis:
         """The hot, cold and cursor spots and the mean of the analysed region."""
-        with self._link.lock:
-            measures = self._variant() == "thermography"
+        with self.link.lock:
+            measures = self.link.variant() == "thermography"
             if measures:
-                self._page(THERMOGRAPHY)  # for its warning about the unit
-            *points, mean = struct.unpack_from(">10H", self._page(ANALYSIS), 21)
+                self.link.page(THERMOGRAPHY)  # for its warning about the unit
+            *points, mean = struct.unpack_from(">10H", self.link.page(ANALYSIS), 21)
         cold, hot, cursor = (
             Spot(x, y, CELSIUS.decode(value) if measures else None)
             for x, y, value in (points[:3], points[3:6], points[6:])
@@ -106,9 +130,9 @@ class Twin612(Twin612Settings):
     @action()
     def spots(self) -> dict[str, Spot]:
         """The two spots that `spot_mode` chooses (thermography type)."""
-        if self._variant() != "thermography":
+        if self.link.variant() != "thermography":
             raise SettingError("Only the thermography type measures temperatures. Use analysis(), which gives Y16.")
-        page = self._page(THERMOGRAPHY)
+        page = self.link.page(THERMOGRAPHY)
         names = (Twin612.spot_mode.kind.decode(page[7]) or "first-second").split("-")
         points = struct.iter_unpack(">HHh", page[11:23])
         return {name: Spot(x, y, value / 10) for name, (x, y, value) in zip(names, points, strict=True)}
@@ -126,12 +150,12 @@ class Twin612(Twin612Settings):
     @action()
     def close_shutter(self) -> None:
         """Close the shutter, and leave it closed."""
-        self._write(SHUTTER, SHUTTER_OPTION, CLOSE, "close_shutter")
+        self.link.write(SHUTTER, SHUTTER_OPTION, CLOSE, "close_shutter")
 
     @action()
     def open_shutter(self) -> None:
         """Open the shutter."""
-        self._write(SHUTTER, SHUTTER_OPTION, OPEN, "open_shutter", urgent=True)
+        self.link.write(SHUTTER, SHUTTER_OPTION, OPEN, "open_shutter", urgent=True)
 
     @contextmanager
     def closed_shutter(self) -> Iterator[None]:
@@ -151,13 +175,13 @@ class Twin612(Twin612Settings):
     @action("discards every setting")
     def factory_reset(self, *, confirm: bool = False) -> None:
         """Restore the factory's settings."""
-        self._check_identity(irreversible=True)
+        self.link.check_identity(irreversible=True)
         self._step("factory_reset")
 
     @action("discards the thermography settings")
     def reset_thermography(self, *, confirm: bool = False) -> None:
         """Restore the factory's thermography settings."""
-        if self._variant() == "observation":
+        if self.link.variant() == "observation":
             raise SettingError("Only the thermography type (TWIN612R) has thermography settings. See info().")
         self._step("reset_thermography")
 
@@ -179,7 +203,7 @@ class Twin612(Twin612Settings):
     @action("hides the added pixels for good")
     def save_defective_pixels(self, *, confirm: bool = False) -> None:
         """Write the added pixels, rows and columns to flash."""
-        self._check_identity(irreversible=True)
+        self.link.check_identity(irreversible=True)
         self._step("save_defective_pixels")
 
     @action(_CALIBRATES, celsius=_ONE_POINT)
@@ -214,7 +238,7 @@ class Twin612(Twin612Settings):
 
     @contextmanager
     def _calibrating(self) -> Iterator[None]:
-        if self._variant() != "thermography":
+        if self.link.variant() != "thermography":
             raise SettingError("Only the thermography type (TWIN612R) can be calibrated. See info().")
         with self._if_killed(_OPEN_SHUTTER + _CANCEL_CALIBRATION):
             try:
@@ -228,16 +252,16 @@ class Twin612(Twin612Settings):
     @contextmanager
     def _if_killed(self, packets: bytes) -> Iterator[None]:
         """Have these sent if the program dies inside the block."""
-        failsafe = self._link.port.failsafe(packets)
+        failsafe = self.link.port.failsafe(packets)
         try:
             yield
         finally:
             failsafe.cancel()
 
     def _add_defect(self, point: tuple[int, int], shape: int) -> None:
-        with self._link.lock:
+        with self.link.lock:
             self.cursor = point
             self._step("adding a defect", shape)
 
     def _step(self, name: str, value: int = 1, slowness: int = 1) -> None:
-        self._do(STEPS[name], name, value, slowness)
+        self.link.do(STEPS[name], name, value, slowness)

@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ...errors import DeviceTimeout, SettingError
 from ...kit import declare
-from ...kit.camera import Camera, broken_packet
 from ...kit.declare import Access, Refusal
 from ...kit.framing import Framer
+from ...kit.link import Link
 from ...kit.values import Kind, T
 from ...ports.serial import Port
 from . import packets as wire
@@ -76,72 +76,52 @@ class Setting(declare.Setting[T]):
         self.only = "thermography" if pages in (THERMOGRAPHY, BLACKBODY) else only
         super().__init__(kind, f"{help} ({self.only} type)" if self.only else help, access)
 
-    def obstacle(self, camera: "Twin612Link") -> str | None:
-        if self.only is None or camera._variant() == self.only:
+    def obstacle(self, camera: Any) -> str | None:
+        if self.only is None or camera.link.variant() == self.only:
             return None
         return f"{self.name} is for the {self.only} type, and this unit is not one. See info()."
 
-    def _require_variant(self, camera: "Twin612Link") -> None:
+    def _require_variant(self, camera: Any) -> None:
         """Another core gets a warning, and may try any setting but the isotherm's limits, whose unit it leaves open."""
         if self.differs_on_g2:
-            camera._check_identity()
-        if (obstacle := self.obstacle(camera)) and (camera._variant() or self.pages == ISOTHERM):
+            camera.link.check_identity()
+        if (obstacle := self.obstacle(camera)) and (camera.link.variant() or self.pages == ISOTHERM):
             raise SettingError(obstacle)
 
-    def read(self, camera: "Twin612Link") -> int:
+    def read(self, camera: Any) -> int:
         self._require_variant(camera)
-        return int.from_bytes(camera._page(self.pages)[self.at : self.at + self.size], "big")
+        return int.from_bytes(camera.link.page(self.pages)[self.at : self.at + self.size], "big")
 
-    def write(self, camera: "Twin612Link", code: int) -> None:
+    def write(self, camera: Any, code: int) -> None:
         self._require_variant(camera)
         words = (self.size + 1) // 2
         for word in range(words):
-            camera._write(self.pages, self.option + word, code >> 16 * (words - 1 - word) & 0xFFFF, self.name)
+            camera.link.write(self.pages, self.option + word, code >> 16 * (words - 1 - word) & 0xFFFF, self.name)
 
 
-class Twin612Link(Camera[bytes]):
+class Twin612Link(Link[bytes]):
     """Acknowledgements do not name their request, so they count only between one request and the next."""
 
-    _SILENCE = "A TWIN612 takes 6 s to start, and its pins need 3.3 V levels."
-
-    def __init__(self, port: Port, timeout: float) -> None:
-        super().__init__(port, timeout)
+    def __init__(self, port: Port, timeout: float, causes: str) -> None:
+        super().__init__(port, Framer(wire.HEADS, wire.parse), timeout, causes)
         self._module_id: int | None = None
 
-    @staticmethod
-    def _framer() -> Framer[bytes]:
-        return Framer(wire.HEADS, wire.parse)
+    def identify(self) -> None:
+        self.variant()  # which warns of another core
 
-    def raw(self, body: bytes) -> bytes:
-        """Send category, page, option and four value bytes, or a whole packet, once. Returns a page, or a status."""
-        body = bytes([*body])
-        if body.startswith(wire.HEAD):
-            packet = body
-            body = packet[wire.BODY_AT : -2]
-            if len(body) > 0xFF or packet != wire.encode(body):
-                raise broken_packet("category, page, option and the 4 value bytes")
-        if len(body) != wire.REQUEST_SIZE:
-            raise SettingError("A raw command is a category, a page, an option and 4 bytes: 02 02 0A 00 00 00 08.")
-        if body[2] & wire.QUERY:
-            return self._ask(body, lambda reply: len(reply) > 1 and reply[0] == body[0], "the raw query", tries=1)
-        return self._ask(body, lambda reply: len(reply) == 1, "the raw command", tries=1)
-
-    def _identify(self) -> None:
-        self._variant()  # which warns of another core
-
-    def _variant(self) -> Variant | None:
+    def variant(self) -> Variant | None:
         if self._module_id is None:
-            self._page(STATUS)
+            self.page(STATUS)
         return VARIANTS.get(self._module_id or 0)
 
-    def _page(self, pages: Pages) -> bytes:
+    def page(self, pages: Pages) -> bytes:
         """A page, padded in front so that its bytes have the manual's numbers."""
 
         def is_page(reply: bytes) -> bool:
             return len(reply) >= pages.length and (reply[0], reply[1]) in (pages.query, pages.write)
 
         what = f"the query of page {bytes(pages.query).hex('/')}"
-        page = bytes(wire.BODY_AT) + self._ask(wire.request(pages.query, wire.QUERY), is_page, what, tries=2)
+        page = bytes(wire.BODY_AT) + self.call(wire.request(pages.query, wire.QUERY), is_page, what, tries=2)
         if pages == STATUS and page[5] != self._module_id:
             self._module_id = page[5]
             if page[5] not in VARIANTS:
@@ -158,19 +138,19 @@ class Twin612Link(Camera[bytes]):
             )
         return page
 
-    def _write(self, pages: Pages, option: int, value: int, what: str, urgent: bool = False) -> None:
+    def write(self, pages: Pages, option: int, value: int, what: str, urgent: bool = False) -> None:
         body = wire.request(pages.write, option, value)
-        self._ask(body, lambda reply: reply == bytes([Status.RECEIVED]), what, tries=3 if urgent else 2, urgent=urgent)
+        self.call(body, lambda reply: reply == bytes([Status.RECEIVED]), what, tries=3 if urgent else 2, urgent=urgent)
 
-    def _do(self, step: Step, what: str, value: int = 1, slowness: int = 1) -> None:
+    def do(self, step: Step, what: str, value: int = 1, slowness: int = 1) -> None:
         """Start something, once, and wait until the module has finished it."""
         ends = [bytes([code]) for code in (step.done, step.failed) if code]
-        with self._link.lock:
+        with self.lock:
             body, received = wire.request(step.pages.write, step.option, value), bytes([Status.RECEIVED])
-            reply: bytes | None = self._ask(body, lambda reply: reply in (received, *ends), what, tries=1)
-            seconds = slowness * _SLOW_ACTION + 2 * self._link.timeout
+            reply: bytes | None = self.call(body, lambda reply: reply in (received, *ends), what, tries=1)
+            seconds = slowness * _SLOW_ACTION + 2 * self.timeout
             if ends and reply == received:
-                reply = self._link.receive(lambda reply: reply in ends, seconds)
+                reply = self.receive(lambda reply: reply in ends, seconds)
         if reply is None:
             raise DeviceTimeout(
                 f"The module received {what}, but did not report its end within {seconds:g} s. "
@@ -181,12 +161,12 @@ class Twin612Link(Camera[bytes]):
                 f"The module reports that {what} failed. Check that the blackbody is steady and fills the view."
             )
 
-    def _ask(self, body: bytes, wanted: Callable[[bytes], bool], what: str, tries: int, urgent: bool = False) -> bytes:
+    def call(self, body: bytes, wanted: Callable[[bytes], bool], what: str, tries: int, urgent: bool = False) -> bytes:
         """A request that the module asks for again has had no effect, so any may be resent."""
         resend = bytes([Status.RESEND])
-        with self._link.lock:
+        with self.lock:
             for _ in range(1 + _MOST_RESENDS):
-                reply = self._link.ask(
+                reply = self.ask(
                     wire.encode(body), lambda reply: reply == resend or wanted(reply), what, tries=tries, urgent=urgent
                 )
                 if reply != resend:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...kit.applying import Applying
+from ...kit.camera import Camera
 from ...kit.values import Choice, Numbers, OpenChoice, Place, Range, Scaled, Switch
 from .pages import (
     ALGORITHM,
@@ -19,7 +20,6 @@ from .pages import (
     THERMOGRAPHY,
     UNIT_AT,
     Setting,
-    Twin612Link,
 )
 
 WIDTH, HEIGHT = 640, 512
@@ -77,8 +77,42 @@ class Region(Setting[tuple[int, ...]]):
             super().write(camera, code)
 
 
-class Twin612Settings(Twin612Link):
+class _Applying(Applying):
+    def put_in_order(self, values: dict[str, Any]) -> None:
+        def put(*names: str) -> None:
+            self.put({name: values[name] for name in names if name in values})
+
+        if "palette" in values:
+            with self._isotherm_off(then=values.get("isotherm", True)):
+                put("palette")
+        put(*(name for name in values if name not in ("palette", "analysis_mode", *_OUTPUT)))
+        put("analysis_mode")  # after the regions, which borrow it
+
+        # Restarting the digital port can cut the link, so the output comes last, and only what changes of it.
+        changes = [name for name in _OUTPUT if name in values and not self.holds(name, values[name])]
+        if "digital_port" in changes and values["digital_port"] == "cmos":
+            changes.insert(0, changes.pop())  # bus and content can be set only while the port is CMOS
+        for name in changes:
+            put(name)
+
+    @contextmanager
+    def _isotherm_off(self, then: bool) -> Iterator[None]:
+        """The module ignores a palette while the isotherm is on. If it was on, it is left as `then` says."""
+        if self.holds("isotherm", False):
+            yield
+            return
+        try:
+            self.put({"isotherm": False})
+            yield
+        finally:
+            self.put({"isotherm": then})
+
+
+class Twin612Settings(Camera[bytes]):
     """The table of settings. `Twin612` adds the actions."""
+
+    CHANGE_THE_FORMAT = _OUTPUT
+    APPLYING = _Applying
 
     sensor_celsius = Setting(STATUS, None, 10, Scaled(-100, 200, 100, "C"), "Temperature of the focal plane", size=2)
 
@@ -145,33 +179,3 @@ class Twin612Settings(Twin612Link):
     low_blackbody_celsius = Setting(BLACKBODY, 0x06, 5, BLACKBODY_CELSIUS, "Cold blackbody of a calibration", size=2)
     high_blackbody_celsius = Setting(BLACKBODY, 0x07, 7, BLACKBODY_CELSIUS, "Warm blackbody of a calibration", size=2)
     blackbody_celsius = Setting(BLACKBODY, 0x08, 9, BLACKBODY_CELSIUS, "Blackbody of a one-point calibration", size=2)
-
-    def _apply_in_order(self, values: dict[str, Any], applying: Applying) -> None:
-        def put(*names: str) -> None:
-            applying.put({name: values[name] for name in names if name in values})
-
-        if "palette" in values:
-            with _isotherm_off(applying, then=values.get("isotherm", True)):
-                put("palette")
-        put(*(name for name in values if name not in ("palette", "analysis_mode", *_OUTPUT)))
-        put("analysis_mode")  # after the regions, which borrow it
-
-        # Restarting the digital port can cut the link, so the output comes last, and only what changes of it.
-        changes = [name for name in _OUTPUT if name in values and not applying.holds(name, values[name])]
-        if "digital_port" in changes and values["digital_port"] == "cmos":
-            changes.insert(0, changes.pop())  # bus and content can be set only while the port is CMOS
-        for name in changes:
-            put(name)
-
-
-@contextmanager
-def _isotherm_off(applying: Applying, then: bool) -> Iterator[None]:
-    """The module ignores a palette while the isotherm is on. If it was on, it is left as `then` says."""
-    if applying.holds("isotherm", False):
-        yield
-        return
-    try:
-        applying.put({"isotherm": False})
-        yield
-    finally:
-        applying.put({"isotherm": then})

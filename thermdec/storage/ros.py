@@ -23,10 +23,11 @@ STRING_TYPE = "std_msgs/msg/String"
 _IMAGE = ros_image.TYPE, ros_image.DEFINITION
 SCHEMAS = {FRAME: (STRING_TYPE, "string data\n"), RAW: _IMAGE, PICTURE: _IMAGE}
 
-Messages = dict[str, bytes | bytearray]
+Messages = dict[str, bytes | memoryview]
 """Those of one frame, by FRAME, RAW and PICTURE."""
 
 _ATTRIBUTES = ("index", "timestamp_ns", "field", "raw_kind")
+_JSON = json.JSONEncoder(separators=(",", ":"), default=lambda number: number.tolist())
 
 
 def to_messages(frame: Frame, time_ns: int, frame_id: str) -> Messages:
@@ -44,12 +45,11 @@ def to_messages(frame: Frame, time_ns: int, frame_id: str) -> Messages:
         raise FormatError("This frame has no planes to record. Pass a frame from a decoder.")
     about = {name: getattr(frame, name) for name in _ATTRIBUTES}
     about |= {"images": len(messages), "bad_rows": frame.bad_rows, "telemetry": _telemetry_as_json(frame.telemetry)}
-    text = json.dumps(about, separators=(",", ":"), default=lambda number: number.tolist())
-    messages[FRAME] = ros_image.LITTLE_ENDIAN_CDR + ros_image.string(text)
+    messages[FRAME] = ros_image.LITTLE_ENDIAN_CDR + ros_image.string(_JSON.encode(about))
     return messages
 
 
-def _picture(frame: Frame, time_ns: int, frame_id: str) -> bytearray:
+def _picture(frame: Frame, time_ns: int, frame_id: str) -> memoryview:
     y, cb, cr = frame.y, frame.cb, frame.cr
     if y is not None and all(plane is None or plane.dtype == np.uint8 for plane in (y, cb, cr)):
         height, width = y.shape
@@ -66,10 +66,13 @@ def _picture(frame: Frame, time_ns: int, frame_id: str) -> bytearray:
 
 def check(frame: Frame) -> None:
     """Both ways, so that nothing is recorded that could not be read again."""
-    planes = frame.planes.values()
-    if not all(isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size for plane in planes):
-        raise FormatError("A frame's planes must be 2-D arrays with pixels. Pass a frame from a decoder.")
-    if any(max(plane.shape) > LONGEST_SIDE for plane in planes) or sum(p.nbytes for p in planes) > LARGEST_FRAME:
+    size = longest_side = 0
+    for plane in frame.planes.values():
+        if not (isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size):
+            raise FormatError("A frame's planes must be 2-D arrays with pixels. Pass a frame from a decoder.")
+        size += plane.nbytes
+        longest_side = max(longest_side, *plane.shape)
+    if longest_side > LONGEST_SIDE or size > LARGEST_FRAME:
         raise FormatError(f"A frame is limited to {LONGEST_SIDE:,} pixels a side and {LARGEST_FRAME:,} bytes. Crop it.")
     readings = frame.telemetry.readings.values() if frame.telemetry else ()
     holds = {
@@ -87,7 +90,7 @@ def check(frame: Frame) -> None:
 
 def _is_number(value: Any, kind: type = Real) -> bool:
     """That fits 64 bits, or is no finite number at all."""
-    return issubclass(type(value), (kind, np.bool_)) and not 1 << 63 <= abs(value) < math.inf
+    return issubclass(type(value), (int, kind, np.bool_)) and not 1 << 63 <= abs(value) < math.inf
 
 
 def _is_reading(value: Any) -> bool:
@@ -107,7 +110,7 @@ def _telemetry_as_json(telemetry: Telemetry | None) -> dict[str, Any] | None:
 def from_message(message: memoryview) -> tuple[Frame, int]:
     """A frame without its planes, and how many images hold them. Raises ValueError if `to_messages` did not make it."""
     try:
-        about = json.loads(ros_image.Fields(message).string())
+        about = json.loads(ros_image.parse_string(message))
         frame = Frame(bad_rows=tuple(about["bad_rows"]), **{name: about[name] for name in _ATTRIBUTES})
         if (values := about["telemetry"]) is not None:
             values |= {name: Spot(*value) for name, value in values.items() if isinstance(value, list)}

@@ -9,7 +9,10 @@ import struct
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
+
+from thermdec_ext.block import Arrays
 
 from ..formats.format import PLAIN_FORMATS, Format
 
@@ -62,57 +65,49 @@ class Image(NamedTuple):
             raise ValueError(f"an image has the encoding {self.encoding!r:.40}")
         if len(self.pixels) != self.step * self.height:
             raise ValueError(f"an image has {len(self.pixels):,} bytes, not {self.height} rows of {self.step:,}")
-        format, options = ENCODINGS[self.encoding]
-        if self.is_bigendian and format == "y16":
-            options = options | {"bus": "cmos8-msb"}
-        return (
-            _format(format, width=self.width, height=self.height, stride=self.step, **options)
-            .decode(self.pixels)
-            .planes
-        )
+        return _format(self.encoding, self.is_bigendian, self.width, self.height, self.step).decode(self.pixels).planes
 
 
 @lru_cache(maxsize=16)
-def _format(name: str, **options: object) -> Format:
-    return Format(name, PLAIN_FORMATS[name], options)
-
-
-class Fields:
-    """Reads the fields of a message in turn. Raises ValueError at what is no CDR, or past its end."""
-
-    def __init__(self, message: memoryview) -> None:
-        self._order = _BYTE_ORDERS.get(bytes(message[:2]))
-        if self._order is None:
-            raise ValueError("a message is not in CDR")
-        self._message = message
-        self._position = 4
-
-    def take(self, size: int) -> memoryview:
-        start = self._position
-        self._position += size
-        if self._position > len(self._message):
-            raise ValueError("a message ends early")
-        return self._message[start : self._position]
-
-    def number(self, code: str = "I") -> int:
-        self._position += -self._position % 4
-        number: int = struct.unpack(f"{self._order}{code}", self.take(4))[0]
-        return number
-
-    def string(self) -> bytes:
-        return bytes(self.take(self.number())).rstrip(b"\0")
+def _format(encoding: str, is_bigendian: bool, width: int, height: int, stride: int) -> Format:
+    name, options = ENCODINGS[encoding]
+    if is_bigendian and name == "y16":
+        options = options | {"bus": "cmos8-msb"}
+    return Format(name, PLAIN_FORMATS[name], options | {"width": width, "height": height, "stride": stride})
 
 
 def parse(message: memoryview) -> Image:
     """Raises ValueError if it is no image."""
-    fields = Fields(message)
-    stamp_ns = fields.number("i") * 10**9 + fields.number()
-    fields.string()  # frame_id
-    height, width = fields.number(), fields.number()
-    encoding = fields.string().decode("latin-1")
-    is_bigendian = bool(fields.take(1)[0])
-    step = fields.number()
-    return Image(stamp_ns, height, width, encoding, is_bigendian, step, fields.take(fields.number()))
+    try:
+        order = _byte_order(message)
+        seconds, nanoseconds, length = struct.unpack_from(order + "iII", message, 4)
+        at = _aligned_size(16 + length)  # behind the frame_id
+        height, width, length = struct.unpack_from(order + "III", message, at)
+        encoding, is_bigendian = struct.unpack_from(f"{length}s?", message, at + 12)
+        at = _aligned_size(at + 12 + length + 1)
+        step, length = struct.unpack_from(order + "II", message, at)
+    except (struct.error, OverflowError):  # the second on 32-bit systems
+        raise ValueError("a message ends early") from None
+    name = encoding.rstrip(b"\0").decode("latin-1")
+    return Image(seconds * 10**9 + nanoseconds, height, width, name, is_bigendian, step, _take(message, at + 8, length))
+
+
+def parse_string(message: memoryview) -> str:
+    """A std_msgs/String. Raises ValueError if it is none."""
+    [length] = struct.unpack(_byte_order(message) + "I", _take(message, 4, 4))
+    return str(_take(message, 8, length), "utf-8").rstrip("\0")
+
+
+def _byte_order(message: memoryview) -> str:
+    if order := _BYTE_ORDERS.get(bytes(message[:2])):
+        return order
+    raise ValueError("a message is not in CDR")
+
+
+def _take(message: memoryview, start: int, size: int) -> memoryview:
+    if start + size > len(message):
+        raise ValueError("a message ends early")
+    return message[start : start + size]
 
 
 def stamp_of(time_ns: int) -> int:
@@ -120,16 +115,22 @@ def stamp_of(time_ns: int) -> int:
     return min(max(time_ns, 0), (1 << 31) * 10**9 - 1)
 
 
-def blank(shape: tuple[int, ...], encoding: str, time_ns: int, frame_id: str) -> tuple[bytearray, memoryview]:
+def blank(shape: tuple[int, ...], encoding: str, time_ns: int, frame_id: str) -> tuple[memoryview, memoryview]:
     """A message, and the room for its pixels."""
     height, width = shape
     step = width if encoding == "mono8" else 2 * width
     head = LITTLE_ENDIAN_CDR + struct.pack("<iI", *divmod(stamp_of(time_ns), 10**9))
     head = _aligned(head + string(frame_id)) + struct.pack("<II", height, width)
     head = _aligned(head + string(encoding) + b"\0") + struct.pack("<II", step, step * height)  # 0: not big-endian
-    message = bytearray(len(head) + step * height)
+    message = uninitialised(len(head) + step * height)
     message[: len(head)] = head
-    return message, memoryview(message)[len(head) :]
+    return message, message[len(head) :]
+
+
+def uninitialised(size: int) -> memoryview:
+    """Bytes from the frames' pool of memory. Fresh ones would cost more to fault in than to fill."""
+    row, *_ = Arrays(((1, size), np.dtype(np.uint8)), None, None, None).new()
+    return memoryview(row[0])
 
 
 def string(text: str) -> bytes:
@@ -138,4 +139,8 @@ def string(text: str) -> bytes:
 
 
 def _aligned(data: bytes) -> bytes:
-    return data + bytes(-len(data) % 4)
+    return data.ljust(_aligned_size(len(data)), b"\0")
+
+
+def _aligned_size(size: int) -> int:
+    return size + -size % 4

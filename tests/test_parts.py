@@ -208,8 +208,8 @@ def test_keep_bytes_holds_at_every_moment_and_across_restarts(options, monkeypat
 
     sizes, write = [], McapFile._write
 
-    def measuring(file, data):
-        write(file, data)
+    def measuring(file, *pieces):
+        write(file, *pieces)
         sizes.append(sum(path.stat().st_size for path in Path("p").iterdir()))
 
     monkeypatch.setattr(McapFile, "_write", measuring)

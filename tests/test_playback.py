@@ -319,3 +319,16 @@ def test_a_bag_with_several_cameras_and_a_malformed_image(storage):
     kept, lost = salvaged(path, topic="/thermal")
     assert ([frame.index for frame in kept], lost) == ([0, 2], 1)
     assert "--topic" in run(f"decode {path}", 1).output
+
+
+def test_a_file_that_is_being_written_ends_where_it_did_when_it_was_opened():
+    frames = video(40)
+    data = recorded(frames)
+    cut = chunks_of(data)[2].chunk_start_offset + 100
+    path = Path("growing.mcap")
+    path.write_bytes(data[:cut])
+    with pytest.warns(UserWarning, match="still being written"), thermdec.open(path) as reader:
+        path.write_bytes(data)
+        kept = list(reader)
+        assert reader.frame_count == len(kept)
+    assert kept == outside(frames, chunks_of(data), cut, len(data))

@@ -55,11 +55,7 @@ class McapBag(Bag):
     def count(self, selection: Selection) -> int | None:
         if self._port.size is None:
             return None
-        position = self._port.position
-        try:
-            return next(end.number for end in self.read(selection, PAST_THE_END) if isinstance(end, End))
-        finally:
-            self._port.seek(position)
+        return next(end.number for end in self.read(selection, PAST_THE_END) if isinstance(end, End))
 
     def _read_summary(self) -> None:
         summary = read_summary(self._port)
@@ -84,7 +80,7 @@ class McapBag(Bag):
                     continue
                 messages += 1
                 size += len(event.data)
-                event = event._replace(data=memoryview(bytes(event.data)))  # so as not to keep its whole chunk
+                event = event._replace(data=memoryview(bytes(event.data)))  # the walk reuses its memory
             elif not (messages or damage):
                 continue
             self._surveyed.append(event)
@@ -109,8 +105,7 @@ class McapBag(Bag):
 
     def _walk(self, cursor: Cursor | None = None) -> Iterator[_Event]:
         """From the start, with the descriptions taken in, and the chunks opened unless `cursor` skips them."""
-        self._port.seek(self._first_record)
-        walker = Walker(self._port)
+        walker = Walker(self._port, self._first_record)
         for outer in walker:
             if isinstance(outer, Chunk):
                 if cursor and cursor.may_skip and cursor.skip(walker.indexes_of(outer)):
@@ -118,15 +113,15 @@ class McapBag(Bag):
                     continue
                 yield outer
             for record in walker.open(outer) if isinstance(outer, Chunk) else [outer]:
-                self._learn(record)
-                if isinstance(record, Message | MessageIndex | Damage):
+                if isinstance(record, Message) and self._topics.get(record.channel) not in self.types:
+                    self._guess(record)
+                if isinstance(record, (Message, MessageIndex, Damage)):
                     yield record
+                else:
+                    self._learn(record)
 
     def _learn(self, record: object) -> None:
-        if isinstance(record, Message):
-            if self._topics.get(record.channel) not in self.types:
-                self._guess(record)
-        elif isinstance(record, Schema):
+        if isinstance(record, Schema):
             self._schema_types[record.id] = type_named(record.name)
         elif isinstance(record, Channel) and record.id not in self._topics:
             self._topics[record.id] = record.topic

@@ -1,6 +1,7 @@
 """One MCAP file while it is written.
 
-The records are the mcap package's. Its Writer is not used, because it keeps the whole index in memory.
+The mcap package's Writer is not used, because it keeps the whole index in memory and copies each image twice. Here a
+chunk is a list of pieces, which go to the system as they are.
 """
 
 import io
@@ -13,11 +14,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from mcap import records
-from mcap.data_stream import RecordBuilder
 
 from . import ros
 from .mcap_index import Summary, serialised, write_whole
-from .mcap_records import MAGIC, Chunk
+from .mcap_records import MAGIC, Chunk, index_record, message_head
 
 FLUSH_SECONDS = 0.2
 LIBRARY = "thermdec"
@@ -86,7 +86,7 @@ class McapFile:
 
     def size_with(self, messages: ros.Messages) -> int:
         """At most this many bytes, if it were finished after that frame."""
-        waiting = self._chunk.count + sum(map(len, messages.values()))
+        waiting = self._chunk_size + sum(map(len, messages.values()))
         growth = waiting // 128 if self._compression else 0  # noise comes out a little larger
         overhead = _CHUNK_OVERHEAD + _FRAME_OVERHEAD * (self._chunk_frames + 1) + 6 * len(self._topic)
         return int(self._written + waiting + growth + overhead + self._summary.size)
@@ -96,11 +96,11 @@ class McapFile:
         for ending, data in messages.items():
             channel = self._channel(ending)
             index = self._indexes.setdefault(channel, records.MessageIndex(channel, []))
-            index.records.append((time_ns, self._chunk.count))
-            records.Message(channel, time_ns, data, time_ns, sequence).write(self._chunk)  # type: ignore[arg-type]
+            index.records.append((time_ns, self._chunk_size))
+            self._add_to_chunk(message_head(channel, sequence, time_ns, len(data)), data)
         self._frames += 1
         self._chunk_frames += 1
-        if self._chunk_frames >= _CHUNK_FRAMES or self._chunk.count >= _CHUNK_BYTES:
+        if self._chunk_frames >= _CHUNK_FRAMES or self._chunk_size >= _CHUNK_BYTES:
             self.flush()
 
     def flush(self) -> None:
@@ -111,14 +111,13 @@ class McapFile:
             return
         indexes = list(self._indexes.values())
         times = [time for index in indexes for time, _ in index.records]
-        content = self._chunk.end()
-        stored = _compress(content, self._compression)
+        pieces = [_compress(b"".join(self._chunk), self._compression)] if self._compression else self._chunk
+        stored_size = sum(map(len, pieces))
         chunk = Chunk(
-            self._written, min(times), max(times), len(content), zlib.crc32(content), self._compression, len(stored)
+            self._written, min(times), max(times), self._chunk_size, self._chunk_crc, self._compression, stored_size
         )
         self._start_chunk()
-        for data in (chunk.head, stored, serialised(*indexes)):
-            self._write(data)
+        self._write(chunk.head, *pieces, *map(index_record, indexes))
         self._summary.add_chunk(chunk, indexes)
 
     def finish(self) -> int:
@@ -137,13 +136,21 @@ class McapFile:
             self._file.close()
 
     def _start_chunk(self) -> None:
-        self._chunk = RecordBuilder()
+        self._chunk: list[bytes | memoryview] = []
+        self._chunk_size = 0
+        self._chunk_crc = 0
         self._indexes: dict[int, records.MessageIndex] = {}
         self._chunk_frames = 0
 
-    def _write(self, data: bytes) -> None:
-        write_whole(self._file.write, data)
-        self._written += len(data)
+    def _add_to_chunk(self, *pieces: bytes | memoryview) -> None:
+        for piece in pieces:
+            self._chunk.append(piece)
+            self._chunk_size += len(piece)
+            self._chunk_crc = zlib.crc32(piece, self._chunk_crc)
+
+    def _write(self, *pieces: bytes | memoryview) -> None:
+        write_whole(self._file, *pieces)
+        self._written += sum(map(len, pieces))
 
     def _channel(self, ending: str) -> int:
         """A channel and its schema are described in the chunk that first uses them."""
@@ -154,10 +161,10 @@ class McapFile:
             if schema is None:
                 schema = records.Schema(len(schemas) + 1, definition.encode(), "ros2msg", name)
                 schemas[schema.id] = schema
-                schema.write(self._chunk)
+                self._add_to_chunk(serialised(schema))
             number = len(self._channels) + 1
             channel = records.Channel(number, self._topic + ending, "cdr", {"offered_qos_profiles": ""}, schema.id)
-            channel.write(self._chunk)
+            self._add_to_chunk(serialised(channel))
             self._summary.channels[number] = channel
             self._channels[ending] = number
         return self._channels[ending]
@@ -181,8 +188,6 @@ def _compress(data: bytes, compression: str) -> bytes:
         import zstandard
 
         return zstandard.compress(data)
-    if compression == "lz4":
-        import lz4.frame
+    import lz4.frame
 
-        return bytes(lz4.frame.compress(data))
-    return data
+    return bytes(lz4.frame.compress(data))

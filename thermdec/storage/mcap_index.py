@@ -1,10 +1,12 @@
 """The summary at the end of an MCAP file: its schemas, its channels, and where its chunks lie."""
 
+import io
+import os
 import struct
 import tempfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -26,7 +28,7 @@ from mcap.records import (
 
 from ..errors import DeviceError
 from ..ports.files import FilePort
-from .mcap_records import MAGIC, RECORD_HEAD, Chunk, parse
+from .mcap_records import MAGIC, RECORD_HEAD, Chunk, index_record, parse
 
 _FOOTER = struct.Struct("<BQ QQ")  # opcode, length; where the summary and its table of groups start. A CRC follows
 _TAIL_SIZE = _FOOTER.size + 4 + len(MAGIC)
@@ -69,7 +71,7 @@ class Summary:
             self._message_counts[index.channel_id] += len(index.records)
             if are_stored:
                 offsets[index.channel_id] = end
-                end += len(serialised(index))
+                end += len(index_record(index))
         self._first_time = min(self._first_time, chunk.first_time) if self._chunk_count else chunk.first_time
         self._last_time = max(self._last_time, chunk.last_time)
         self._chunk_count += 1
@@ -84,7 +86,7 @@ class Summary:
             compressed_size=chunk.stored_size,
             uncompressed_size=chunk.size,
         )
-        write_whole(self._chunk_indexes.write, serialised(entry))
+        _write_rest(self._chunk_indexes, memoryview(serialised(entry)))
 
     def ending(self, position: int) -> Iterator[bytes]:
         """All that follows the last chunk's indexes, which end at `position`."""
@@ -126,11 +128,19 @@ class Summary:
         yield Opcode.METADATA_INDEX, map(serialised, self.metadata)
 
 
-def write_whole(write: Callable[[memoryview], int], data: bytes) -> None:
+def write_whole(file: io.FileIO, *pieces: bytes | memoryview) -> None:
+    """With one call to the system if it takes them all, and without joining them."""
+    done = os.writev(file.fileno(), pieces) if hasattr(os, "writev") else 0
+    for piece in pieces:
+        if done < len(piece):
+            _write_rest(file, memoryview(piece)[done:])
+        done = max(done - len(piece), 0)
+
+
+def _write_rest(file: Any, rest: memoryview) -> None:
     """An unbuffered file may take only a part at a time."""
-    rest = memoryview(data)
     while rest:
-        rest = rest[write(rest) :]
+        rest = rest[file.write(rest) :]
 
 
 def has_footer(port: FilePort) -> bool:

@@ -8,11 +8,13 @@ here, to put a limit on sizes, to pass chunks unread, and to find the next chunk
 """
 
 import io
+import math
 import re
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from mcap.data_stream import ReadDataStream
@@ -41,13 +43,15 @@ _DESCRIPTIONS: dict[int, Any] = {
 }
 _CHUNK_HEAD = struct.Struct("<BQ QQ QI I")  # opcode, length; first and last time; size and CRC; length of a name
 _INDEX_HEAD = struct.Struct("<HI")  # channel, and the size of the times and offsets that follow
-_MESSAGE_HEAD = struct.Struct("<HIQ8x")  # channel, sequence, log time
+_INDEX_ENTRY = struct.Struct("<QQ")
+_MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 
 # What a search looks for. Lengths are below 4 GiB, so each ends in four zeros.
 _CHUNK_START = rb"\x06(?=.{4}\0{4}.{28}(?:\0{4}|\x03\0\0\0lz4|\x04\0\0\0zstd).{4}\0{4})"
 _MESSAGE_START = rb"\x05(?=.{4}\0{4}.{22}\0[\0\x01]\0\0)"  # up to the first bytes of CDR
 _LONGEST_HEAD = 64
 _SEARCH_BYTES = 1 << 16
+_LARGEST_BUFFER = 8 << 20
 _SECTOR = 4096
 _MOST_UNREADABLE_SECTORS = 4096  # in a row: more than a flash card's erase block, so the card itself has gone
 
@@ -95,33 +99,43 @@ Record = Header | Schema | Channel | Metadata | MessageIndex | Chunk | Message |
 
 
 class Walker:
-    """Gives the records from the port's position to the end of the data. A chunk is read only if `open` is called."""
+    """Gives the records from `start` to the end of the data. A chunk is read only if `open` is called.
 
-    def __init__(self, port: FilePort, reads_past_bad_sectors: bool = True) -> None:
+    A file that is still being written ends where it did when its port was opened.
+    """
+
+    def __init__(self, port: FilePort, start: int, is_strict: bool = False) -> None:
+        """`is_strict` makes an error of what is not the file's fault: a bad sector, or a lack of memory."""
+        self.position = start
+        """Of the record that was just given."""
         self._port = port
-        self._reads_past_bad_sectors = reads_past_bad_sectors and port.size is not None
+        self._end = math.inf if port.size is None else port.size
+        self._is_strict = is_strict
         self._has_chunks = False
         self._has_loose_channels = False  # outside chunks
-        self._next = 0  # where the walk goes on
+        self._next = start  # where the walk goes on
         self._behind_indexes = 0
+        self._window = b""  # the last that `_peek` read
+        self._window_start = 0
+        self._buffer = bytearray()  # for each chunk in turn, as fresh memory costs more than reading into it
 
     def __iter__(self) -> Iterator[Record]:
-        port = self._port
         may_be_index = False
         while True:
-            start = port.position
+            start = self.position = self._next
             try:
-                opcode, length = RECORD_HEAD.unpack(self._peek(RECORD_HEAD.size))
+                opcode, length = RECORD_HEAD.unpack(self._peek(start, RECORD_HEAD.size))
                 if (opcode, length) in ((Opcode.DATA_END, 4), (Opcode.FOOTER, 20)):
                     return
                 if opcode == Opcode.MESSAGE_INDEX and not may_be_index:
                     raise ValueError("a chunk is missing")
+                self._next = start + RECORD_HEAD.size + length
                 record = self._read(opcode, length)
             except EOFError:
-                goes_on = self._search(start + 1)  # a damaged length may point past the end
-                yield Damage(start, "a record's length is wrong" if goes_on else None)
-                if not goes_on:
+                if not self._search(start + 1):  # a damaged length may point past the end
+                    yield Damage(min(start, self._port.position), None)
                     return
+                yield Damage(start, "a record's length is wrong")
                 continue
             except (ValueError, DeviceError) as error:
                 yield Damage(start, self._cause(error))
@@ -130,39 +144,35 @@ class Walker:
                     return
                 continue
             may_be_index = opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX)
-            self._next = start + RECORD_HEAD.size + length
             if record is not None:
                 yield record
-            port.seek(self._next)
 
     def open(self, chunk: Chunk) -> Iterator[Schema | Channel | Message | Damage]:
-        """What is in the chunk that was just given."""
+        """What is in the chunk that was just given. A message's data lasts until the walk goes on."""
         try:
             if max(chunk.size, chunk.stored_size) > LARGEST_CHUNK:
                 raise ValueError(f"a chunk of {chunk.size:,} bytes is over the limit of {LARGEST_CHUNK:,}")
-            self._port.seek(chunk.end - chunk.stored_size)
-            stored = self._port.read(chunk.stored_size)
-            if len(stored) < chunk.stored_size:
-                return  # the walk finds the end next
-            records = _decompress(stored, chunk)
+            records = _decompress(self._take(chunk.end - chunk.stored_size, chunk.stored_size), chunk)
             if len(records) != chunk.size or (chunk.crc and zlib.crc32(records) != chunk.crc):
                 raise ValueError("a chunk's checksum is wrong")
-            yield from _records_in(records, is_end_sound=bool(chunk.crc) or self._is_at_a_record())
+            yield from _records_in(records, is_end_sound=bool(chunk.crc) or self._is_record_at(chunk.end))
+        except EOFError:
+            return  # the walk finds the end next
         except (ValueError, MemoryError, DeviceError) as error:
             yield Damage(chunk.start, self._cause(error))
 
     def indexes_of(self, chunk: Chunk) -> list[MessageIndex]:
         """The indexes that follow a chunk, or none unless all are there. Not for a pipe."""
-        port = self._port
         indexes: list[MessageIndex] = []
-        with suppress(ValueError, struct.error, DeviceError):
-            port.seek(chunk.end)
-            while _is_possible(*(head := RECORD_HEAD.unpack(port.read(RECORD_HEAD.size)))):
+        position = chunk.end
+        with suppress(ValueError, EOFError, DeviceError):
+            while _is_possible(*(head := RECORD_HEAD.unpack(self._peek(position, RECORD_HEAD.size)))):
                 opcode, length = head
                 if opcode != Opcode.MESSAGE_INDEX:
-                    self._behind_indexes = port.position - RECORD_HEAD.size
+                    self._behind_indexes = position
                     return indexes
-                indexes.append(parse(opcode, bytes(port.read(length))))
+                indexes.append(_message_index(self._peek(position + RECORD_HEAD.size, length)))
+                position += RECORD_HEAD.size + length
         return []
 
     def pass_indexes(self) -> None:
@@ -179,60 +189,86 @@ class Walker:
             return self._read_loose_message(length)
         if opcode not in _DESCRIPTIONS:
             return None
-        description: Record = self._peek_description(opcode, length)
+        description: Record = parse(opcode, self._peek(self.position, RECORD_HEAD.size + length)[RECORD_HEAD.size :])
         self._has_loose_channels |= opcode == Opcode.CHANNEL
         return description
 
-    def _peek(self, size: int) -> bytes:
-        data = self._port.peek(size)
-        if len(data) < size:
+    def _peek(self, position: int, size: int) -> bytes:
+        """Bytes that a pipe keeps. A file is read to the end of the sector, which serves for the next few heads."""
+        offset = position - self._window_start
+        if not 0 <= offset <= len(self._window) - size:
+            spare = 0 if self._port.size is None else -(position + size) % _SECTOR
+            self._window = self._peek_up_to(position, size + spare)
+            self._window_start = position
+            offset = 0
+            if len(self._window) < size:
+                raise EOFError
+        return self._window[offset : offset + size]
+
+    def _peek_up_to(self, position: int, size: int) -> bytes:
+        self._port.seek(int(min(position, self._end)))
+        return self._port.peek(int(max(min(size, self._end - position), 0)))
+
+    def _take(self, position: int, size: int) -> memoryview:
+        """Bytes that a pipe moves past. They last until the next call."""
+        if position + size > self._end:
+            raise EOFError
+        self._port.seek(position)
+        if size > _LARGEST_BUFFER:
+            data = self._port.read(size)
+            done = len(data)
+        else:
+            if size > len(self._buffer):
+                self._buffer = bytearray(size + size // 8)
+            data = memoryview(self._buffer)[:size]
+            done = 0
+            while done < size and (piece := self._port.read_some(data[done:])):
+                done += len(piece)
+        if done < size:
             raise EOFError
         return data
 
-    def _peek_description(self, opcode: int, length: int) -> Any:
-        return parse(opcode, self._peek(RECORD_HEAD.size + length)[RECORD_HEAD.size :])
-
     def _peek_chunk(self) -> Chunk:
-        chunk = _chunk_head(self._peek(_LONGEST_HEAD), self._port.position)
+        chunk = _chunk_head(self._peek(self.position, _LONGEST_HEAD), self.position)
         if chunk is None:
             raise ValueError("a chunk's lengths disagree")
         self._has_chunks = True
         return chunk
 
     def _read_loose_message(self, length: int) -> Message:
-        content = self._port.read(RECORD_HEAD.size + length)[RECORD_HEAD.size :]
-        if len(content) < length:
-            raise EOFError
-        if not self._is_at_a_record():  # it has no CRC, and what hit the next head may have begun in its pixels
+        content = self._take(self.position + RECORD_HEAD.size, length)
+        if not self._is_record_at(self._next):  # it has no CRC, and what hit the next head may have begun in its pixels
             raise ValueError("no record follows a message")
         return _message(content, 0)
 
-    def _is_at_a_record(self) -> bool:
-        """Or at the end of the file."""
-        head = self._port.peek(RECORD_HEAD.size)
-        return len(head) < RECORD_HEAD.size or _is_possible(*RECORD_HEAD.unpack(head))
+    def _is_record_at(self, position: int) -> bool:
+        """Or the end of the file."""
+        try:
+            return _is_possible(*RECORD_HEAD.unpack(self._peek(position, RECORD_HEAD.size)))
+        except EOFError:
+            return True
 
     def _search(self, position: int) -> bool:
-        """Move to where `find_record` finds one. False at the end of the file."""
+        """Go on where `find_record` finds one. False at the end of the file."""
         is_unchunked = self._has_loose_channels and not self._has_chunks
-        port = self._port
+        is_pipe = self._port.size is None
         size = _SECTOR
         unreadable = 0
         while True:
-            port.seek(position)
-            position = port.position  # a pipe may be further on
+            if is_pipe:
+                position = max(position, self._port.position)
             try:
-                data = port.peek(size)
+                data = self._peek_up_to(position, size)
             except DeviceError:
                 unreadable += 1
-                if not self._reads_past_bad_sectors or unreadable > _MOST_UNREADABLE_SECTORS:
+                if self._is_strict or is_pipe or unreadable > _MOST_UNREADABLE_SECTORS:
                     raise
                 if size == _SECTOR:
                     position += _SECTOR - position % _SECTOR
                 size = _SECTOR
                 continue
             if (found := find_record(data, is_unchunked)) is not None:
-                port.seek(position + found)
+                self._next = position + found
                 return True
             if len(data) < size:
                 return False
@@ -242,10 +278,14 @@ class Walker:
 
     def _cause(self, error: Exception) -> str:
         if isinstance(error, DeviceError):
-            if not self._reads_past_bad_sectors:
+            if self._is_strict or self._port.size is None:
                 raise error
             return "the disk cannot read it"
-        return str(error) or "a chunk claims more memory than there is"
+        if isinstance(error, MemoryError):
+            if self._is_strict:
+                raise DeviceError("There is too little memory to read one of its chunks.") from error
+            return "a chunk claims more memory than there is"
+        return str(error)
 
 
 def find_record(data: bytes, is_unchunked: bool = False) -> int | None:
@@ -277,21 +317,40 @@ def _is_possible(opcode: int, length: int) -> bool:
 
 def parse(opcode: int, content: bytes) -> Any:
     """A record that describes others, as the mcap package has it. Raises ValueError unless it fills `content`."""
+    if opcode == Opcode.MESSAGE_INDEX:
+        return _message_index(content)
     stream = ReadDataStream(io.BytesIO(content))
     with suppress(McapError, ValueError, OverflowError, struct.error):
-        if opcode == Opcode.MESSAGE_INDEX:  # a seek reads thousands, so they are unpacked in one go
-            channel, size = _INDEX_HEAD.unpack_from(content)
-            if _INDEX_HEAD.size + size != len(content):
-                raise ValueError
-            return MessageIndex(channel, list(struct.iter_unpack("<QQ", content[_INDEX_HEAD.size :])))
         record = _DESCRIPTIONS[opcode].read(stream)
         if stream.count == len(content):
             return record
     raise ValueError("a record is malformed")
 
 
+def _message_index(content: bytes) -> MessageIndex:
+    """A seek reads thousands, so each is unpacked in one go."""
+    entries = content[_INDEX_HEAD.size :]
+    if len(content) >= _INDEX_HEAD.size and not len(entries) % _INDEX_ENTRY.size:
+        channel, size = _INDEX_HEAD.unpack_from(content)
+        if size == len(entries):
+            return MessageIndex(channel, list(_INDEX_ENTRY.iter_unpack(entries)))
+    raise ValueError("a record is malformed")
+
+
+def index_record(index: MessageIndex) -> bytes:
+    entries = b"".join(starmap(_INDEX_ENTRY.pack, index.records))
+    content = _INDEX_HEAD.pack(index.channel_id, len(entries)) + entries
+    return RECORD_HEAD.pack(Opcode.MESSAGE_INDEX, len(content)) + content
+
+
+def message_head(channel: int, sequence: int, time_ns: int, size: int) -> bytes:
+    """All of a message's record but its `size` bytes of data, which the mcap package would copy."""
+    content = _MESSAGE_HEAD.pack(channel, sequence, time_ns, time_ns)
+    return RECORD_HEAD.pack(Opcode.MESSAGE, len(content) + size) + content
+
+
 def _message(content: memoryview, offset: int) -> Message:
-    channel, sequence, log_time = _MESSAGE_HEAD.unpack_from(content)
+    channel, sequence, log_time, _ = _MESSAGE_HEAD.unpack_from(content)
     return Message(channel, sequence, log_time, content[_MESSAGE_HEAD.size :], offset)
 
 

@@ -12,7 +12,7 @@ from ..errors import FormatError
 from ..ports.files import FilePort
 from .mcap_file import START
 from .mcap_index import Summary, has_footer, serialised, write_whole
-from .mcap_records import Chunk, Damage, Message, Walker
+from .mcap_records import Chunk, Damage, Message, Walker, index_record
 
 # A power cut can spoil only what was not yet synced. Before that, chunks are taken on trust and not read, so that
 # mending a part takes seconds.
@@ -36,9 +36,9 @@ def mend(path: Path) -> bool:
         with io.FileIO(path, "r+") as file:
             file.truncate(chunk.end)
             file.seek(chunk.end)
-            write_whole(file.write, serialised(*indexes))
+            write_whole(file, *map(index_record, indexes))
             for data in summary.ending(file.tell()):
-                write_whole(file.write, data)
+                write_whole(file, data)
             os.fsync(file)
     return True
 
@@ -48,11 +48,10 @@ def _index_all_but_the_last(port: FilePort, summary: Summary) -> tuple[Chunk, li
     tail_start = (port.size or 0) - _CHECKED_TAIL
     last = None
     are_stored = False  # the indexes of `last`
-    port.seek(len(START))
-    walker = Walker(port, reads_past_bad_sectors=False)  # what cannot be read today must not be cut away
+    walker = Walker(port, len(START), is_strict=True)  # what cannot be read today must not be cut away
     for record in walker:
         if isinstance(record, Metadata):
-            summary.metadata.append(MetadataIndex(port.position, len(serialised(record)), record.name))
+            summary.metadata.append(MetadataIndex(walker.position, len(serialised(record)), record.name))
         if not isinstance(record, Chunk):
             continue
         indexes = stored = walker.indexes_of(record)

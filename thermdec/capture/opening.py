@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 from ..containers import Array, bus, unwrap
-from ..containers.folders import files_of
+from ..containers.folders import files_of, may_vanish
 from ..errors import FormatError, SettingError, check_number, one_of, printable
 from ..formats.format import Format
 from ..formats.layout import Layout
@@ -176,16 +176,20 @@ def _recognised(name: str, readings: list[Reading], request: _Request) -> _Reque
 
 def _series(source: Any, paths: list[Path], request: _Request) -> Source:
     name = "the list" if isinstance(source, list | tuple) else printable(os.fspath(source))
-    first = replace(request, start=0, stop=None)
+    each = replace(request, start=0, stop=None)
     if format := request.format:
         if not (format.lacks_size and format.name in ("y8", "y16")):  # pictures have sizes
             format.decoder()  # so that bad options fail before any data has come
-    elif (readings := probe(paths))[0].format != RECORDING:
-        first = _recognised(name, readings, first)
+    elif (readings := probe(source))[0].format != RECORDING:
+        each = _recognised(name, readings, each)
     else:
         _warn_of_gaps(name, paths)
-    each = replace(first, doubt=False)
-    series = Series(name, paths, lambda path, is_first: _file(path, first if is_first else each), request.start)
+
+    def open_file(path: Path, is_first: bool) -> Source:
+        with may_vanish(path, source):
+            return _file(path, replace(each, doubt=each.doubt and is_first))
+
+    series = Series(name, paths, open_file, request.start)
     series.format = each.format and each.format.name
     return series
 

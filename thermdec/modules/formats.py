@@ -14,7 +14,10 @@ from ..frame import Frame
 from . import BUILT_IN, all_modules, owner_of
 
 _LAYOUTS = {
-    name: layout for module in BUILT_IN.values() for name, layout in module.formats.items() if isinstance(layout, Layout)
+    name: layout
+    for module in BUILT_IN.values()
+    for name, layout in module.formats.items()
+    if isinstance(layout, Layout)
 }
 
 

@@ -329,6 +329,6 @@ def test_a_file_that_is_being_written_ends_where_it_did_when_it_was_opened():
     path.write_bytes(data[:cut])
     with pytest.warns(UserWarning, match="still being written"), thermdec.open(path) as reader:
         path.write_bytes(data)
-        kept = list(reader)
-        assert reader.frame_count == len(kept)
+        count, kept = reader.frame_count, list(reader)
+    assert count == len(kept)
     assert kept == outside(frames, chunks_of(data), cut, len(data))

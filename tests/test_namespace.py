@@ -15,7 +15,7 @@ RELEASED = """
     Stats Telemetry ThermdecError celsius connect crc16 decode decoder export find_defects isotherm measure open
     parse_parameter_line probe record render replace_defects scan_bt656 simd simulate
 """
-ADDED = "celsius_error"
+ADDED = "Measurement Reading celsius_error"
 
 
 def test_the_public_names():
@@ -27,7 +27,12 @@ def test_the_public_names():
 
 def test_editors_see_the_same_names():
     stub = Path(thermdec.__file__).with_suffix(".pyi").read_text()
-    assert {name: module for module, name in re.findall(r"from (\S+) import (\w+) as", stub)} == thermdec._HOMES
+    homes = {name: module for module, name in re.findall(r"from (\S+) import (\w+) as", stub)}
+    assert homes == thermdec._HOMES | {"cameras": ".", "kit": "."}
+
+
+def test_the_public_packages_need_no_import_of_their_own():
+    subprocess.run([sys.executable, "-c", "import thermdec; thermdec.cameras.Twin612, thermdec.kit.Module"], check=True)
 
 
 @pytest.mark.parametrize(

@@ -17,10 +17,11 @@ _PUBLIC = {
     ".formats.bt656.codes": ("scan_bt656",),
     ".formats.layout": ("Layout",),
     ".formats.parameter_line": ("parse_parameter_line",),
+    ".formats.reading": ("Reading",),
     ".modules.formats": ("decode", "decoder"),
     ".frame": ("Frame", "Spot", "Telemetry"),
     ".imaging.calibration": ("Calibration",),
-    ".imaging.measure": ("find_defects", "isotherm", "measure", "replace_defects"),
+    ".imaging.measure": ("Measurement", "find_defects", "isotherm", "measure", "replace_defects"),
     ".imaging.render": ("Renderer", "render"),
     ".imaging.temperature": ("celsius", "celsius_error"),
     ".kit.crc": ("crc16",),
@@ -28,11 +29,14 @@ _PUBLIC = {
     ".storage.recorder": ("Recorder", "record"),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+_PACKAGES = ("cameras", "kit")
 
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:
+    if name in _PACKAGES:
+        return _import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'thermdec' has no attribute {name!r}")
     globals()[name] = value = getattr(_import_module(_HOMES[name], __name__), name)
@@ -40,4 +44,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_PACKAGES, "__version__"]

@@ -1,5 +1,7 @@
 from thermdec_ext.rows import simd as simd
 
+from . import cameras as cameras
+from . import kit as kit
 from .capture.control import connect as connect
 from .capture.control import simulate as simulate
 from .capture.opening import open as open
@@ -15,10 +17,12 @@ from .formats.base import Stats as Stats
 from .formats.bt656.codes import scan_bt656 as scan_bt656
 from .formats.layout import Layout as Layout
 from .formats.parameter_line import parse_parameter_line as parse_parameter_line
+from .formats.reading import Reading as Reading
 from .frame import Frame as Frame
 from .frame import Spot as Spot
 from .frame import Telemetry as Telemetry
 from .imaging.calibration import Calibration as Calibration
+from .imaging.measure import Measurement as Measurement
 from .imaging.measure import find_defects as find_defects
 from .imaging.measure import isotherm as isotherm
 from .imaging.measure import measure as measure

@@ -11,7 +11,13 @@ USUAL_FPS = 25  # for frames whose rate nothing tells
 
 
 class Spot(NamedTuple):
-    """A pixel that the module measured, counted from 0. `celsius` is None on a core that does not measure."""
+    """A pixel that the module measured.
+
+    Attributes:
+        x: Its column, from 0.
+        y: Its row, from 0.
+        celsius: Its temperature; None on a core that does not measure.
+    """
 
     x: int
     y: int
@@ -27,7 +33,22 @@ def _same_fields(one: Any, other: object) -> bool:
 
 @dataclass(slots=True, eq=False)
 class Telemetry:
-    """What a module says about one frame. Whatever the frame does not carry is None."""
+    """What a module says about one frame. Whatever the frame does not carry is None.
+
+    Attributes:
+        hot: The hottest spot. On a TWIN612 the spots and the mean are those of its analysis region.
+        cold: The coldest spot.
+        cursor: The spot under the module's cursor.
+        center: SD16W: the middle spot.
+        sensor_celsius: SD16W: the detector's own temperature.
+        shutter: TWIN612: true while the shutter is closed. The frame then shows no scene, so do not measure it.
+        emissivity: TWIN612: that setting, such as 0.98.
+        distance_m: TWIN612: that setting, in metres.
+        humidity: TWIN612: that setting, in percent.
+        reflected_celsius: TWIN612: that setting.
+        mean_celsius: TWIN612: the mean temperature.
+        words: The whole parameter line of a TWIN612, or the attached data of a DS-2TM06, as uint16.
+    """
 
     hot: Spot | None = None
     cold: Spot | None = None
@@ -35,15 +56,12 @@ class Telemetry:
     center: Spot | None = None
     sensor_celsius: float | None = None
     shutter: bool | None = None
-    """True while the shutter is closed: the frame then shows no scene."""
     emissivity: float | None = None
     distance_m: float | None = None
     humidity: int | None = None
-    """In percent."""
     reflected_celsius: float | None = None
     mean_celsius: float | None = None
     words: NDArray[np.uint16] | None = None
-    """The whole parameter line of a TWIN612, or the attached data of a DS-2TM06."""
 
     __eq__ = _same_fields
 
@@ -63,16 +81,17 @@ class Frame:
     """One picture. It owns its arrays: the library never changes them, unless the frame is passed as `out`."""
 
     y: NDArray[np.uint8] | None = None
-    """Luma, (H, W)."""
+    """Luma, uint8 (H, W). A plane that the format lacks is None."""
     cb: NDArray[np.uint8] | None = None
-    """Blue chroma, (H, W/2). A grey picture has no chroma."""
+    """Blue chroma, uint8 (H, W/2). A grey picture has no chroma."""
     cr: NDArray[np.uint8] | None = None
-    """Red chroma, (H, W/2)."""
+    """Red chroma, uint8 (H, W/2)."""
     raw: NDArray[np.uint16] | NDArray[np.int16] | None = None
-    """The sensor's samples, (H, W), in native byte order."""
+    """The sensor's samples, uint16 (H, W) in native byte order; int16 with `signed=True`."""
     telemetry: Telemetry | None = None
+    """The module's own data for this frame, if it sent any."""
     bad_rows: tuple[int, ...] = ()
-    """The rows that did not arrive intact. They hold the previous frame's row, or else the nearest good one."""
+    """The rows that did not arrive intact, in order. They hold the previous frame's row, or the nearest good one."""
     index: int = 0
     """Its position in the stream, from 0."""
     timestamp_ns: int | None = None
@@ -80,7 +99,7 @@ class Frame:
     field: int | None = None
     """With `fields=True`, the F bit of this BT.656 field."""
     raw_kind: Literal["sd16w-grey", "sd16w-temperature"] | None = None
-    """What `raw` holds, if the stream says. An SD16W temperature is `raw / 10 - 273` degrees Celsius."""
+    """What `raw` holds, if the stream says: "sd16w-grey", or "sd16w-temperature", which is `raw / 10 - 273` C."""
 
     __eq__ = _same_fields
 

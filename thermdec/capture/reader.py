@@ -17,10 +17,10 @@ _END = object()
 
 
 class Reader:
-    """The frames of one source. Iterate over it inside `with`, or with `async for` inside `async with`.
+    """The frames of one source. Made by `thermdec.open`.
 
-    It belongs to the process that opened it. After a fork the child cannot read from it, and closing it there does
-    nothing.
+    Iterate over it inside `with`, or with `async for` inside `async with`. It belongs to the process that opened it.
+    After a fork the child cannot read from it, and closing it there does nothing.
 
     Raises:
         DeviceError: From iterating, when the source fails or this is a forked child.
@@ -43,7 +43,7 @@ class Reader:
 
     @property
     def stats(self) -> Stats:
-        """`frames` were handed out. `dropped_frames` were lost on the line, in the driver or from the queue."""
+        """A `Stats`. `frames` were handed out; `dropped_frames` were lost on the line, in the driver or the queue."""
         lost = self._source.stats
         dropped = lost.dropped_frames + (self._pump.dropped if self._pump else 0)
         return Stats(self._frames, self._bad_rows, dropped, lost.skipped_bytes)
@@ -77,7 +77,7 @@ class Reader:
         return self._source.progress
 
     def close(self) -> None:
-        """From any thread. A loop over the frames then ends."""
+        """Free the source, from any thread. A loop over the frames then ends."""
         if os.getpid() != self._process:
             return
         self._closed = True

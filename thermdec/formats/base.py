@@ -25,7 +25,11 @@ class Stats:
 
 
 class Decoder(Intake, ABC):
-    """Turns a stream of bytes into frames, however it is cut into chunks. Made by `thermdec.decoder`."""
+    """Turns a stream of bytes into frames, however it is cut into chunks. Made by `thermdec.decoder`.
+
+    Attributes:
+        stats: Its running counts, a `Stats`.
+    """
 
     _as_bytes = staticmethod(as_bytes)
 
@@ -38,11 +42,19 @@ class Decoder(Intake, ABC):
             """Take the next bytes of the stream, in any buffer, and return the frames that they complete."""
 
     def flush(self) -> list[Frame]:
-        """End the stream and return its last frames. What is fed afterwards is a new stream."""
+        """End the stream. What is fed afterwards is a new one.
+
+        Returns:
+            Its last frames.
+        """
         return self._in_turn(self._flush)
 
     def diagnose(self) -> str | None:
-        """Why no frame has been found and what to try, or None once there has been one."""
+        """Explain a stream that gives no frame.
+
+        Returns:
+            Why none has been found and what to try; None once there has been one.
+        """
         if self.stats.frames:
             return None
         return self._in_turn(self._diagnose) if self._bytes_fed else "There is no data. Check that the capture worked."

@@ -43,6 +43,7 @@ class Layout:
     shift: int = 0
     """A raw sample is `word >> shift`, masked to `bits`."""
     bits: int = 16
+    """Bits in a raw sample."""
     signed: bool = False
     """Whether the top one of those bits is a sign."""
     frame_header: int = 0

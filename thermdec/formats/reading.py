@@ -10,10 +10,12 @@ RECORDING, CONTROL_LOG = "recording", "control-log"  # what a file can be, besid
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to read a capture, as `probe` returns it. `open(source, reading.format, **reading.options)` takes it."""
+    """One way to read a capture. Made by `thermdec.probe`."""
 
     format: str
+    """The format's name. `open(source, reading.format, **reading.options)` reads the capture this way."""
     options: dict[str, Any]
+    """The options that it needs."""
     reason: str
     """The evidence for it, in sentences."""
     details: list[str] = field(default_factory=list)

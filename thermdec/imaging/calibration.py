@@ -119,6 +119,9 @@ class Calibration:
 
         Returns:
             Degrees Celsius. A value so low that its radiance would not be positive gives NaN.
+
+        Raises:
+            ValueError: `raw` holds something other than numbers.
         """
         level = self.gain * np.asarray(raw, np.float64) + self.offset
         if self.model == "linear":

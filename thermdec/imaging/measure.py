@@ -19,11 +19,21 @@ _MOST_FRAMES = 32
 
 
 class Measurement(NamedTuple):
+    """What a region holds. Made by `thermdec.measure`.
+
+    Attributes:
+        minimum: The lowest value.
+        maximum: The highest value.
+        mean: The mean.
+        minimum_at: (x, y) in the whole plane; the first, if several pixels have that value.
+        maximum_at: Likewise.
+        pixels: How many were counted.
+    """
+
     minimum: float
     maximum: float
     mean: float
     minimum_at: tuple[int, int]
-    """(x, y) in the whole plane; the first, if several pixels have that value."""
     maximum_at: tuple[int, int]
     pixels: int
 

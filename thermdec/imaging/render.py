@@ -22,11 +22,16 @@ class Renderer:
     """`render` for a stream: call it with each frame. The gain follows the scene gradually, and so does not flicker.
 
     Args:
-        palette: As for `render`, like `agc`, `bar`, `spots` and `calibration`.
-        smoothing: The share of the gain that each frame keeps from those before it.
+        palette: As for `render`.
+        agc: As for `render`.
+        smoothing: The share of the gain that each frame keeps from those before it, from 0 to 1.
+        bar: As for `render`.
+        spots: As for `render`.
+        calibration: As for `render`.
 
     Raises:
-        FormatError: An option is unknown or out of range.
+        FormatError: The palette or the gain is unknown.
+        SettingError: `smoothing` is out of range.
     """
 
     def __init__(
@@ -45,6 +50,18 @@ class Renderer:
         self._curve: Curve | None = None
 
     def __call__(self, frame_or_array: Frame | NDArray[Any], *, out: _RGB | None = None) -> _RGB:
+        """Draw the stream's next picture.
+
+        Args:
+            frame_or_array: As for `render`.
+            out: An array to fill, uint8 (H, W, 3).
+
+        Returns:
+            RGB, as uint8 (H, W, 3).
+
+        Raises:
+            FormatError: There is nothing to draw, or `out` does not fit.
+        """
         if isinstance(frame_or_array, Frame) and frame_or_array.raw is None:
             rgb, curve = _picture(frame_or_array, out), None
         else:

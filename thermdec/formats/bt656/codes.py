@@ -14,7 +14,18 @@ _CODE = np.dtype([("offset", np.int64), ("f", np.uint8), ("v", np.uint8), ("h", 
 
 
 def scan_bt656(data: object, *, protection: bool = True) -> NDArray[np.void]:
-    """Every timing code in `data`: the `offset` of its FF, and its `f`, `v` and `h` bits, with one error corrected."""
+    """List the timing codes of a BT.656 stream.
+
+    Args:
+        data: Any buffer.
+        protection: Whether the codes have protection bits. With them, one wrong bit is corrected.
+
+    Returns:
+        A structured array with a record for each code: the `offset` of its FF, and its `f`, `v` and `h` bits.
+
+    Raises:
+        FormatError: `data` is no buffer, or `protection` is neither true nor false.
+    """
     return np.frombuffer(timing.scan(as_bytes(data), options.switch("protection", protection)), _CODE)
 
 

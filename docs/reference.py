@@ -9,15 +9,18 @@ import itertools
 import re
 import textwrap
 from collections.abc import Iterator
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
+from thermdec.capture.options import SourceOptions
 from thermdec.cli import main
+from thermdec.formats.options import FormatOptions, declared, flag_of
 
-NAMESPACES = ("thermdec", "thermdec.cameras")
+NAMESPACES = ("thermdec", "thermdec.cameras", "thermdec.kit")
 SECTIONS = {
     "Args": "Arguments",
     "Attributes": "Attributes",
@@ -29,11 +32,13 @@ LISTS = ("Args", "Attributes", "Raises")
 NOTICE = "<!-- Made from the code by `make docs`. Edit the code, not this page. -->"
 
 
+@cache
 def exported(namespace: str) -> dict[str, Any]:
-    """Its functions and classes, in alphabetical order."""
+    """Its functions and classes, in alphabetical order, less those that an earlier namespace has."""
     module = import_module(namespace)
-    names = sorted(module.__all__, key=lambda name: (name.lower(), name))
-    return {name: getattr(module, name) for name in names if callable(getattr(module, name))}
+    earlier = [thing for other in NAMESPACES[: NAMESPACES.index(namespace)] for thing in exported(other).values()]
+    things = {name: getattr(module, name) for name in sorted(module.__all__, key=lambda name: (name.lower(), name))}
+    return {name: thing for name, thing in things.items() if callable(thing) and thing not in earlier}
 
 
 def sections(thing: Any) -> dict[str, str]:
@@ -103,6 +108,10 @@ def bullets(title: str, items: dict[str, str]) -> str:
     return f"**{title}**\n\n" + "\n".join(f"- `{name}`: {text}" for name, text in items.items())
 
 
+def table(head: str, rows: list[str]) -> str:
+    return "\n".join([f"| {head} |", "| --- " * len(head.split("|")) + "|", *rows]) if rows else ""
+
+
 def described(thing: Any) -> Iterator[str]:
     for title, body in sections(thing).items():
         if not title:
@@ -131,6 +140,11 @@ def entry(namespace: str, name: str, thing: Any) -> Iterator[str]:
             yield from described(function)
 
 
+def option_table(options: type) -> str:
+    rows = [f"| `{name}` | `--{flag_of(name)}` | {text} |" for name, _, text in declared(options)]
+    return table("Option | Flag | Meaning", rows)
+
+
 def api() -> Iterator[str]:
     yield "# API reference"
     yield NOTICE
@@ -143,11 +157,18 @@ def api() -> Iterator[str]:
             anchors.append(name.lower())
             links.append(f"[{name}](#{name.lower()}{f'-{repeats}' if repeats else ''})")
         yield f"**`{namespace}`:**\n" + textwrap.fill(", ".join(links), 120)
+    yield "**Options:** [of a format](#options-of-a-format), [of a source](#options-of-a-source)"
     for namespace in NAMESPACES:
         yield f"## {namespace}"
         yield sections(import_module(namespace))[""]
         for name, thing in exported(namespace).items():
             yield from entry(namespace, name, thing)
+    yield "## Options of a format"
+    yield "`open`, `decoder` and `decode` take these. [Formats](formats.md) says which format takes which."
+    yield option_table(FormatOptions)
+    yield "## Options of a source"
+    yield "`open` takes these too. [Live capture](capture.md#sources) says which source takes which."
+    yield option_table(SourceOptions)
 
 
 def flag_row(option: click.Option) -> str:
@@ -169,7 +190,7 @@ def flag_rows(command: click.Command) -> list[str]:
 
 
 def flag_table(rows: list[str]) -> str:
-    return "\n".join(["| Flag | Meaning |", "| --- | --- |", *rows]) if rows else ""
+    return table("Flag | Meaning", rows)
 
 
 def shared_rows(group: list[click.Command]) -> list[str]:
@@ -199,7 +220,7 @@ def commands() -> Iterator[str]:
         "1 on failure and 2 for wrong usage. Each command has `--help`, and `python -m thermdec` is the same program."
     )
     summaries = [f"| [{name}](#{name}) | {summary(command)} |" for name, command in main.commands.items()]
-    yield "\n".join(["| Command | Does |", "| --- | --- |", *summaries])
+    yield table("Command | Does", summaries)
     readers = [one for one in main.commands.values() if any(flag.name == "stride" for flag in one.params)]
     of_a_source = [row for row in shared_rows(readers) if not row.startswith("| `--json")]
     for name, command in main.commands.items():

@@ -6,20 +6,18 @@ import inspect
 import math
 import os
 from contextlib import ExitStack
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any, Literal, overload
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from ..errors import SettingError, check_number, one_of
+from ..formats.options import Unpack
 from ..modules import find_module
 
 if TYPE_CHECKING:
+    from ..cameras import Ds2tm06, HmTm5x, Sd16w, Twin612
     from ..kit.camera import Camera
     from ..kit.simulated import SimulatedModule
     from ..kit.simulator import Simulator
-    from ..modules.hikvision.ds2tm06 import Ds2tm06
-    from ..modules.hikvision.hm_tm5x import HmTm5x
-    from ..modules.sd16w.camera import Sd16w
-    from ..modules.twin612.camera import Twin612
 
 _Path = str | os.PathLike[str]
 
@@ -38,26 +36,22 @@ def simulator_class(module: str) -> type[SimulatedModule]:
     raise SettingError(f"The module {module} has no simulator. Use a real one, or a capture of its video.")
 
 
+class _Line(TypedDict, total=False):
+    timeout: float
+    baudrate: int | None
+    exclusive: bool
+
+
 @overload
-def connect(
-    module: Literal["ds2tm06"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
-) -> Ds2tm06: ...
+def connect(module: Literal["ds2tm06"], port: _Path, **line: Unpack[_Line]) -> Ds2tm06: ...
 @overload
-def connect(
-    module: Literal["hm-tm5x"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
-) -> HmTm5x: ...
+def connect(module: Literal["hm-tm5x"], port: _Path, **line: Unpack[_Line]) -> HmTm5x: ...
 @overload
-def connect(
-    module: Literal["twin612"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
-) -> Twin612: ...
+def connect(module: Literal["twin612"], port: _Path, **line: Unpack[_Line]) -> Twin612: ...
 @overload
-def connect(
-    module: Literal["sd16w"], port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
-) -> Sd16w: ...
+def connect(module: Literal["sd16w"], port: _Path, **line: Unpack[_Line]) -> Sd16w: ...
 @overload
-def connect(
-    module: str, port: _Path, *, timeout: float = ..., baudrate: int | None = ..., exclusive: bool = ...
-) -> Camera[Any]: ...
+def connect(module: str, port: _Path, **line: Unpack[_Line]) -> Camera[Any]: ...
 def connect(
     module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | None = None, exclusive: bool = True
 ) -> Camera[Any]:
@@ -94,31 +88,43 @@ def connect(
     return camera
 
 
-def simulate(module: str, *, seed: int = 0, **options: Any) -> Simulator:
+def simulate(
+    module: str,
+    *,
+    seed: int = 0,
+    drop: float = 0.0,
+    drop_requests: float = 0.0,
+    corrupt: float = 0.0,
+    delay: float = 0.0,
+    echo: bool = False,
+    **options: Any,
+) -> Simulator:
     """Run a module in software on a pseudo-terminal.
 
     Args:
         module: Its name, as for `connect`.
         seed: The same seed gives the same faults.
-        **options: The fields of its `faults` (`drop`, `drop_requests`, `corrupt`, `delay`, `echo`), and the module's
-            own: `startup` in seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the observation type.
+        drop: The chance that a reply is lost, after the module has acted.
+        drop_requests: The chance that a request never reaches the module.
+        corrupt: The chance that a reply, or a frame on the serial line, has one bit flipped.
+        delay: Seconds before each reply.
+        echo: Whether the host hears its own bytes.
+        **options: The module's own: `startup` in seconds for an HM-TM5X, and `thermography=False` for a TWIN612 of the
+            observation type.
 
     Returns:
         The simulator. Use it in `with`, and connect to its `port`.
 
     Raises:
         SettingError: The module is unknown or has no simulator, or an option is not valid.
-        DeviceError: The system has no pseudo-terminal to give.
     """
     from ..kit.simulator import Faults, Simulator
 
     module_type = simulator_class(module)
-    fault_names = [field.name for field in fields(Faults)]
+    faults = Faults(drop, drop_requests, corrupt, delay, echo)
+    for name, value in asdict(faults).items():
+        check_number(name, value, 0, math.inf if name == "delay" else 1)
     own = inspect.signature(module_type).parameters
-    for name, value in options.items():
-        if name in fault_names:
-            check_number(name, value, 0, math.inf if name == "delay" else 1)
-        elif name not in own:
-            raise SettingError(one_of(f"An option of a simulated {module}", name, [*fault_names, *own]))
-    faults = Faults(**{name: options.pop(name) for name in fault_names if name in options})
+    if unknown := options.keys() - own.keys():
+        raise SettingError(one_of(f"An option of a simulated {module}", min(unknown), [*asdict(faults), *own]))
     return Simulator(module_type(**options), faults, seed)

@@ -1,5 +1,7 @@
 """Which class reads a live source."""
 
+import inspect
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,24 +21,22 @@ def device_for(kind: str, path: str, format: str | Layout | None, options: dict[
     if not kind.startswith("sim:"):
         # The format's module reads the node if it can. If not, the built-in one that can says why it does not fit.
         modules = [owner_of(format) if isinstance(format, str) else None, *BUILT_IN.values()]
-        reader = next(module for module in modules if module and kind in module.sources)
-        return _made(reader.sources[kind], path, format, options)
-    name = kind.removeprefix("sim:")
-    if not simulator_class(name).shares_line:
-        return _made(SimulatedVideo, path, format, options)
+        module = next(module for module in modules if module and kind in module.sources)
+        return _made(module.sources[kind], path, format or next(iter(module.formats)), options)
+    module = find_module(kind.removeprefix("sim:"))
+    if not simulator_class(module.name).shares_line:
+        return SimulatedVideo(module.name, format, **options)
     with ExitStack() as stack:  # this video goes through the pseudo-terminal, as it would through a port
-        simulator = stack.enter_context(simulate(name))
-        device = _made(find_module(name).sources["serial"], simulator.port, format, options)
+        simulator = stack.enter_context(simulate(module.name))
+        device = _made(module.sources["serial"], simulator.port, format or simulator.video_format.format, options)
         stack.pop_all()
     device.name = path
     device.simulator = simulator
     return device
 
 
-def _made(device: Any, path: str, format: str | Layout | None, options: dict[str, Any]) -> Device:
-    own = {name: options.get(name, default) for name, default in device.OPTIONS.items()}
-    others = {name: value for name, value in options.items() if name not in own}
-    if device is VideoDevice and format:
-        return VideoDevice(path, resolve(format, others), **own)
-    made: Device = device(path, format, others, **own)
-    return made
+def _made(device: Callable[..., Device], path: str, format: Any, options: dict[str, Any]) -> Device:
+    """The keyword-only arguments of its class are the device's own options. The others are the format's."""
+    keywords = [name for name, one in inspect.signature(device).parameters.items() if one.kind is one.KEYWORD_ONLY]
+    own = {name: options.pop(name) for name in keywords if name in options}
+    return device(path, resolve(format, options), **own)

@@ -1,7 +1,7 @@
 """Simulated modules as sources."""
 
 import time
-from typing import Any, ClassVar
+from typing import Any
 
 from ..errors import FormatError, one_of
 from ..formats.base import Decoder, Stats
@@ -16,17 +16,15 @@ from .control import connect, simulate, simulator_class
 class SimulatedVideo(Device):
     """Video that does not share the serial line, packed and decoded at its own rate. It follows the settings."""
 
-    OPTIONS: ClassVar[dict[str, Any]] = {"settings": None}
-
-    def __init__(self, name: str, format: str | Layout | None, options: dict[str, Any], settings: Any) -> None:
-        module = name.removeprefix("sim:")
+    def __init__(self, module: str, format: str | Layout | None, /, settings: Any = None, **options: Any) -> None:
         simulated = simulator_class(module)
         formats = simulated.FORMAT_SETTINGS or {video.format: {} for video in simulated.VIDEOS.values()}
         if format is not None and format not in formats:
             raise FormatError(one_of(f"The format of a simulated {module}", format, formats))
         if options:
             raise FormatError(f"A simulator knows its own format. Leave out {', '.join(options)}, or give settings.")
-        self.name, self.stats = name, Stats()
+        self.name = f"sim:{module}"
+        self.stats = Stats()
         self._settings = {**formats.get(str(format), {}), **checked_settings(simulated.camera, settings or {})}
         self._module = module
         self._format: object = None

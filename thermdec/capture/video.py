@@ -3,7 +3,6 @@
 import time
 import warnings
 from dataclasses import replace
-from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +22,9 @@ _LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back
 
 
 class VideoDevice(Device):
-    OPTIONS: ClassVar[dict[str, Any]] = {"input": None, "standard": None}
-
-    def __init__(self, path: str, format: Format, input: int | str | None, standard: str | None) -> None:
+    def __init__(
+        self, path: str, format: Format, *, input: int | str | None = None, standard: str | None = None
+    ) -> None:
         self.name = path
         self.stats = Stats()
         self.format = format.name

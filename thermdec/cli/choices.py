@@ -24,4 +24,15 @@ class LateChoice(click.Choice):  # type: ignore[type-arg]
         return value if value in self._built_in else super().convert(value, param, ctx)
 
 
+class ListingOption(click.Option):
+    """An option whose help is its choices, which are listed only if the help is shown."""
+
+    @property
+    def help(self) -> str:
+        return f"One of {', '.join(getattr(self.type, 'choices', ()))}."
+
+    @help.setter
+    def help(self, _: str | None) -> None: ...
+
+
 MODULE = LateChoice(BUILT_IN, all_modules)

@@ -13,6 +13,7 @@ from ..capture.reader import Reader
 from ..errors import FormatError
 from ..formats.options import NOTHING, FormatOptions, declared, flag_of
 from ..modules.formats import definitions, resolve
+from .choices import LateChoice, ListingOption
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -24,9 +25,8 @@ def source_flags(command: _Command) -> _Command:
     for name, kind, text in reversed([*declared(FormatOptions), *declared(SourceOptions), *_arguments()]):
         flag = f"--{flag_of(name)}/--no-{flag_of(name)}" if kind is bool else f"--{flag_of(name)}"
         command = click.option(flag, name, type=_flag_type(name, kind), default=None, help=text)(command)
-    names = list(definitions())
-    formats = f"One of {', '.join(names)}."
-    return click.option("-f", "--format", type=click.Choice(names), metavar="FORMAT", help=formats)(command)
+    formats = LateChoice(definitions(plug_ins=False), definitions)
+    return click.option("-f", "--format", cls=ListingOption, type=formats, metavar="FORMAT")(command)
 
 
 def _arguments() -> Iterator[tuple[str, Any, str]]:

@@ -1,7 +1,7 @@
 """What a Reader takes its frames from."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 from ..formats.base import Stats
 from ..frame import Frame
@@ -39,10 +39,11 @@ class Source(ABC):
 
 
 class Device(Source):
-    """A source that sends frames at its own pace, and can come back after it was lost."""
+    """A source that sends frames at its own pace, and can come back after it was lost. Made by `thermdec.open`.
 
-    OPTIONS: ClassVar[dict[str, Any]]
-    """The options of `open` that are this kind of device's own, with their defaults."""
+    It is called with the node's path and the resolved format, whose `decoder()` makes a Decoder. Its keyword-only
+    arguments are options of `open`. It sets `name` and `stats`, and `camera` and `fps` if it has them.
+    """
 
     simulator: Any = None
     """What it reads, if that is a Simulator, which then ends with it."""

@@ -3,9 +3,10 @@
 import logging
 import time
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any
 
 from ...errors import DeviceError, FormatError, SettingError
+from ...formats.format import Format
 from ...frame import Frame
 from ...kit.applying import checked_settings
 from ...kit.camera import BAUDRATES
@@ -13,9 +14,9 @@ from ...kit.source import POLL, Device
 from ...kit.values import Range
 from ...ports.shared import SharedPort
 from ...ports.spi import SpiPort
-from ..formats import decoder
 from .camera import Sd16w
 from .packets import HEAD, HEIGHT, ROW_PACKET, SPOTS
+from .video import Sd16wDecoder
 
 _log = logging.getLogger(__name__)
 
@@ -32,11 +33,15 @@ class _Sd16wDevice(Device):
     camera: Sd16w
     fps = 15
 
-    def __init__(self, name: str, format: object, options: dict[str, Any], port: SharedPort, settings: Any) -> None:
-        if format not in (None, "sd16w"):
-            raise FormatError(f"Only an SD16W sends video over {name}, so the format cannot be {format!r}. Use sd16w.")
-        self.name, self._port, self._decoder = name, port, decoder("sd16w", **options)
-        self.stats, self.camera = self._decoder.stats, Sd16w(port, _COMMAND_TIMEOUT)
+    def __init__(self, name: str, format: Format, port: SharedPort, settings: Any) -> None:
+        if format.definition is not Sd16wDecoder:
+            wrong = f"so the format cannot be {format.name!r}"
+            raise FormatError(f"Only an SD16W sends video over {name}, {wrong}. Use sd16w.")
+        self.name = name
+        self._port = port
+        self._decoder = format.decoder()
+        self.stats = self._decoder.stats
+        self.camera = Sd16w(port, _COMMAND_TIMEOUT)
         self._settings = checked_settings(Sd16w, settings or {})
 
     def _connect_port(self) -> None:
@@ -54,11 +59,9 @@ class _Sd16wDevice(Device):
 
 
 class UartDevice(_Sd16wDevice):
-    OPTIONS: ClassVar[dict[str, Any]] = {"baudrate": Sd16w.BAUDRATE, "settings": None}
-
-    def __init__(self, path: str, format: object, options: dict[str, Any], baudrate: int, settings: Any) -> None:
+    def __init__(self, path: str, format: Format, *, baudrate: int = Sd16w.BAUDRATE, settings: Any = None) -> None:
         port = SharedPort(path, BAUDRATES.encode("baudrate", baudrate), carries_video=True)
-        super().__init__(path, format, options, port, settings)
+        super().__init__(path, format, port, settings)
 
     def connect(self) -> None:
         self._connect_port()
@@ -90,31 +93,23 @@ class UartDevice(_Sd16wDevice):
 
 
 class SpiDevice(_Sd16wDevice):
-    OPTIONS: ClassVar[dict[str, Any]] = {
-        "control": None,
-        "int_line": None,
-        "gpio_chip": "/dev/gpiochip0",
-        "spi_hz": 25_000_000,  # a controller may give only half, and the module needs 12 MHz
-        "settings": None,
-    }
-
     def __init__(
         self,
         path: str,
-        format: object,
-        options: dict[str, Any],
-        control: Any,
-        int_line: Any,
-        gpio_chip: Any,
-        spi_hz: int,
-        settings: Any,
+        format: Format,
+        *,
+        control: Any = None,
+        int_line: Any = None,
+        gpio_chip: Any = "/dev/gpiochip0",
+        spi_hz: int = 25_000_000,  # a controller may give only half, and the module needs 12 MHz
+        settings: Any = None,
     ) -> None:
         if control is None or int_line is None:
             raise SettingError(
                 "An SD16W on SPI also needs its serial port and the GPIO line of its INT pin, such as "
                 "control='/dev/serial0', int_line=25 (--control /dev/serial0 --int-line 25)."
             )
-        super().__init__(path, format, options, SharedPort(str(control), 115_200, carries_video=False), settings)
+        super().__init__(path, format, SharedPort(str(control), 115_200, carries_video=False), settings)
         line = int(int_line) if str(int_line).isdecimal() else str(int_line)
         self._wiring = Range(12_000_000, 45_000_000, "Hz").encode("spi_hz", spi_hz), str(gpio_chip), line
         self._spi: SpiPort | None = None

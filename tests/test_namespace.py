@@ -15,7 +15,7 @@ RELEASED = """
     Stats Telemetry ThermdecError celsius connect crc16 decode decoder export find_defects isotherm measure open
     parse_parameter_line probe record render replace_defects scan_bt656 simd simulate
 """
-ADDED = "Measurement Reading celsius_error"
+ADDED = "Camera Faults Measurement Reading Simulator VideoFormat celsius_error"
 
 
 def test_the_public_names():
@@ -27,21 +27,24 @@ def test_the_public_names():
 
 def test_editors_see_the_same_names():
     stub = Path(thermdec.__file__).with_suffix(".pyi").read_text()
-    homes = {name: module for module, name in re.findall(r"from (\S+) import (\w+) as", stub)}
-    assert homes == thermdec._HOMES | {"cameras": ".", "kit": "."}
-
-
-def test_the_public_packages_need_no_import_of_their_own():
-    subprocess.run([sys.executable, "-c", "import thermdec; thermdec.cameras.Twin612, thermdec.kit.Module"], check=True)
+    assert {name: module for module, name in re.findall(r"from (\S\S+) import (\w+) as", stub)} == thermdec._HOMES
 
 
 @pytest.mark.parametrize(
     ("statement", "unwanted"),
     [
         ("import thermdec; thermdec.decoder('bt656')", "thermdec.ports thermdec.storage thermdec.imaging"),
-        ("from thermdec import *", "click PIL tqdm serial mcap"),
+        ("import thermdec; thermdec.decoder('sd16w')", "thermdec.ports thermdec.kit.camera thermdec.kit.simulated"),
+        ("import thermdec; thermdec.decoder('twin612-y16')", "thermdec.ports importlib.metadata"),
+        ("from thermdec import *", "click PIL tqdm serial mcap tty"),
     ],
 )
 def test_only_what_is_used_is_loaded(statement, unwanted):
     loaded = subprocess.check_output([sys.executable, "-c", f"{statement}; import sys; print(*sys.modules)"], text=True)
     assert not set(unwanted.split()) & set(loaded.split())
+
+
+def test_the_public_packages_need_no_import_of_their_own():
+    names = "thermdec.cameras.Twin612, thermdec.kit.Range, thermdec.modules.find_module, thermdec.cameras.values.Range"
+    code = f"import thermdec; print(*(thing.__name__ for thing in ({names})))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "Twin612 Range find_module Range\n"

@@ -18,25 +18,28 @@ _PUBLIC = {
     ".formats.layout": ("Layout",),
     ".formats.parameter_line": ("parse_parameter_line",),
     ".formats.reading": ("Reading",),
-    ".modules.formats": ("decode", "decoder"),
     ".frame": ("Frame", "Spot", "Telemetry"),
     ".imaging.calibration": ("Calibration",),
     ".imaging.measure": ("Measurement", "find_defects", "isotherm", "measure", "replace_defects"),
     ".imaging.render": ("Renderer", "render"),
     ".imaging.temperature": ("celsius", "celsius_error"),
+    ".kit.camera": ("Camera",),
     ".kit.crc": ("crc16",),
+    ".kit.simulator": ("Faults", "Simulator"),
+    ".kit.video": ("VideoFormat",),
+    ".modules.formats": ("decode", "decoder"),
     ".storage.exports": ("export",),
     ".storage.recorder": ("Recorder", "record"),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
-_PACKAGES = ("cameras", "kit")
+_PACKAGES = ("cameras", "kit", "modules")
 
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:
     if name in _PACKAGES:
-        return _import_module(f".{name}", __name__)
+        return _import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'thermdec' has no attribute {name!r}")
     globals()[name] = value = getattr(_import_module(_HOMES[name], __name__), name)

@@ -2,6 +2,7 @@ from thermdec_ext.rows import simd as simd
 
 from . import cameras as cameras
 from . import kit as kit
+from . import modules as modules
 from .capture.control import connect as connect
 from .capture.control import simulate as simulate
 from .capture.opening import open as open
@@ -31,7 +32,11 @@ from .imaging.render import Renderer as Renderer
 from .imaging.render import render as render
 from .imaging.temperature import celsius as celsius
 from .imaging.temperature import celsius_error as celsius_error
+from .kit.camera import Camera as Camera
 from .kit.crc import crc16 as crc16
+from .kit.simulator import Faults as Faults
+from .kit.simulator import Simulator as Simulator
+from .kit.video import VideoFormat as VideoFormat
 from .modules.formats import decode as decode
 from .modules.formats import decoder as decoder
 from .storage.exports import export as export

@@ -40,7 +40,7 @@ class Inputs:
 
     Args:
         sources: Paths, folders (for the files in them), "-" for standard input, and open files. What is no file,
-            such as None or "sim:twin612", is passed over.
+            such as None or "sim:MODULE", is passed over.
     """
 
     def __init__(self, *sources: Any) -> None:

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from ..kit.camera import Camera
-from ..modules.hikvision.ds2tm06 import Ds2tm06
-from ..modules.hikvision.hm_tm5x import HmTm5x
-from ..modules.sd16w.camera import Sd16w
-from ..modules.twin612.camera import Twin612
+from ..modules import BUILT_IN
+from ..modules.hikvision import Alarm
+from . import declare, firmware, hikvision, link, tables, twin612_pages, values  # noqa: F401
+from .camera import Camera
+from .ds2tm06 import Ds2tm06
+from .hm_tm5x import HmTm5x
+from .sd16w import Sd16w
+from .twin612 import Analysis, Twin612
 
-__all__ = ["Camera", "Ds2tm06", "HmTm5x", "Sd16w", "Twin612"]
+__all__ = ["Alarm", "Analysis", "Camera", "Ds2tm06", "HmTm5x", "Sd16w", "Twin612"]
 
-CAMERAS: dict[str, type[Camera[Any]]] = {camera.module: camera for camera in (Ds2tm06, HmTm5x, Twin612, Sd16w)}
+CAMERAS: dict[str, type[Camera[Any]]] = {name: module.camera for name, module in BUILT_IN.items() if module.camera}

@@ -62,7 +62,7 @@ def open(
     """Open a source of frames.
 
     Args:
-        source: A device, a simulator ("sim:twin612"), a file, a folder or list of files, a binary file object, or "-"
+        source: A device, a simulator ("sim:MODULE"), a file, a folder or list of files, a binary file object, or "-"
             for standard input.
         format: A format's name, or a Layout. A file needs none if it is a recording, an array or a picture, or if
             `probe` is sure of it.

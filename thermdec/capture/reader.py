@@ -50,7 +50,7 @@ class Reader:
 
     @property
     def camera(self) -> Any:
-        """The camera of an SD16W or a simulator, to control while it streams; else None."""
+        """The camera of a serial, SPI or simulated source, to control while it streams; else None."""
         self._refuse_child()
         return self._source.camera
 

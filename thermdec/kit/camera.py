@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 from ..errors import SettingError, one_of
-from ..ports.serial import Port
 from ..safe_files import refuse_existing
 from ..storage import settings_file
 from .applying import Applying, checked_settings, refuse_any
@@ -16,6 +15,9 @@ from .declare import Setting, setting_named, settings_of, unknown_name
 from .framing import P
 from .link import Link
 from .values import Range
+
+if TYPE_CHECKING:
+    from ..ports.serial import Port
 
 BAUDRATES = Range(50, 50_000_000)
 
@@ -56,12 +58,12 @@ class Camera(ABC, Generic[P]):
             if name.startswith("_") and name.isupper() and hasattr(cls, name[1:]):
                 setattr(cls, name[1:], value)
 
-    def __init__(self, port: Port, timeout: float) -> None:
+    def __init__(self, port: "Port", timeout: float) -> None:
         self.link = self._link = self.make_link(port, timeout)
         self.link.module = self.module
 
     @classmethod
-    def make_link(cls, port: Port, timeout: float) -> Link[P]:
+    def make_link(cls, port: "Port", timeout: float) -> Link[P]:
         """Set up the line. A module with packets of its own overrides this.
 
         Args:

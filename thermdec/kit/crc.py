@@ -1,4 +1,4 @@
-"""CRC-16/CCITT-FALSE, which guards the SD16W's commands."""
+"""CRC-16/CCITT-FALSE."""
 
 from numbers import Integral
 

@@ -8,12 +8,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 from ..errors import DeviceTimeout, SettingError
-from ..ports.serial import Port
 from .declare import Refusal
 from .framing import Framer, P
+
+if TYPE_CHECKING:
+    from ..ports.serial import Port
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +64,7 @@ class Link(Generic[P]):
         on_close: What ends when the camera is closed.
     """
 
-    def __init__(self, port: Port, framer: Framer[P], timeout: float, causes: str) -> None:
+    def __init__(self, port: "Port", framer: Framer[P], timeout: float, causes: str) -> None:
         self.port = port
         self.timeout = timeout
         self.module = "module"

@@ -7,7 +7,6 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from ..ports.pty import PseudoTerminal
 from .simulated import SimulatedModule
 from .video import VideoFormat
 
@@ -39,6 +38,8 @@ class Simulator:
     """
 
     def __init__(self, module: SimulatedModule, faults: Faults, seed: int) -> None:
+        from ..ports.pty import PseudoTerminal  # here, so that the class can be named on a system that has none
+
         self.faults = faults
         self._module, self._random = module, random.Random(seed)
         self._terminal = PseudoTerminal()

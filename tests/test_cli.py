@@ -11,6 +11,8 @@ from commands import COMMAND, run
 from PIL import Image
 from streams import bt656, packed, picture, sd16w_rows, words
 
+import thermdec
+
 PICTURES = [picture(72, 12, seed) for seed in range(3)]
 
 
@@ -151,6 +153,8 @@ def test_the_demo_can_run_twice_and_its_commands_work():
 
 def test_bench_as_json():
     report = json.loads(run("bench --rounds 1 --json").output)
+    assert (report["simd"], report["numpy"]) == (thermdec.simd(), np.__version__)
+    assert report["cpu"]
     assert {"bt656", "ds2tm-yuv-raw", "sd16w"} < {result["format"] for result in report["results"]}
     for result in report["results"]:
         assert result["copies"] == pytest.approx(result["microseconds"] / result["copy_microseconds"])

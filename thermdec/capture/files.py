@@ -64,6 +64,11 @@ class Dump(FileSource):
             return misfit.whole_frames(self._size, self._layout)
         return None
 
+    def wire(self, size: int) -> tuple[Format, bytes]:
+        """Before the first frame is read: its format, and up to `size` of its first bytes."""
+        self._port.seek(self._offset)
+        return self._format, self._port.peek(size)
+
     def poll(self) -> list[Frame]:
         if not self._port.is_ready(POLL):
             return []

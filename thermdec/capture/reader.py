@@ -9,8 +9,10 @@ from typing import Any
 
 from ..errors import DeviceError
 from ..formats.base import Stats
+from ..formats.format import Format
 from ..frame import Frame
 from ..kit.source import Source
+from .files import Dump
 from .pump import Pump, Watchdog
 
 _END = object()
@@ -172,3 +174,9 @@ def _close_in(process: int, close: Callable[[], None]) -> None:
     """A child that exits must not stop its parent's video."""
     if os.getpid() == process:
         close()
+
+
+def wire_of(reader: Reader, size: int) -> tuple[Format, bytes] | None:
+    """For timing: the format and the first bytes of a dump that has not been read yet. None for any other source."""
+    source, pump = reader._source, reader._pump
+    return source.wire(size) if isinstance(source, Dump) and not pump else None

@@ -1,25 +1,47 @@
 """`thermdec bench`."""
 
-import platform
+import statistics
+import time
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import click
 
 from thermdec_ext.rows import simd
 
+from ..capture.reader import wire_of
+from ..errors import FormatError, printable
+from ..frame import Frame
+from ..modules.formats import resolve
 from ..modules.streams import all_videos
+from ..ports.nodes import kind_of
 from .output import json_option, print_json, print_table
-from .timing import time_decoding
+from .source_flags import open_source, source_flags
+from .timing import Job, copy_job, feed_job, machine, race
+
+_SAMPLE = 32 << 20  # bytes of a capture in which to look for a whole frame
+_MOST_FRAMES = 100  # that are read in a round
 
 
 @click.command()
+@click.argument("source", metavar="[INPUT]", required=False)
 @click.option("--rounds", type=click.IntRange(1), default=31, show_default=True, help="Timings to take a median of.")
+@source_flags
 @json_option
-def bench(rounds: int, as_json: bool) -> None:
-    """Time decoding on this machine, beside a memory copy and the camera's frame rate."""
-    results = measure(rounds)
+def bench(source: str | None, rounds: int, as_json: bool, **flags: Any) -> None:
+    """Time decoding on this machine, beside a memory copy and the camera's frame rate.
+
+    With no INPUT, it times generated video of every module. Of a dump, it times one whole frame from memory. Any
+    other file, and a dump with no whole frame, is timed as it is read.
+    """
+    if source is None and any(value is not None for value in flags.values()):
+        raise click.UsageError("The flags of a format describe an INPUT. Give one, or leave them out.")
+    if source and (source == "-" or source.startswith("sim:") or kind_of(source)):
+        raise click.UsageError(f"{printable(source)} sends at its own pace. Save some of it, and time the file.")
+    results = measure(rounds) if source is None else [_measure_capture(source, flags, rounds)]
     if as_json:
-        print_json({"simd": simd(), "machine": platform.machine(), "results": results})
+        print_json(machine() | {"results": results})
     else:
         report(results)
 
@@ -27,19 +49,52 @@ def bench(rounds: int, as_json: bool) -> None:
 def measure(rounds: int) -> list[dict[str, Any]]:
     results = []
     for name, video in all_videos().items():
-        seconds = time_decoding(video, rounds)
-        results.append(
-            {
-                "name": name,
-                "format": video.format,
-                "microseconds": 1e6 * seconds["decode"],
-                "copy_microseconds": 1e6 * seconds["copy"],
-                "copies": seconds["decode"] / seconds["copy"],
-                "fps": 1 / seconds["decode"],
-                "camera_fps": video.fps,
-            }
-        )
+        data = video.pack(video.frame(0))
+        stream = resolve(video.format, video.options).decoder()
+        frame, *_ = stream.feed(3 * data)
+        results.append(_result(name, video.format, video.fps, _race(partial(stream.feed, data), frame, rounds)))
     return results
+
+
+def _measure_capture(source: str, flags: dict[str, Any], rounds: int) -> dict[str, Any]:
+    with open_source(source, flags) as reader:
+        wire = wire_of(reader, _SAMPLE)
+        frame = next(reader, None)
+    if frame is None:
+        raise FormatError(f"{printable(source)} has no frame to time. Check start and stop.")
+    name = str(reader.format or "recording")
+    if wire:
+        format, data = wire
+        repeats = 4 if len(data) < _SAMPLE // 4 else 1  # a capture of one frame is timed too
+        if found := feed_job(format.decoder, repeats * data):
+            return _result(printable(source), name, reader.fps, _race(*found, rounds))
+    seconds = race({"copy": copy_job(frame)}, rounds)
+    seconds["decode"] = statistics.median(_seconds_to_read(source, flags) for _ in range(min(rounds, 5)))
+    return _result(printable(source), name, reader.fps, seconds) | {"includes_reading": True}
+
+
+def _race(job: Job, frame: Frame, rounds: int) -> dict[str, float]:
+    return race({"decode": job, "copy": copy_job(frame)}, rounds)
+
+
+def _seconds_to_read(source: str, flags: dict[str, Any]) -> float:
+    with open_source(source, flags) as reader:
+        start = time.perf_counter()
+        count = sum(1 for _ in islice(reader, _MOST_FRAMES))
+        return (time.perf_counter() - start) / count
+
+
+def _result(name: str, format: str, camera_fps: float | None, seconds: dict[str, float]) -> dict[str, Any]:
+    return {
+        "name": name,
+        "format": format,
+        "microseconds": 1e6 * seconds["decode"],
+        "copy_microseconds": 1e6 * seconds["copy"],
+        "copies": seconds["decode"] / seconds["copy"],
+        "fps": 1 / seconds["decode"],
+        "camera_fps": camera_fps,
+        "includes_reading": False,
+    }
 
 
 def report(results: list[dict[str, Any]]) -> None:
@@ -49,8 +104,11 @@ def report(results: list[dict[str, Any]]) -> None:
         "us/frame": "{microseconds:.1f}",
         "Copies": "{copies:.2f}",
         "Frames/s": "{fps:,.0f}",
-        "Camera": "{camera_fps}",
+        "Camera": "{camera}",
     }
+    rows = [result | {"camera": f"{result['camera_fps']:.4g}" if result["camera_fps"] else "?"} for result in results]
     click.echo(f"Speed on one thread, with the {simd()} kernels:\n")
-    print_table([list(columns), *([cell.format(**result) for cell in columns.values()] for result in results)], 2)
+    print_table([list(columns), *([cell.format(**row) for cell in columns.values()] for row in rows)], 2)
     click.echo("\nA copy is the time that NumPy takes to copy as many bytes as the decoded frame has.")
+    if any(result["includes_reading"] for result in results):
+        click.echo("The time includes reading the file.")

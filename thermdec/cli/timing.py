@@ -1,16 +1,50 @@
 """Timing on a noisy machine: jobs take turns, so that a slow spell hits them alike."""
 
+import platform
+import re
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
 from timeit import Timer
 
 import numpy as np
 
-from ..kit.video import Video
-from ..modules.formats import decoder
+from thermdec_ext.rows import simd
+
+from .. import __version__
+from ..formats.base import Decoder
+from ..frame import Frame
 
 Job = Callable[[], object]
+
+_STEP = 4096  # bytes fed at a time, while looking for the end of a frame
+_MOST_TRIES = 8  # a frame that was held back, as a stream's first may be, does not show where it ends
+
+
+def machine() -> dict[str, str]:
+    """What a figure depends on, so that results from two machines can be compared."""
+    return {
+        "simd": simd(),
+        "machine": platform.machine(),
+        "cpu": _cpu(),
+        "system": f"{platform.system()} {platform.release()}",
+        "thermdec": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+    }
+
+
+def _cpu() -> str:
+    """ARM kernels name no processor, so there the board's name serves."""
+    with suppress(OSError):
+        if named := re.search(r"^(?:model name|Model)\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            return named[1]
+        return Path("/proc/device-tree/model").read_text().rstrip("\0")
+    return platform.processor() or "unknown"
 
 
 def race(jobs: Mapping[str, Job], rounds: int = 15, turn: float = 0.004) -> dict[str, float]:
@@ -28,10 +62,37 @@ def race(jobs: Mapping[str, Job], rounds: int = 15, turn: float = 0.004) -> dict
     return {name: statistics.median(times) for name, times in samples.items()}
 
 
-def time_decoding(video: Video, rounds: int) -> dict[str, float]:
-    """Seconds for one frame through `feed`, and for a copy of as many bytes as it decodes to."""
-    data, stream = video.pack(video.frame(0)), decoder(video.format, **video.options)
-    frame, *_ = stream.feed(3 * data)
+def copy_job(frame: Frame) -> Job:
+    """Copies as many bytes as the frame has."""
     source = np.ones(sum(plane.nbytes for plane in frame.planes.values()), np.uint8)
     target = source.copy()
-    return race({"decode": lambda: stream.feed(data), "copy": lambda: np.copyto(target, source)}, rounds)
+    return lambda: np.copyto(target, source)
+
+
+def feed_job(new_decoder: Callable[[], Decoder], data: bytes) -> tuple[Job, Frame] | None:
+    """A job that feeds one of this stream's frames again and again, and that frame. None if it has no whole one."""
+    for before, last in islice(_whole_frames(new_decoder(), data), _MOST_TRIES):
+        decoder = new_decoder()
+        start = _end_of_frame(decoder, data, 0, before)
+        one_frame = data[start : _end_of_frame(decoder, data, start, last)]
+        again = decoder.feed(one_frame) + decoder.feed(one_frame)
+        if len(again) == 2 and not again[-1].bad_rows:
+            return partial(decoder.feed, one_frame), again[-1]
+    return None
+
+
+def _whole_frames(decoder: Decoder, data: bytes) -> Iterator[tuple[int, int]]:
+    """For each, the start of the piece in which the frame before it was returned, and of that in which it was."""
+    before = None
+    for at in range(0, len(data), _STEP):
+        if frames := decoder.feed(data[at : at + _STEP]):
+            if before is not None and not frames[-1].bad_rows:
+                yield before, at
+            before = at
+
+
+def _end_of_frame(decoder: Decoder, data: bytes, fed: int, piece: int) -> int:
+    """Feed on from `fed`, up to the first byte in that piece which completes a frame."""
+    decoder.feed(data[fed:piece])
+    ends = (at + 1 for at in range(piece, piece + _STEP) if decoder.feed(data[at : at + 1]))
+    return next(ends, piece + _STEP)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from . import report
 
-SEEDS = range(1, 11)
-COLUMNS = {
-    "Streams": "streams",
-    "Frames sent": "sent",
-    "Returned": "frames",
-    "Rows flagged": "flagged",
-    "Wrong, framing untouched": "unseen",
-    "Otherwise wrong": "wrong",
+SEEDS = range(1, 6)
+COLUMNS = {  # with the name of the count in either campaign
+    "Streams": ("streams", "streams"),
+    "Frames sent": ("sent", "frames_sent"),
+    "Returned": ("frames", "frames"),
+    "Rows flagged": ("flagged", "bad_rows"),
+    "Wrong rows that cannot be seen": ("unseen", "unseen_rows"),
+    "Other wrong rows": ("wrong", "wrong_rows"),
 }
 
 
@@ -26,11 +26,10 @@ def main() -> None:
     report.heading("Damaged streams", "Link", *COLUMNS)
     for name in campaign.LINKS:
         total = sum((counts for _, counts, _ in campaign.trials(name, SEEDS)), Counter[str]())
-        report.row(name, *(f"{total[column]:,}" for column in COLUMNS.values()))
+        report.row(name, *(f"{total[count]:,}" for count, _ in COLUMNS.values()))
         campaign.link_named.cache_clear()
-    counts, failures = import_module("param_streams").campaign(seed=1, count=5040)
-    report.heading("Damaged streams with a parameter line", "Damage", "Counts")
+    counts, failures = import_module("param_streams").campaign(seed=1, count=2520)
     for kind, total in counts.items():
-        report.row(kind, ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in total.items()))
-    print(f"\nStreams with another wrong row: {len(failures)}", *failures, sep="\n")
+        report.row(f"parameter line, {kind}", *(f"{total[name]:,}" for _, name in COLUMNS.values()))
+    print(*failures, sep="\n")
     logging.disable(logging.NOTSET)

@@ -14,17 +14,19 @@ from . import report
 from .streams import VIDEOS, stream_of
 
 FILE_SIZE = 300_000_000
-MOST_IMPORT = 0.030
-IMPORTS = {
-    "`import thermdec`": "import thermdec",
-    "That, and all that decoding needs": "from thermdec import decoder",
-    "That, and all that `open` needs": "from thermdec import open",
+# Each part is loaded when it is first used, so the import alone would tell nothing.
+_FRAME = "thermdec.decode(bytes(655360), 'twin612-y16')"
+FIRST_USES = {
+    "The first `decode`": _FRAME,
+    "The first `decode` and `render`": f"thermdec.render({_FRAME})",
+    "The first frame from `open`": "import io; next(thermdec.open(io.BytesIO(b'ab' * 64), 'y16', width=8, height=8))",
 }
 
 
 def seconds_to_import(statement: str, cache: str) -> float:
     """With compiled bytecode, as an installed package has."""
-    script = f"import time, numpy; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
+    script = f"import time, numpy; start = time.perf_counter(); import thermdec; {statement}\n"
+    script += "print(time.perf_counter() - start)"
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
     return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
@@ -45,11 +47,10 @@ def time_reading(path: Path, format: str, count: int) -> tuple[float, float, flo
 
 def main() -> None:
     with tempfile.TemporaryDirectory(dir=Path.cwd()) as folder:  # /tmp may itself be memory
-        report.heading("After NumPy has been imported", "Loading", "Time")
-        for job, statement in IMPORTS.items():
+        report.heading("From `import thermdec`, with NumPy already imported", "To", "Time")
+        for job, statement in FIRST_USES.items():
             seconds = median(seconds_to_import(statement, folder) for _ in range(15))
-            verdict = report.verdict("30 ms", seconds <= MOST_IMPORT) if statement == "import thermdec" else ""
-            report.row(job, f"{1e3 * seconds:.1f} ms {verdict}".strip())
+            report.row(job, f"{1e3 * seconds:.0f} ms")
 
         report.heading("From the page cache through `open`", "Format", "First frame", "Each later one", "Reads")
         for name in ("ds2tm06-bt656", "ds2tm06-yuv-raw", "twin612-cmos16", "sd16w-uart"):

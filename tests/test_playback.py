@@ -27,6 +27,12 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def leaps(monkeypatch):
+    """A short file is searched as a long one is."""
+    monkeypatch.setattr("thermdec.storage.mcap_leap._FEWEST_CHUNKS", 0)
+
+
 def video(count=30, period=10**8, seed=0):
     """With both planes, which makes three messages a frame."""
     return [
@@ -143,22 +149,25 @@ def test_a_chunk_is_given_up_at_its_first_impossible_record(record, monkeypatch)
     assert len(looked_at) < 500
 
 
-def rewritten(*recordings, order=None, keeps=lambda topic: True, sequence=None, library="other", **options):
+def rewritten(*recordings, order=None, keeps=lambda topic, number: True, sequence=None, library="other", **options):
     """As a tool would, through the mcap package: with other channel numbers, and a topic of its own."""
     output = io.BytesIO()
+    flush_after = options.pop("flush_after", None)
     writer = Writer(output, **options)
     writer.start("ros2", library)
     noise = writer.register_channel("/imu", "json", writer.register_schema("imu", "jsonschema", b"{}"))
     found = [item for data in recordings for item in make_reader(io.BytesIO(data)).iter_messages(log_time_order=False)]
     channels = {}
     for number, (schema, channel, message) in enumerate(sorted(found, key=order) if order else found):
-        if keeps(channel.topic):
+        if keeps(channel.topic, message.sequence):
             if channel.topic not in channels:
                 schema_id = writer.register_schema(schema.name, schema.encoding, schema.data)
                 channels[channel.topic] = writer.register_channel(channel.topic, "cdr", schema_id)
             count = sequence(number) if sequence else message.sequence
             writer.add_message(channels[channel.topic], message.log_time, message.data, message.publish_time, count)
             writer.add_message(noise, message.log_time, b"{}", message.log_time)
+            if channel.topic == flush_after:
+                writer.flush()
     writer.finish()
     return output.getvalue()
 
@@ -167,6 +176,7 @@ REWRITES = {
     "one chunk": {},
     "a chunk a message": {"chunk_size": 1, "compression": CompressionType.LZ4},
     "chunks that part frames": {"chunk_size": 1500, "compression": CompressionType.NONE},
+    "a chunk a frame": {"flush_after": "/thermdec/frame"},
     "no chunks": {"use_chunking": False},
     "no CRCs": {"enable_crcs": False, "chunk_size": 3000},
     "no indexes": {"index_types": IndexType.NONE, "chunk_size": 3000, "use_summary_offsets": False},
@@ -181,7 +191,7 @@ REWRITES = {
 
 @pytest.mark.parametrize("period", [10**8, 0], ids=["timed", "all at one time"])
 @pytest.mark.parametrize("how", REWRITES)
-def test_a_file_that_another_tool_has_rewritten_reads_whole(how, period):
+def test_a_file_that_another_tool_has_rewritten_reads_whole(how, period, leaps):
     frames = video(40, period)
     data = rewritten(recorded(frames), **REWRITES[how])
     with thermdec.open(io.BytesIO(data)) as reader:
@@ -226,10 +236,10 @@ def test_a_tool_may_keep_only_some_topics():
     frames = video(5)
     data = recorded(frames)
     raw_only = [Frame(raw=frame.raw, index=frame.index, timestamp_ns=frame.timestamp_ns) for frame in frames]
-    assert read(rewritten(data, keeps=lambda topic: "picture" not in topic)) == raw_only
+    assert read(rewritten(data, keeps=lambda topic, _: "picture" not in topic)) == raw_only
     for number, frame in enumerate(raw_only):
         frame.index = number
-    assert read(rewritten(data, keeps=lambda topic: "raw" in topic)) == read(data, topic="/thermdec/raw") == raw_only
+    assert read(rewritten(data, keeps=lambda topic, _: "raw" in topic)) == read(data, topic="/thermdec/raw") == raw_only
 
 
 def test_two_cameras_in_one_file():
@@ -327,8 +337,45 @@ def test_a_file_that_is_being_written_ends_where_it_did_when_it_was_opened():
     cut = chunks_of(data)[2].chunk_start_offset + 100
     path = Path("growing.mcap")
     path.write_bytes(data[:cut])
-    with pytest.warns(UserWarning, match="still being written"), thermdec.open(path) as reader:
+    with thermdec.open(path) as reader:
         path.write_bytes(data)
-        count, kept = reader.frame_count, list(reader)
+        count = reader.frame_count
+        with pytest.warns(UserWarning, match="still being written"):
+            kept = list(reader)
     assert count == len(kept)
     assert kept == outside(frames, chunks_of(data), cut, len(data))
+
+
+@pytest.mark.parametrize("kind", ["whole", "merged parts", "a stretch cut out", "a clock that steps back", "damaged"])
+def test_seeking_and_counting_agree_with_reading_from_the_start(kind, leaps):
+    frames = video(96)
+    if kind == "a clock that steps back":
+        for frame in frames[50:]:
+            frame.timestamp_ns -= 10**9
+    data = recorded(frames)
+    if kind == "merged parts":  # the sequences start again
+        data = rewritten(recorded(frames[:40]), recorded(frames[40:]), flush_after="/thermdec/frame")
+    elif kind == "a stretch cut out":
+        data = rewritten(data, keeps=lambda _, number: not 30 <= number < 45, flush_after="/thermdec/frame")
+        del frames[30:45]
+    elif kind == "damaged":
+        hole = chunks_of(data)[6].chunk_start_offset
+        data = data[:hole] + bytes(512) + data[hole + 512 :]
+    with thermdec.open(io.BytesIO(data)) as reader, warnings.catch_warnings():
+        warnings.simplefilter("ignore" if kind == "damaged" else "error")
+        assert reader.frame_count == len(frames)
+        for start in (20, 39, 64, 65, len(frames) - 1, 200):
+            assert read(data, start=start, stop=start + 2) == frames[start : start + 2]
+
+
+def test_a_far_frame_is_found_without_walking_there(leaps, monkeypatch):
+    from thermdec.storage.mcap_records import Walker
+
+    monkeypatch.setattr("thermdec.storage.mcap_file._CHUNK_FRAMES", 1)
+    frames = [Frame(raw=words(2, 2), index=n, timestamp_ns=EPOCH + n) for n in range(300)]
+    data = recorded(frames)
+    walked = []
+    monkeypatch.setattr(Walker, "indexes_of", lambda *given, real=Walker.indexes_of: walked.append(1) or real(*given))
+    with thermdec.open(io.BytesIO(data), start=290) as reader:
+        assert (reader.frame_count, list(reader)) == (300, frames[290:])
+    assert len(walked) < 10

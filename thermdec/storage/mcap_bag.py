@@ -13,6 +13,7 @@ from . import ros, ros_image
 from .bags import Bag, End, Entry, Gap, Selection, type_named
 from .mcap_cursor import PAST_THE_END, Cursor
 from .mcap_index import read_summary
+from .mcap_leap import leap
 from .mcap_records import MAGIC, Chunk, Damage, Message, Walker
 
 # How far to look for further topics in a file that has no summary.
@@ -27,6 +28,7 @@ class McapBag(Bag):
         self._port = port
         self._schema_types: dict[int, str] = {}
         self._topics: dict[int, str] = {}  # by channel
+        self._totals: dict[int, int] = {}  # of messages by channel, as the summary has them
         self._own_topic = ros.DEFAULT_TOPIC
         self._first_record = len(MAGIC) if port.peek(len(MAGIC)) == MAGIC else 0
         self._read_summary()
@@ -63,6 +65,7 @@ class McapBag(Bag):
             self._learn(record)
         self.knows_all_topics = bool(self._schema_types and self._topics)
         for counts in (record.channel_message_counts for record in summary if isinstance(record, Statistics)):
+            self._totals = counts
             if used := {self._topics.get(channel) for channel, count in counts.items() if count}:
                 self.types = {topic: kind for topic, kind in self.types.items() if topic in used}
 
@@ -106,10 +109,14 @@ class McapBag(Bag):
     def _walk(self, cursor: Cursor | None = None) -> Iterator[_Event]:
         """From the start, with the descriptions taken in, and the chunks opened unless `cursor` skips them."""
         walker = Walker(self._port, self._first_record)
+        has_tried_leap = False
         for outer in walker:
             if isinstance(outer, Chunk):
                 if cursor and cursor.may_skip and cursor.skip(walker.indexes_of(outer)):
                     walker.pass_indexes()
+                    if cursor.may_leap and not has_tried_leap:
+                        has_tried_leap = True
+                        self._leap(cursor, walker)
                     continue
                 yield outer
             for record in walker.open(outer) if isinstance(outer, Chunk) else [outer]:
@@ -119,6 +126,14 @@ class McapBag(Bag):
                     yield record
                 else:
                     self._learn(record)
+
+    def _leap(self, cursor: Cursor, walker: Walker) -> None:
+        channels = [channel for channel, topic in self._topics.items() if topic == cursor.selection.counted]
+        if self.knows_all_topics and len(channels) == 1:
+            place = leap(self._port, channels[0], self._totals.get(channels[0], 0), cursor.start)
+            if place and place[0] > walker.position:
+                position, cursor.number = place
+                walker.go_to(position)
 
     def _learn(self, record: object) -> None:
         if isinstance(record, Schema):

@@ -22,16 +22,16 @@ class Cursor:
         ahead    chunks have been skipped, and their frames counted from their indexes
         lost     after damage. The next chunk must be opened
 
-    A message brings it back in step. Its `sequence` then gives its number, if sequences have matched the count so far:
-    thermdec writes them so, but other tools may not.
+    A message brings it back in step. After damage its `sequence` gives its number, if sequences have matched the count
+    so far: thermdec writes them so, but other tools may not.
     """
 
     def __init__(self, selection: Selection, start: int, topics: dict[int, str]) -> None:
         """`topics` are by channel, and may grow."""
         self.number = 0
         """Of the next frame."""
-        self._selection = selection
-        self._start = start
+        self.selection = selection
+        self.start = start
         self._topics = topics
         self._state: Literal["new", "in step", "ahead", "lost"] = "new"
         self._trusts_sequences = bool(selection.images)
@@ -41,17 +41,22 @@ class Cursor:
 
     @property
     def may_skip(self) -> bool:
-        return self._state in ("in step", "ahead") and self.number < self._start
+        return self._state in ("in step", "ahead") and self.number < self.start
+
+    @property
+    def may_leap(self) -> bool:
+        """Whether sequences are numbers, and a frame's messages share a time, in all that has been seen."""
+        return self._state == "ahead" and self._trusts_sequences
 
     def skip(self, indexes: list[MessageIndex]) -> bool:
         """Count a chunk as passed, if its indexes show that nothing in it is needed."""
         if not indexes or any(index.channel_id not in self._topics for index in indexes):
             return False
-        frames = self._entries(indexes, [self._selection.counted])
-        if self.number + len(frames) > self._start:
+        frames = self._entries(indexes, [self.selection.counted])
+        if self.number + len(frames) > self.start:
             return False
-        needs_images = self._selection.images and self._start != PAST_THE_END
-        if needs_images and not self._are_whole(frames, self._entries(indexes, self._selection.images)):
+        needs_images = self.selection.images and self.start != PAST_THE_END
+        if needs_images and not self._are_whole(frames, self._entries(indexes, self.selection.images)):
             return False
         if frames:
             self.number += len(frames)
@@ -67,15 +72,15 @@ class Cursor:
 
     def meet_index(self, index: MessageIndex) -> None:
         """It tells how many frames a damaged chunk held."""
-        if self._state == "lost" and self._topics.get(index.channel_id) == self._selection.counted:
+        if self._state == "lost" and self._topics.get(index.channel_id) == self.selection.counted:
             self.number = max(self.number, self._chunk_first + len(index.records))
 
     def take(self, message: Message) -> int | None:
         """Its frame's number. None for an old message, which a power cut can leave at the end of a file."""
         self._last_time = message.log_time
-        if self._topics[message.channel] != self._selection.counted:
+        if self._topics[message.channel] != self.selection.counted:
             return self.number
-        if self._state in ("new", "in step"):
+        if self._state != "lost":
             self._trusts_sequences &= message.sequence == self.number
         elif self._trusts_sequences and message.sequence > self._last_number:
             self.number = message.sequence

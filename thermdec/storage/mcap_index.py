@@ -8,10 +8,10 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 from mcap.records import (
@@ -25,10 +25,11 @@ from mcap.records import (
     Statistics,
     SummaryOffset,
 )
+from numpy.typing import NDArray
 
 from ..errors import DeviceError
 from ..ports.files import FilePort
-from .mcap_records import MAGIC, RECORD_HEAD, Chunk, index_record, parse
+from .mcap_records import LARGEST_DESCRIPTION, MAGIC, RECORD_HEAD, Chunk, index_record, parse
 
 _FOOTER = struct.Struct("<BQ QQ")  # opcode, length; where the summary and its table of groups start. A CRC follows
 _TAIL_SIZE = _FOOTER.size + 4 + len(MAGIC)
@@ -155,22 +156,39 @@ def has_footer(port: FilePort) -> bool:
 def read_summary(port: FilePort) -> list[Schema | Channel | Statistics]:
     """Nothing if the summary is missing or damaged. It moves the port, unless that is a pipe."""
     with suppress(ValueError, struct.error, DeviceError):
-        if not has_footer(port):
-            return []
-        footer_start = port.position
-        _, _, start, table_start = _FOOTER.unpack(port.read(_FOOTER.size))
-        crc = int.from_bytes(port.read(4), "little")
-        if not 0 < start < footer_start or (crc and crc != _crc_of(port, start, footer_start + _FOOTER.size)):
-            return []
-        spans = [(start, footer_start)]
-        if table_start:  # it saves walking through the chunk indexes
-            table = _records_between(port, table_start, footer_start, (Opcode.SUMMARY_OFFSET,))
-            groups = [group for group in table if group.group_opcode in _DESCRIBING]
-            spans = [
-                (group.group_start, group.group_start + group.group_length) for group in groups[: len(_DESCRIBING)]
-            ]
-        return list(chain.from_iterable(_records_between(port, *span, _DESCRIBING) for span in spans))
+        return [parse(*record) for record in _summary_records(port, _DESCRIBING)]
     return []
+
+
+def read_chunk_table(port: FilePort) -> NDArray[np.uint64]:
+    """Each chunk's first time, last time and position, in the file's order. No rows without a sound summary."""
+    rows = bytearray()
+    try:
+        for _, content in _summary_records(port, (Opcode.CHUNK_INDEX,)):
+            rows += content[:24].ljust(24)  # it starts with those three
+    except (ValueError, struct.error, DeviceError):
+        rows.clear()
+    table = np.frombuffer(rows, "<u8").reshape(-1, 3)
+    return table[np.argsort(table[:, 2])]
+
+
+def _summary_records(port: FilePort, opcodes: tuple[int, ...]) -> Iterator[tuple[int, bytes]]:
+    if not has_footer(port):
+        return
+    footer_start = port.position
+    _, _, start, table_start = _FOOTER.unpack(port.read(_FOOTER.size))
+    crc = int.from_bytes(port.read(4), "little")
+    if not 0 < start < footer_start or (crc and crc != _crc_of(port, start, footer_start + _FOOTER.size)):
+        return
+    spans = [(start, footer_start)]
+    if table_start:  # it saves walking through the other groups
+        table = (
+            parse(*record) for record in _records_between(port, table_start, footer_start, (Opcode.SUMMARY_OFFSET,))
+        )
+        groups = [group for group in table if group.group_opcode in opcodes]
+        spans = [(group.group_start, group.group_start + group.group_length) for group in groups[: len(opcodes)]]
+    for start, end in spans:
+        yield from _records_between(port, start, min(end, footer_start), opcodes)
 
 
 def _crc_of(port: FilePort, start: int, end: int) -> int:
@@ -181,12 +199,23 @@ def _crc_of(port: FilePort, start: int, end: int) -> int:
     return crc
 
 
-def _records_between(port: FilePort, start: int, end: int, opcodes: tuple[int, ...]) -> Iterator[Any]:
+def _records_between(port: FilePort, start: int, end: int, opcodes: tuple[int, ...]) -> Iterator[tuple[int, bytes]]:
+    """The opcode and content of each record of these kinds."""
+    piece = b""
+    piece_start = start
     while start < end:
-        port.seek(start)
-        opcode, length = RECORD_HEAD.unpack(port.read(RECORD_HEAD.size))
-        start += RECORD_HEAD.size + length
+        if start + RECORD_HEAD.size > piece_start + len(piece):
+            port.seek(start)
+            piece = port.peek(min(end - start, _PIECE))
+            piece_start = start
+        opcode, length = RECORD_HEAD.unpack_from(piece, start - piece_start)
+        content_start = start + RECORD_HEAD.size
+        start = content_start + length
         if not (opcode and length and start <= end):
             raise ValueError("the summary is damaged")
         if opcode in opcodes:
-            yield parse(opcode, bytes(port.read(min(length, 16 << 20))))
+            content = piece[content_start - piece_start : start - piece_start]
+            if len(content) < length:
+                port.seek(content_start)
+                content = port.peek(min(length, LARGEST_DESCRIPTION))
+            yield opcode, content

@@ -27,9 +27,9 @@ from ..ports.files import FilePort
 
 MAGIC = b"\x89MCAP0\r\n"
 LARGEST_CHUNK = 320 << 20  # holds the largest frame
+LARGEST_DESCRIPTION = 16 << 20  # of a schema, a channel, metadata or an index
 RECORD_HEAD = struct.Struct("<BQ")  # opcode and length
 
-_LARGEST_DESCRIPTION = 16 << 20  # of a schema, a channel, metadata or an index
 _LARGEST_SKIPPED = 1 << 32
 _FIRST_PRIVATE_OPCODE = 0x80
 _DESCRIPTIONS: dict[int, Any] = {
@@ -177,7 +177,10 @@ class Walker:
 
     def pass_indexes(self) -> None:
         """Go on behind what `indexes_of` has just found."""
-        self._next = self._behind_indexes
+        self.go_to(self._behind_indexes)
+
+    def go_to(self, position: int) -> None:
+        self._next = position
 
     def _read(self, opcode: int, length: int) -> Record | None:
         """None for a record of no interest. If it raises, a pipe has not moved past another record's start."""
@@ -312,7 +315,7 @@ def _chunk_head(head: bytes, start: int) -> Chunk | None:
 def _is_possible(opcode: int, length: int) -> bool:
     if opcode == Opcode.MESSAGE:
         return _MESSAGE_HEAD.size <= length <= LARGEST_CHUNK
-    return opcode != 0 and 0 < length <= (_LARGEST_DESCRIPTION if opcode in _DESCRIPTIONS else _LARGEST_SKIPPED)
+    return opcode != 0 and 0 < length <= (LARGEST_DESCRIPTION if opcode in _DESCRIPTIONS else _LARGEST_SKIPPED)
 
 
 def parse(opcode: int, content: bytes) -> Any:

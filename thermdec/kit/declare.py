@@ -24,7 +24,16 @@ class Refusal(DeviceError):
 
 
 class Setting(ABC, Generic[T]):
-    """A typed attribute of a camera. Each protocol has a subclass that knows where the value lives."""
+    """A typed attribute of a camera. Each protocol has a subclass that knows where the value lives.
+
+    Args:
+        kind: The values that it takes.
+        help: What it is, for `ctl list` and the viewer.
+        access: "read-write", "read-only" or "write-only".
+
+    Attributes:
+        name: That of the attribute.
+    """
 
     name: str
 
@@ -59,23 +68,68 @@ class Setting(ABC, Generic[T]):
             self.write(camera, code)
 
     def encode(self, value: object) -> int:
+        """Check a value that is to be set.
+
+        Args:
+            value: As Python writes it.
+
+        Returns:
+            Its code.
+
+        Raises:
+            SettingError: The module does not take it, or the setting is read-only.
+        """
         if self.access == "read-only":
             raise SettingError(f"{self.name} cannot be set. The module only reports it.")
         return self.kind.encode(self.name, value)
 
     def encode_stored(self, value: object) -> int:
-        """Like `encode`, for a value from a settings file."""
+        """Like `encode`, for a value from a settings file.
+
+        Args:
+            value: As Python writes it.
+
+        Returns:
+            Its code.
+
+        Raises:
+            SettingError: The module does not take it.
+        """
         return self.encode(value) if self.stored is self.kind else self.stored.encode(self.name, value)
 
     def obstacle(self, camera: Any) -> str | None:
-        """Why this unit lacks the setting, if it does."""
+        """Say why this unit lacks the setting, if it does.
+
+        Args:
+            camera: The camera.
+
+        Returns:
+            A sentence, or None.
+        """
         return None
 
     def read(self, camera: Any) -> int:
+        """Ask the module. A subclass overrides this, unless its settings are write-only.
+
+        Args:
+            camera: The camera, whose `link` is locked.
+
+        Returns:
+            The code of the present value.
+
+        Raises:
+            SettingError: The module cannot report it.
+        """
         raise SettingError(f"The module cannot report {self.name}. It can only be set.")
 
     @abstractmethod
-    def write(self, camera: Any, code: int) -> None: ...
+    def write(self, camera: Any, code: int) -> None:
+        """Tell the module.
+
+        Args:
+            camera: The camera, whose `link` is locked.
+            code: That of a value that has been checked.
+        """
 
 
 @dataclass(frozen=True)
@@ -107,9 +161,19 @@ class Action:
 
 
 def action(irreversible: str | None = None, **kinds: Kind[Any]) -> Callable[[_Method], _Method]:
-    """Offer a method to `ctl run`, and check its arguments against `kinds` before it sends anything.
+    """Offer a method to `ctl run` and the viewer, and check its arguments before it sends anything.
 
-    If it cannot be undone, `irreversible` says what it does, and the method needs `confirm=True`.
+    The first line of the method's docstring is its help.
+
+    Args:
+        irreversible: What it does, if that cannot be undone. The method then needs `confirm=True`.
+        **kinds: The values that each argument takes.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        SettingError: From the method: an argument does not fit its kind, or the call is not confirmed.
     """
 
     def decorate(method: _Method) -> _Method:

@@ -12,7 +12,14 @@ Parser = Callable[[bytes, int], tuple[P, int] | int]
 
 
 class Framer(Generic[P]):
-    """A sound packet that lies inside another one's data ends first, so it is found instead if they come in pieces."""
+    """Finds packets in a stream of bytes that also holds noise and echoes.
+
+    A sound packet that lies inside another one's data ends first, so it is found instead if they come in pieces.
+
+    Args:
+        heads: The bytes that a packet can start with.
+        parse: Called with the stream and an offset. Returns the packet there and its size, or INCOMPLETE, or BROKEN.
+    """
 
     def __init__(self, heads: bytes, parse: Parser[P]) -> None:
         """`heads` are the bytes that a packet can start with."""
@@ -23,7 +30,14 @@ class Framer(Generic[P]):
         """The packet last sent. It is skipped whole, because firmware may hold bytes that look like a reply."""
 
     def feed(self, data: bytes) -> list[tuple[P, bytes]]:
-        """The packets that these bytes complete, each with its own bytes."""
+        """Take the next bytes.
+
+        Args:
+            data: Cut anywhere.
+
+        Returns:
+            The packets that they complete, each with its own bytes.
+        """
         stream, packets = self._pending + data, []
         marks, at, keep = stream.translate(self._marks), 0, len(stream)
         while (at := marks.find(1, at)) >= 0:

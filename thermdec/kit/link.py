@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, cast
 
 from ..errors import DeviceTimeout, SettingError
 from .declare import Refusal
@@ -82,18 +82,30 @@ class Link(Generic[P]):
         self._survey: Survey | None = None
 
     @contextmanager
-    def survey(self) -> Iterator[Survey]:
-        """For many queries that go on after one fails: none is waited for twice, and a dead line is soon given up."""
+    def survey(self) -> Iterator[None]:
+        """For many queries that go on after one fails: none is waited for twice, and a dead line is soon given up.
+
+        Yields:
+            Nothing, once the line is locked.
+        """
         with self.lock:
             outer = self._survey
             self._survey = outer or Survey()
             try:
-                yield self._survey
+                yield
             finally:
                 self._survey = outer
 
     def send(self, packet: bytes, keep_arrived: bool = False) -> None:
-        """Discard what has arrived, unless told to keep it, and write."""
+        """Write a packet, and wait for nothing.
+
+        Args:
+            packet: Its bytes.
+            keep_arrived: Do not discard what has come before it.
+
+        Raises:
+            DeviceError: The port is lost.
+        """
         with self.lock:
             if not keep_arrived:
                 self._discard_arrived()
@@ -103,7 +115,18 @@ class Link(Generic[P]):
             self.port.write(packet)
 
     def receive(self, wanted: Callable[[P], bool], seconds: float) -> P | None:
-        """The first `wanted` packet to arrive in this time."""
+        """Wait for a packet.
+
+        Args:
+            wanted: Says of a packet whether it is the reply.
+            seconds: How long, from when the last request has gone out.
+
+        Returns:
+            The first that is wanted, or None.
+
+        Raises:
+            DeviceError: The port is lost.
+        """
         deadline = max(time.monotonic(), self._sent_by) + seconds
         while True:
             expired = time.monotonic() >= deadline
@@ -117,6 +140,14 @@ class Link(Generic[P]):
                 return None
 
     def wait(self, seconds: float) -> None:
+        """Let time pass, and discard what comes.
+
+        Args:
+            seconds: How long.
+
+        Raises:
+            DeviceError: The port is lost.
+        """
         self.receive(lambda _: False, seconds)
 
     def ask(
@@ -130,9 +161,23 @@ class Link(Generic[P]):
         urgent: bool = False,
         pace: float = 0,
     ) -> P:
-        """Send until a `wanted` reply comes within `patience` timeouts. Only what is safe to repeat gets more tries.
+        """Send a request until its reply comes.
 
-        An `urgent` request does not wait for late replies. One with a `pace` is sent that long after the last such.
+        Args:
+            packet: Its bytes.
+            wanted: Says of a packet whether it is the reply.
+            what: The request in words, for messages.
+            tries: More than 1 only for what is safe to repeat.
+            patience: How many timeouts each try waits.
+            urgent: Do not wait for late replies first.
+            pace: Seconds that must have passed since the last request that had a pace.
+
+        Returns:
+            The reply.
+
+        Raises:
+            DeviceTimeout: None comes.
+            DeviceError: The port is lost.
         """
         seconds = patience * self.timeout
         with self.lock:
@@ -165,10 +210,21 @@ class Link(Generic[P]):
             raise self.silence(what, patience)
 
     def identify(self) -> None:
-        """Ask the module what it is, if it can say, and raise DeviceError if it would misread this class's codes."""
+        """Ask the module what it is. A subclass overrides this if the module can say.
+
+        Raises:
+            DeviceError: It would misread the codes of this camera.
+        """
 
     def check_identity(self, irreversible: bool = False) -> None:
-        """A module that will not say what it is passes with a warning. Silence stops only what is `irreversible`."""
+        """Call `identify`. A module that will not say what it is passes with a warning.
+
+        Args:
+            irreversible: What follows cannot be undone, so silence stops it.
+
+        Raises:
+            DeviceError: It is another module, or is silent before what is irreversible.
+        """
         try:
             self.identify()
         except (DeviceTimeout, Refusal) as error:
@@ -177,21 +233,40 @@ class Link(Generic[P]):
             _log.warning("The module did not say what it is, so its type (%s) is unchecked.", self.module)
 
     def gather(self, readers: Mapping[str, Callable[[], object]]) -> dict[str, Any]:
-        """What each reader gives. One that fails gives None and a warning, unless the module answers nothing."""
+        """Make several queries, and go on after one that fails.
+
+        Args:
+            readers: A function for each name.
+
+        Returns:
+            What each gives. One that fails gives None and a warning.
+
+        Raises:
+            DeviceTimeout: The module answers nothing.
+        """
         values: dict[str, Any] = dict.fromkeys(readers)
         missing: dict[str, list[str]] = {}  # by cause
-        with self.survey() as survey:
+        with self.survey():
             for name, read in readers.items():
                 try:
                     values[name] = read()
                 except (DeviceTimeout, Refusal, SettingError) as error:
                     missing.setdefault(str(error), []).append(name)
-            survey.require_an_answer()
+            cast(Survey, self._survey).require_an_answer()
         for cause, names in missing.items():
             warnings.warn(f"{', '.join(names)} {'are' if names[1:] else 'is'} left out. {cause}", stacklevel=3)
         return values
 
     def silence(self, what: str, patience: int) -> DeviceTimeout:
+        """Describe a missing reply.
+
+        Args:
+            what: The request in words, for messages.
+            patience: How many timeouts were waited.
+
+        Returns:
+            The error to raise, which names the likely causes.
+        """
         heard = f"{self._bytes_heard:,} bytes came, but no reply" if self._bytes_heard else "Nothing came"
         return DeviceTimeout(
             f"No reply to {what} on {self.port.name} within {patience * self.timeout:g} s. {heard}. Check the "

@@ -21,20 +21,38 @@ class Source(ABC):
 
     @abstractmethod
     def poll(self) -> list[Frame]:
-        """The next frames, or none if there are none within POLL."""
+        """Take the next frames.
+
+        Returns:
+            Those that are complete, or none if there are none within POLL.
+
+        Raises:
+            DeviceError: The source is lost.
+        """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Free all that it holds."""
 
     def diagnose(self) -> str:
-        """Why no frame is coming."""
+        """Say why no frame is coming.
+
+        Returns:
+            The likely cause, and its cure.
+        """
         return "Check what is writing to it."
 
     def count(self) -> int | None:
+        """Count its frames.
+
+        Returns:
+            How many there are, if that can be known.
+        """
         return None
 
     @property
     def progress(self) -> tuple[int, int | None]:
+        """How much has been read, and of how much if that is known."""
         return 0, None
 
 
@@ -49,13 +67,19 @@ class Device(Source):
     """What it reads, if that is a Simulator, which then ends with it."""
 
     @abstractmethod
-    def connect(self) -> None: ...
+    def connect(self) -> None:
+        """Open the device and start its video. It is called again after the device was lost.
+
+        Raises:
+            DeviceError: It cannot be opened.
+        """
 
     @abstractmethod
     def disconnect(self) -> None:
         """Free the device. It may be connected, lost or half connected."""
 
     def close(self) -> None:
+        """Disconnect for good."""
         self.disconnect()
         if self.simulator:
             self.simulator.close()

@@ -14,11 +14,24 @@ T = TypeVar("T")
 
 
 class Kind(ABC, Generic[T]):
+    """A set of values, each with a code. A subclass sets `allowed`, and writes `code_of` and `decode`."""
+
     allowed: str
     """The values that fit, in words."""
 
     def encode(self, name: str, value: object) -> int:
-        """The code for a value. Raises SettingError if the module does not take it."""
+        """Check a value.
+
+        Args:
+            name: What it is a value of, for the message.
+            value: As Python writes it.
+
+        Returns:
+            Its code.
+
+        Raises:
+            SettingError: The module does not take it.
+        """
         code = self.code_of(value)
         if code is None:
             meant = self.as_typed(value)
@@ -27,7 +40,14 @@ class Kind(ABC, Generic[T]):
         return code
 
     def as_typed(self, value: object) -> object:
-        """What a word or a number means when it is typed after `ctl set`: "on" is True, and 9 may be "9"."""
+        """Read a word or a number as `ctl set` would: "on" is True, and 9 may be "9".
+
+        Args:
+            value: From a settings file or a mapping.
+
+        Returns:
+            What it means, or itself if it means nothing.
+        """
         if type(value) in (str, int) and self.code_of(value) is None:
             with suppress(ValueError):  # such as an integer too long to print
                 if self.code_of(meant := self.parse(str(value))) is not None:
@@ -35,14 +55,36 @@ class Kind(ABC, Generic[T]):
         return value
 
     @abstractmethod
-    def code_of(self, value: object) -> int | None: ...
+    def code_of(self, value: object) -> int | None:
+        """Look up a value.
+
+        Args:
+            value: Anything.
+
+        Returns:
+            Its code, or None if the module does not take it.
+        """
 
     @abstractmethod
     def decode(self, code: int) -> T | None:
-        """None for a code that has no meaning."""
+        """Look up a code.
+
+        Args:
+            code: As the module sends it.
+
+        Returns:
+            Its value, or None if it has no meaning.
+        """
 
     def parse(self, text: str) -> object:
-        """The value that someone typed, still to be checked."""
+        """Read what someone typed.
+
+        Args:
+            text: From a shell or the viewer.
+
+        Returns:
+            The value, still to be checked.
+        """
         return parse_number(text, whole=True)
 
 
@@ -62,6 +104,14 @@ def _number_within(value: Any, low: float, high: float) -> float | None:
 
 
 class Range(Kind[int]):
+    """Whole numbers that are their own codes.
+
+    Args:
+        low: The least.
+        high: The greatest.
+        unit: For help and messages.
+    """
+
     def __init__(self, low: int, high: int, unit: str = "") -> None:
         self.low, self.high = low, high
         self.allowed = f"{low} to {high} {unit}".strip()
@@ -90,7 +140,15 @@ class Address(Range):
 
 
 class Scaled(Kind[float]):
-    """A real quantity that the module counts in steps of 1 / `scale`, in 16 bits with a sign."""
+    """A real quantity that the module counts in 16 bits with a sign.
+
+    Args:
+        low: The least.
+        high: The greatest.
+        scale: Counts in one unit.
+        unit: For help and messages.
+        step: Between two values, if that is more than a count.
+    """
 
     def __init__(self, low: float, high: float, scale: int, unit: str = "", step: float | None = None) -> None:
         self.low, self.high, self.scale, self.step = low, high, scale, step or 1 / scale
@@ -111,7 +169,12 @@ class Scaled(Kind[float]):
 
 
 class Choice(Kind[str]):
-    """Words for codes, given by keyword, or in order from 0."""
+    """Words for codes.
+
+    Args:
+        *words: Those whose codes run from 0.
+        **codes: Others, each with its code.
+    """
 
     def __init__(self, *words: str, **codes: int) -> None:
         self.codes = {word: code for code, word in enumerate(words)} | codes
@@ -139,7 +202,11 @@ class OpenChoice(Choice):
 
 
 class Numbers(Kind[int]):
-    """A few numbers, coded in order from 0."""
+    """A few numbers.
+
+    Args:
+        *numbers: In the order of their codes, from 0.
+    """
 
     def __init__(self, *numbers: int) -> None:
         self.numbers = numbers
@@ -154,6 +221,13 @@ class Numbers(Kind[int]):
 
 
 class Switch(Kind[bool]):
+    """True or False.
+
+    Args:
+        on: The code of True.
+        off: The code of False.
+    """
+
     allowed = "True or False (on or off)"
 
     def __init__(self, on: int = 1, off: int = 0) -> None:
@@ -171,7 +245,14 @@ class Switch(Kind[bool]):
 
 
 class Place(Kind[tuple[int, ...]]):
-    """A point (x, y) or a rectangle (x, y, width, height) inside the picture, each number coded in `bits` bits."""
+    """A point (x, y), or a rectangle (x, y, width, height), inside the picture.
+
+    Args:
+        width: The picture's.
+        height: Likewise.
+        bits: Of each number in the code, where the first is the highest.
+        rectangle: Whether it is one.
+    """
 
     def __init__(self, width: int, height: int, bits: int = 16, rectangle: bool = False) -> None:
         self._size, self._bits = (width, height), bits

@@ -135,8 +135,5 @@ class Video:
 
         Returns:
             The frame, ready for `pack`.
-
-        Raises:
-            ZeroDivisionError: `fps` is 0.
         """
         return self.look(street(*self.size, index / self.fps))

@@ -53,9 +53,6 @@ def owner_of(format: str) -> Module | None:
 
     Returns:
         The module. None for a format that no module owns, such as "bt656", and for a name that is no format.
-
-    Raises:
-        UserWarning: A plug-in fails to load, and warnings are errors.
     """
     if format in _OWNERS or format in PLAIN_FORMATS:
         return _OWNERS.get(format)

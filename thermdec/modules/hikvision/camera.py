@@ -23,6 +23,17 @@ PERCENT = Range(0, 100)
 
 
 class Setting(declare.Setting[T]):
+    """A setting that one class and subclass read and write.
+
+    Args:
+        class_: The manual's class address.
+        subclass: Its subclass address.
+        kind: The values that it takes.
+        help: What it is, for `ctl list` and the viewer.
+        access: "read-write", "read-only" or "write-only".
+        size: Bytes in its value.
+    """
+
     def __init__(
         self, class_: int, subclass: int, kind: Kind[T], help: str, access: Access = "read-write", size: int = 1
     ) -> None:
@@ -98,7 +109,17 @@ class HikvisionCamera(Camera[Packet]):
         return {name: show(replies[name]) if replies[name] else None for name, (*_, show) in self.IDENTITY.items()}
 
     def raw(self, body: bytes) -> bytes:
-        """Send class, subclass, flag and data, or a whole packet, once. Returns the data of the reply."""
+        """Send any command, once.
+
+        Args:
+            body: Class, subclass, flag and data, or a whole packet as the manual prints it.
+
+        Returns:
+            The data of the reply.
+
+        Raises:
+            SettingError: The bytes are neither a command nor one sound packet.
+        """
         body = _unframed(bytes([*body]))
         if not 3 <= len(body) <= 254:
             raise SettingError("A raw command is a class, a subclass, a flag and up to 251 bytes, such as 78 02 01 00.")
@@ -121,13 +142,28 @@ class HikvisionCamera(Camera[Packet]):
 
     @action("discards every setting")
     def factory_reset(self, *, confirm: bool = False) -> None:
-        """Restore the factory's settings."""
+        """Restore the factory's settings.
+
+        Args:
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed.
+        """
         self.link.check_identity(irreversible=True)
         self.link.write(FACTORY_RESET, "factory_reset")
 
     @action(direction=DIRECTIONS, pixels=Range(1, 639))
     def move_cursor(self, direction: str, pixels: int = 1) -> None:
-        """Move the cursor."""
+        """Move the cursor.
+
+        Args:
+            direction: "up", "down", "left" or "right".
+            pixels: How far.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         code = DIRECTIONS.codes[direction]
         with self.link.lock:
             for left in range(pixels, 0, -self.LONGEST_STEP):

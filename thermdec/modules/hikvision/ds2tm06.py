@@ -38,6 +38,8 @@ _NO_DATA_SENT = (
 
 
 class Ds2tm06(HikvisionCamera):
+    """A Hikvision DS-2TM06. Made by `thermdec.connect`."""
+
     module = "ds2tm06"
     LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
     SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
@@ -72,7 +74,14 @@ class Ds2tm06(HikvisionCamera):
 
     @action()
     def alarms(self) -> list[Alarm]:
-        """The warm regions that the detection has found, ten at most."""
+        """The warm regions that the detection has found, ten at most.
+
+        Returns:
+            The regions.
+
+        Raises:
+            DeviceError: The reply does not hold the regions that it counts.
+        """
         data = self.link.read(wire.ALARMS, "alarms")
         alarms = wire.decode_alarms(data)
         if alarms is None:
@@ -81,12 +90,26 @@ class Ds2tm06(HikvisionCamera):
 
     @action(key=KEYS)
     def press(self, key: str) -> None:
-        """Press a key of the on-screen menu, or open one of its pages."""
+        """Press a key of the on-screen menu, or open one of its pages.
+
+        Args:
+            key: "open", "next", "plus", "hold-plus", "minus", "hold-minus", "range-table" or "defective-pixels".
+
+        Raises:
+            SettingError: There is no such key.
+        """
         self.link.write(MENU, "press", bytes([KEYS.codes[key]]))
 
     @action(pixels=Range(1, 15))
     def step_cursor(self, pixels: int) -> None:
-        """Move the cursor several pixels at once. The manual does not say which way."""
+        """Move the cursor several pixels at once. The manual does not say which way.
+
+        Args:
+            pixels: From 1 to 15.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         self.link.write(CURSOR, "step_cursor", bytes([0x20 | pixels]))
 
     @action()
@@ -96,12 +119,30 @@ class Ds2tm06(HikvisionCamera):
 
     @action(way=_WAYS, seconds=_RUN_TIME)
     def move_focus(self, way: str, seconds: float) -> None:
-        """Run the focus motor for a time."""
+        """Run the focus motor for a time.
+
+        Args:
+            way: "plus" or "minus".
+            seconds: How long it runs. It is stopped however the call ends.
+
+        Raises:
+            SettingError: An argument is out of range.
+            DeviceError: The module did not confirm the stop, so the motor may be running.
+        """
         self._run("focus", way, seconds)
 
     @action(way=_WAYS, seconds=_RUN_TIME)
     def move_zoom(self, way: str, seconds: float) -> None:
-        """Run the zoom motor for a time."""
+        """Run the zoom motor for a time.
+
+        Args:
+            way: "plus" or "minus".
+            seconds: How long it runs. It is stopped however the call ends.
+
+        Raises:
+            SettingError: An argument is out of range.
+            DeviceError: The module did not confirm the stop, so the motor may be running.
+        """
         self._run("zoom", way, seconds)
 
     @action()
@@ -136,7 +177,15 @@ class Ds2tm06(HikvisionCamera):
 
     @action(rate=RATES)
     def set_baudrate(self, rate: int) -> None:
-        """Change the rate of both the module and the port. If the module does not follow, the port goes back."""
+        """Change the rate of both the module and the port. If the module does not follow, the port goes back.
+
+        Args:
+            rate: One of the module's, from 1200 to 115200.
+
+        Raises:
+            SettingError: The module has no such rate.
+            DeviceError: The adapter lacks it, or the module did not follow.
+        """
         port = self.link.port
         with self.link.lock:
             old = port.baudrate
@@ -167,7 +216,20 @@ class Ds2tm06(HikvisionCamera):
     ) -> None:
         """Write a firmware file at a flash address, which must come from the vendor.
 
-        `restart` is for a module that a failed upgrade has left in upgrade mode. Afterwards the rate is 115200 baud.
+        Afterwards the rate is 115200 baud.
+
+        Args:
+            path: The file.
+            address: Where in flash it goes.
+            chunk_size: Bytes in a packet.
+            restart: A failed upgrade has left the module in upgrade mode.
+            progress: Called with the bytes that the module has taken, and the bytes in all.
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, or an argument is out of range.
+            FormatError: The file is empty or too large.
+            DeviceError: The file cannot be read, or the upgrade failed. The message says what state the module is in.
         """
         image = read_image(path, self.LARGEST_IMAGE)
         with self.link.lock, upgrading(_NO_DATA_SENT) as upgrade:

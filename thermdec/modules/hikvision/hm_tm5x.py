@@ -14,6 +14,8 @@ VIGNETTING, STARTUP, STARTUP_REPLY = (0x7C, 0x0C), (0x7C, 0x14), (0x7D, 0x06)
 
 
 class HmTm5x(HikvisionCamera):
+    """A HIKMICRO HM-TM5X. Made by `thermdec.connect`."""
+
     module = "hm-tm5x"
     SILENCE = "An HM-TM5X is also silent for seconds after power-on (see wait_until_ready), and when a command fails."
     MISTAKEN_FOR = "ds2tm06"
@@ -31,12 +33,26 @@ class HmTm5x(HikvisionCamera):
 
     @action()
     def is_ready(self) -> bool:
-        """Whether the module has started up and sends video."""
+        """Whether the module has started up and sends video.
+
+        Returns:
+            False while it is loading.
+
+        Raises:
+            DeviceTimeout: It is still silent.
+        """
         return self.link.request(STARTUP, wire.WRITE, b"\0", "the start-up query", tries=1, size=1) == b"\x01"
 
     @action(seconds=Scaled(0, 3000, 10, "seconds"))
     def wait_until_ready(self, seconds: float = 15) -> None:
-        """Wait for the module to start up, through the silence after power-on."""
+        """Wait for the module to start up, through the silence after power-on.
+
+        Args:
+            seconds: How long to wait.
+
+        Raises:
+            DeviceTimeout: It is not ready by then.
+        """
         deadline = time.monotonic() + seconds
         while True:
             try:

@@ -49,6 +49,7 @@ class HikvisionLink(Link[Packet]):
             raise DeviceError(f"{mismatch} Nothing was changed.")
 
     def mismatch(self, model: bytes) -> str | None:
+        """What to tell the user, if this reply to the query of the model is another module's."""
         other = self._camera.MISTAKEN_FOR
         if other is None or module_of(model) != other:
             return None
@@ -58,9 +59,36 @@ class HikvisionLink(Link[Packet]):
         )
 
     def read(self, command: Command, what: str, size: int = 1) -> bytes:
+        """Read a value, with a second try.
+
+        Args:
+            command: Class and subclass.
+            what: The request in words, for messages.
+            size: The fewest bytes that the reply may hold.
+
+        Returns:
+            The reply's data.
+
+        Raises:
+            DeviceTimeout: No reply comes.
+            Refusal: The module answers with an error.
+        """
         return self.request(command, wire.READ, b"\0", f"reading {what}", tries=2, size=size)
 
     def write(self, command: Command, what: str, data: bytes = b"\0", tries: int = 1, **options: Any) -> None:
+        """Write a value, or start an action.
+
+        Args:
+            command: Class and subclass.
+            what: The request in words, for messages.
+            data: The value.
+            tries: More than 1 only for what is safe to repeat.
+            **options: `urgent` and `listen`, as for `request`.
+
+        Raises:
+            DeviceTimeout: No reply comes.
+            Refusal: The module answers with an error.
+        """
         if self.request(command, wire.WRITE, data, what, tries, **options) == wire.FAILED:
             raise Refusal(f"The {self.module} reports that {what} failed. Try again once it has started up.")
 
@@ -76,9 +104,24 @@ class HikvisionLink(Link[Packet]):
         urgent: bool = False,
         listen: float = 0,
     ) -> bytes:
-        """The reply's data, of at least `size` bytes.
+        """Send a packet, and wait for its reply. An error may follow "received", so a write goes on listening.
 
-        An error may follow "received", so a write goes on listening: for `listen` seconds if that is given.
+        Args:
+            command: Class and subclass.
+            flag: 0 to write, 1 to read.
+            data: The value.
+            what: The request in words, for messages.
+            tries: How often to send it.
+            size: The fewest bytes that the reply may hold.
+            urgent: Do not wait for late replies first.
+            listen: Seconds for which a write listens for an error, if not the usual few.
+
+        Returns:
+            The reply's data.
+
+        Raises:
+            DeviceTimeout: No reply comes.
+            Refusal: The module answers with an error.
         """
 
         def is_data(reply: Packet) -> bool:

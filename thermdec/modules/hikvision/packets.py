@@ -31,7 +31,17 @@ class Packet(NamedTuple):
 
 
 class Alarm(NamedTuple):
-    """A warm region: its highest grey level and where that is, and its corners. All count from 0."""
+    """A warm region that a DS-2TM06 has found. Its places count from 0.
+
+    Attributes:
+        level: Its highest grey level.
+        x: The column of that level.
+        y: The row of that level.
+        left: Its first column.
+        top: Its first row.
+        right: Its last column.
+        bottom: Its last row.
+    """
 
     level: int
     x: int

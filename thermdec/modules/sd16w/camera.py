@@ -91,7 +91,14 @@ class Sd16w(Camera[Packet]):
         return Sd16wLink(port, timeout, cls.SILENCE)
 
     def info(self) -> dict[str, Any]:
-        """The module's version. It comes only in answer to `start`, so this starts the video."""
+        """The module's version. It comes only in answer to `start`, so this starts the video.
+
+        Returns:
+            Its `model`, `id`, `firmware` and `reserved` fields.
+
+        Raises:
+            DeviceTimeout: No version comes.
+        """
         reply = self.link.ask(
             wire.encode(RUN, ON),
             lambda reply: reply.command == wire.VERSION and len(reply.data) in (50, 59, 60),
@@ -102,7 +109,17 @@ class Sd16w(Camera[Packet]):
         return {"model": model, "id": unit, "firmware": firmware, "reserved": middle + fields[5:]}
 
     def raw(self, body: bytes) -> bytes:
-        """Send a command byte and its data, or a whole packet, once. Returns the data of a like reply, or nothing."""
+        """Send any command, once.
+
+        Args:
+            body: A command byte and its data, or a whole packet as the manual prints it.
+
+        Returns:
+            The data of a reply with the same command, or nothing.
+
+        Raises:
+            SettingError: The bytes are neither a command nor one sound packet.
+        """
         body = bytes([*body])
         if body.startswith(wire.HEAD):
             found = wire.parse(body, 0)
@@ -145,22 +162,56 @@ class Sd16w(Camera[Packet]):
 
     @action(x=Range(0, WIDTH - 1), y=Range(0, HEIGHT - 1))
     def add_defective_pixel(self, x: int, y: int) -> None:
-        """Hide a pixel until the next restart."""
+        """Hide a pixel until the next restart.
+
+        Args:
+            x: The column, from 0.
+            y: The row, from 0.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         self.link.command(ADD_DEFECT, bytes([x, y]))
 
     @action("hides the added pixels for good")
     def save_defective_pixels(self, *, confirm: bool = False) -> None:
-        """Write the added defective pixels to flash."""
+        """Write the added defective pixels to flash.
+
+        Args:
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed.
+        """
         self.link.command(SAVE_DEFECTS, OFF)
 
     @action("shifts every temperature for good; not even a reset undoes it", celsius=Scaled(30, 40, 100, "C"))
     def calibrate_offset(self, celsius: float, *, confirm: bool = False) -> None:
-        """Make a blackbody in the middle, 1.2 m away, read true."""
+        """Make a blackbody in the middle, 1.2 m away, read true.
+
+        Args:
+            celsius: The blackbody's temperature, from 30 to 40.
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, or the temperature is out of range.
+        """
         self.link.command(OFFSET, struct.pack("<f", celsius))
 
     @action(REPLACES_FIRMWARE)
     def upgrade(self, path: str | os.PathLike[str], *, progress: Progress | None = None, confirm: bool = False) -> None:
-        """Write a firmware file."""
+        """Write a firmware file.
+
+        Args:
+            path: The file.
+            progress: Called with the bytes that the module has taken, and the bytes in all.
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, or an argument is out of range.
+            FormatError: The file is empty or too large.
+            DeviceError: The file cannot be read, or the upgrade failed. The message says what state the module is in.
+        """
         image = read_image(path, self.LARGEST_IMAGE)
         with self.link.lock, upgrading(_NO_DATA_SENT) as upgrade:
             start = wire.encode(UPGRADE_START, OFF + len(image).to_bytes(4, "big"))

@@ -45,7 +45,15 @@ _ONE_POINT = Scaled(0, 800, 10, "C")
 
 
 class Analysis(NamedTuple):
-    """The analysed region. The thermography type gives degrees; any other gives Y16, in `y16`."""
+    """What a TWIN612 reads in its analysed region. The thermography type gives degrees, and any other Y16.
+
+    Attributes:
+        hot: The warmest point.
+        cold: The coldest point.
+        cursor: The point under the cursor.
+        mean_celsius: The mean, if the unit measures degrees.
+        y16: If it does not: the values of "hot", "cold", "cursor" and "mean".
+    """
 
     hot: Spot
     cold: Spot
@@ -66,7 +74,17 @@ class Twin612(Twin612Settings):
         return Twin612Link(port, timeout, cls.SILENCE)
 
     def raw(self, body: bytes) -> bytes:
-        """Send category, page, option and four value bytes, or a whole packet, once. Returns a page, or a status."""
+        """Send any command, once.
+
+        Args:
+            body: Category, page, option and four value bytes, or a whole packet as the manual prints it.
+
+        Returns:
+            A page, or a status.
+
+        Raises:
+            SettingError: The bytes are neither a command nor one sound packet.
+        """
         body = bytes([*body])
         if body.startswith(wire.HEAD):
             packet = body
@@ -98,7 +116,14 @@ class Twin612(Twin612Settings):
 
     @action()
     def video_format(self) -> VideoFormat:
-        """The format and options that decode the digital video as it is now set."""
+        """The format and options that decode the digital video as it is now set.
+
+        Returns:
+            What to give `thermdec.open`.
+
+        Raises:
+            SettingError: The digital port is off, or sends video that is not published.
+        """
         with self.link.lock:
             port = self.digital_port
             if port == "off":
@@ -111,7 +136,11 @@ class Twin612(Twin612Settings):
 
     @action()
     def analysis(self) -> Analysis:
-        """The hot, cold and cursor spots and the mean of the analysed region."""
+        """The hot, cold and cursor spots and the mean of the analysed region.
+
+        Returns:
+            The readings.
+        """
         with self.link.lock:
             measures = self.link.variant() == "thermography"
             if measures:
@@ -129,7 +158,14 @@ class Twin612(Twin612Settings):
 
     @action()
     def spots(self) -> dict[str, Spot]:
-        """The two spots that `spot_mode` chooses (thermography type)."""
+        """The two spots that `spot_mode` chooses (thermography type).
+
+        Returns:
+            Two of "hot", "cold" and "cursor", by name.
+
+        Raises:
+            SettingError: The unit is of another type.
+        """
         if self.link.variant() != "thermography":
             raise SettingError("Only the thermography type measures temperatures. Use analysis(), which gives Y16.")
         page = self.link.page(THERMOGRAPHY)
@@ -159,7 +195,11 @@ class Twin612(Twin612Settings):
 
     @contextmanager
     def closed_shutter(self) -> Iterator[None]:
-        """Hold the shutter closed for a `with` block. It is opened however the block ends."""
+        """Hold the shutter closed for a `with` block. It is opened however the block ends.
+
+        Yields:
+            Nothing, once the shutter is closed.
+        """
         with self._if_killed(_OPEN_SHUTTER):
             try:
                 self.close_shutter()
@@ -174,41 +214,94 @@ class Twin612(Twin612Settings):
 
     @action("discards every setting")
     def factory_reset(self, *, confirm: bool = False) -> None:
-        """Restore the factory's settings."""
+        """Restore the factory's settings.
+
+        Args:
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed.
+        """
         self.link.check_identity(irreversible=True)
         self._step("factory_reset")
 
     @action("discards the thermography settings")
     def reset_thermography(self, *, confirm: bool = False) -> None:
-        """Restore the factory's thermography settings."""
+        """Restore the factory's thermography settings.
+
+        Args:
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, or the unit is of the observation type.
+        """
         if self.link.variant() == "observation":
             raise SettingError("Only the thermography type (TWIN612R) has thermography settings. See info().")
         self._step("reset_thermography")
 
     @action(x=_X, y=_Y)
     def add_defective_pixel(self, x: int, y: int) -> None:
-        """Hide a pixel until the next power cycle. The cursor moves there."""
+        """Hide a pixel until the next power cycle. The cursor moves there.
+
+        Args:
+            x: The column, from 0.
+            y: The row, from 0.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         self._add_defect((x, y), _PIXEL)
 
     @action(y=_Y)
     def add_defective_row(self, y: int) -> None:
-        """Hide a row, likewise."""
+        """Hide a row, likewise.
+
+        Args:
+            y: The row, from 0.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         self._add_defect((WIDTH // 2, y), _ROW)
 
     @action(x=_X)
     def add_defective_column(self, x: int) -> None:
-        """Hide a column, likewise."""
+        """Hide a column, likewise.
+
+        Args:
+            x: The column, from 0.
+
+        Raises:
+            SettingError: An argument is out of range.
+        """
         self._add_defect((x, HEIGHT // 2), _COLUMN)
 
     @action("hides the added pixels for good")
     def save_defective_pixels(self, *, confirm: bool = False) -> None:
-        """Write the added pixels, rows and columns to flash."""
+        """Write the added pixels, rows and columns to flash.
+
+        Args:
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed.
+        """
         self.link.check_identity(irreversible=True)
         self._step("save_defective_pixels")
 
     @action(_CALIBRATES, celsius=_ONE_POINT)
     def calibrate_one_point(self, celsius: float, *, confirm: bool = False) -> None:
-        """Calibrate on the blackbody that the camera is looking at. `save` keeps the result."""
+        """Calibrate on the blackbody that the camera is looking at. `save` keeps the result.
+
+        Args:
+            celsius: The blackbody's temperature.
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, a temperature is out of range, or the unit is not of the thermography
+                type.
+            DeviceError: The module reports that the calibration failed.
+        """
         with self._calibrating():
             self.blackbody_celsius = celsius
             self._step("measuring the blackbody", _ONE_POINT.encode("celsius", celsius), _CALIBRATION_SLOWNESS)
@@ -220,7 +313,16 @@ class Twin612(Twin612Settings):
     ) -> None:
         """Calibrate on two blackbodies. `save` keeps the result.
 
-        `aim` is called with each temperature, and returns once the camera is looking at that blackbody.
+        Args:
+            low: Degrees Celsius of the colder one.
+            high: Those of the warmer one.
+            aim: Called with each temperature. It returns once the camera is looking at that blackbody.
+            confirm: Must be True, because this cannot be undone.
+
+        Raises:
+            SettingError: It is not confirmed, a temperature is out of range, or the unit is not of the thermography
+                type.
+            DeviceError: The module reports that the calibration failed.
         """
         if low >= high:
             raise SettingError(f"low ({low} C) must be below high ({high} C). Give the colder blackbody first.")

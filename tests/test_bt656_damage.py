@@ -346,3 +346,10 @@ def test_a_length_learnt_from_damage_in_the_first_lines_skips_no_lines(start):
     data[start : start + 2 * LINE] = bytes(2 * LINE)
     frames, _ = decode_all(data, "bt656")
     assert [shows(frame, planes) for frame, planes in zip(frames, (A, B, C), strict=True)] == [True] * 3
+
+
+def test_the_height_reaches_a_file_whose_format_is_recognised(tmp_path, caplog):
+    (tmp_path / "torn.bin").write_bytes(b"".join(with_loss(planes, TEAR, 3072, **TWIN612) for planes in TALL[:3]))
+    with thermdec.open(tmp_path / "torn.bin", height=512) as frames:
+        assert [frame.bad_rows for frame in frames] == 3 * [(100, 101, 102)]
+    assert not caplog.text

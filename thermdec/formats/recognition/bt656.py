@@ -22,6 +22,13 @@ _BLANKING = -1  # in place of a field's F bit
 Codes = NDArray[Any]  # as `scan_bt656` gives them: offset, f, v and h, which is 0 in an SAV and 1 in an EAV
 
 
+class _QuietDecoder(Bt656Decoder):
+    """It lacks the user's options, so it might advise one that was given."""
+
+    def _warn_once(self, message: str) -> None:
+        pass
+
+
 def recognise(sample: bytes) -> list[Reading]:
     data = np.frombuffer(sample, np.uint8)
     codes = scan_bt656(sample, protection=False)
@@ -103,7 +110,7 @@ def _tally(values: list[int]) -> str:
 
 
 def _bt656_report(sample: bytes, codes: Codes, length: int, options: dict[str, Any]) -> list[str]:
-    stream = Bt656Decoder(**options)
+    stream = _QuietDecoder(**options)
     frames = stream.feed(sample) + stream.flush()
     stats = stream.stats
     sizes = ", ".join(sorted({f"{frame.shape[1]} x {frame.shape[0]}" for frame in frames})) or "no size"

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from commands import run, wait_until
@@ -251,3 +252,45 @@ def test_missing_parts_are_named():
     for number in (0, 2, 3):
         paths[number].unlink()
     assert missing_parts(Path("p").iterdir()) == ["run-0003.mcap", "run-0004.mcap"]
+
+
+@pytest.mark.parametrize("is_finished", [False, True])
+def test_overwrite_spares_what_another_recorder_has_written_since_it_looked(is_finished):
+    thermdec.record(video(0, 30), "p/run.mcap", split_seconds=1)
+    late, early = (thermdec.Recorder("p/run.mcap", overwrite=True, split_seconds=9) for _ in range(2))
+    with late, early:
+        early.write_all(video(50, 59))
+        wait_until(lambda: early.paths)
+        if is_finished:
+            early.close()
+        with pytest.raises(thermdec.DeviceError, match="Another recorder"):
+            late.write_all(video(70, 71))
+    assert numbers("p") == list(range(50, 59))
+
+
+def test_keep_bytes_spares_a_file_that_has_taken_a_parts_place(caplog):
+    with thermdec.Recorder("p/run.mcap", keep_bytes=200_000) as recorder:
+        recorder.write_all(video(0, 20, 64, 32))
+        wait_until(lambda: len(recorder.paths) > 2)
+        Path("p/run-0001.mcap").write_text("the only copy of something else")
+        recorder.write_all(video(20, 90, 64, 32))
+    assert Path("p/run-0001.mcap").read_text() == "the only copy of something else"
+    assert not Path("p/run-0002.mcap").exists()
+    assert "run-0001.mcap is not known to be a part" in caplog.text
+
+
+def test_a_part_of_a_later_version_is_neither_mended_nor_replaced():
+    [path] = thermdec.record(video(0, 9), "p/run.mcap", resume=True, compression="zstd")
+    data = path.read_bytes()[:-100].replace(b"version\1\0\0\x001", b"version\1\0\0\x009").replace(b"zstd", b"next")
+    path.write_bytes(data)
+    assert thermdec.record(video(9, 10), "p/run.mcap", resume=True) == [Path("p/run-0002.mcap")]
+    assert path.read_bytes() == data
+
+
+def test_a_lack_of_memory_is_not_taken_for_damage(monkeypatch):
+    [path] = thermdec.record(video(0, 9), "p/run.mcap", resume=True)
+    data = path.read_bytes()[:-100]
+    path.write_bytes(data)
+    monkeypatch.setattr("thermdec.storage.mcap_records._decompress", Mock(side_effect=MemoryError))
+    thermdec.record([], "p/run.mcap", resume=True)
+    assert path.read_bytes() == data

@@ -149,9 +149,10 @@ class McapBag(Bag):
 
     def _learn_metadata(self, metadata: dict[str, str]) -> None:
         version = metadata.get("version", "")
-        if version.isdecimal() and version != str(ros.VERSION):
+        if version.isdecimal() and version not in ros.VERSIONS:
+            newest = ros.VERSIONS[-1]
             raise FormatError(
-                f"{self.name} has version {version!r}, and this thermdec reads up to {ros.VERSION}. Upgrade thermdec."
+                f"{self.name} has version {version!r}, and this thermdec reads up to {newest}. Upgrade thermdec."
             )
         self._own_topic = metadata.get("topic", ros.DEFAULT_TOPIC)
         with suppress(KeyError, ValueError):

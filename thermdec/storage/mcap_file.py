@@ -71,7 +71,7 @@ class McapFile:
         self._start_chunk()
         self._channel(ros.FRAME)  # version 1 has it as channel 1
 
-        about = serialised(records.Metadata(ros.METADATA, {"version": str(ros.VERSION), **metadata}))
+        about = serialised(records.Metadata(ros.METADATA, {"version": ros.VERSIONS[0], **metadata}))
         self._summary.metadata.append(records.MetadataIndex(len(START), len(about), ros.METADATA))
         self._sync_error: OSError | None = None
         self._closing = threading.Event()

@@ -17,6 +17,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from mcap.opcode import Opcode
 
@@ -33,7 +34,13 @@ _NUMBERED = re.compile(r"(.*)-(0[0-9]{3}|[1-9][0-9]{3,17})")
 _LARGEST_METADATA = 4096
 _LARGEST_UNSYNCED = 64 << 20
 _SMALLEST_WITH_A_FRAME = 256
+_LEFT_ALONE = "%s is not known to be a part of this recording, so it is left alone."
 _FIRST_LIKELY_DATE = 1000  # a smaller number has a leading zero, as a part's does
+
+
+class _State(NamedTuple):
+    size: int
+    changed_ns: int
 
 
 class SingleFile:
@@ -69,7 +76,7 @@ class Parts:
         last = max([*known, *likely], default=0)
 
         self._earlier = [numbered[number] for number in known]
-        self._replaced = self._earlier if overwrite else []
+        self._replaced = {path: _state_of(path) for path in self._earlier if overwrite}
         self._finished: deque[tuple[Path, int]] = deque()  # with their sizes, the oldest first
         self._finished_bytes = 0
         self._number = last if resume else 0
@@ -89,18 +96,22 @@ class Parts:
             refuse_input(path)
         for path in self._earlier[-1:]:
             _refuse_live(path)
+        for path, state in self._replaced.items():
+            if _state_of(path) not in (state, None):
+                raise DeviceError(f"Another recorder has just written {printable(path)}. Choose another name.")
 
     def next_file(self) -> tuple[Path, dict[str, str]]:
         """A name that is free, and the metadata for it."""
         while self._replaced:
-            self._replaced.pop().unlink(missing_ok=True)
+            newest, _ = self._replaced.popitem()
+            newest.unlink(missing_ok=True)
         while True:
             self._number += 1
             path = self._path.with_stem(f"{self._path.stem}-{self._number:04d}")
             if not (kind_of(path) or path.is_symlink()):
                 break
             _refuse_live(path)
-            _log.warning("%s is not known to be a part of this recording, so it is left alone.", printable(path))
+            _log.warning(_LEFT_ALONE, printable(path))
         return path, {"part": str(self._number)} | ({"inherited": str(self._inherited)} if self._inherited else {})
 
     def check_room(self, size: int) -> None:
@@ -123,16 +134,21 @@ class Parts:
         deleted = []
         while self._finished and self._finished_bytes > size:
             path, its_size = self._finished.popleft()
-            path.unlink(missing_ok=True)
             self._finished_bytes -= its_size
+            if (state := _state_of(path)) and state.size != its_size:  # weeks may have passed since it was finished
+                _log.warning(_LEFT_ALONE, printable(path))
+                continue
+            path.unlink(missing_ok=True)
             deleted.append(path)
         return deleted
 
     def _resume(self, newest: list[Path]) -> None:
         """Only the last part can be cut off, unless a power cut left it blank and spoilt the one before it."""
         for path in newest:
-            if path not in self._earlier and _metadata_of(path) is None:
-                continue
+            metadata = _metadata_of(path)
+            is_blank = metadata is None and path in self._earlier
+            if not (is_blank or (metadata and metadata.get("version") in ros.VERSIONS)):
+                continue  # another tool's, or a later thermdec's, whose sound chunks might look damaged
             refuse_input(path)
             _refuse_live(path)
             try:
@@ -210,6 +226,13 @@ def _is_blank(path: Path) -> bool:
         is_short = len(data) < _LARGEST_UNSYNCED and len(written) < _SMALLEST_WITH_A_FRAME
         return is_short and START.startswith(written[: len(START)])
     return False
+
+
+def _state_of(path: Path) -> _State | None:
+    with suppress(FileNotFoundError):
+        status = path.lstat()
+        return _State(status.st_size, status.st_mtime_ns)
+    return None
 
 
 def _first_bytes(path: Path, size: int) -> bytes:

@@ -14,7 +14,8 @@ from ..formats.layout import LARGEST_FRAME, LONGEST_SIDE
 from ..frame import Frame, Spot, Telemetry
 from . import ros_image
 
-METADATA, VERSION = "thermdec", 1
+METADATA = "thermdec"
+VERSIONS = ("1",)
 DEFAULT_TOPIC, DEFAULT_FRAME_ID = "/thermdec", "thermdec"
 FRAME, RAW, PICTURE = "/frame", "/raw", "/picture"
 """What a recording adds to its topic, for each of its channels."""

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import typing
 import warnings
 from pathlib import Path
 
@@ -337,6 +338,12 @@ def test_a_topic_and_a_frame_id_of_ones_own(frame_id):
 def test_options_that_make_no_sense_are_refused(options):
     with pytest.raises(thermdec.SettingError, match=next(iter(options))):
         thermdec.Recorder("run.mcap", **options)
+
+
+def test_record_shows_every_option_of_a_recorder():
+    [options] = typing.get_args(typing.get_type_hints(thermdec.record)["options"])
+    keywords = typing.get_type_hints(thermdec.Recorder.__init__)
+    assert typing.get_type_hints(options) == {name: keywords[name] for name in keywords.keys() - {"path", "return"}}
 
 
 @pytest.mark.parametrize("jump", [3600, -3600, 30, -1])

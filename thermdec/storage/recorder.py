@@ -10,19 +10,35 @@ import re
 import time
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypedDict, get_args
 
 from ..errors import DeviceError, FormatError, SettingError, check_number, device_error, one_of, printable
+from ..formats.options import Unpack
 from ..frame import Frame
 from ..safe_files import kind_of, refuse_address, writing
 from . import ros
 from .timeline import Timeline
 
-COMPRESSIONS = (None, "lz4", "zstd")
+Compression = Literal["lz4", "zstd"]
+COMPRESSIONS = get_args(Compression)
 _TOPIC = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")  # as ROS 2 has it
 _LONGEST_NAME = 200
 _PARTS_KEPT = 10  # when keep_bytes alone sets their size
 _SMALLEST_PART = 8192  # besides its one frame
+
+
+class RecorderOptions(TypedDict, total=False):
+    """The keywords of `Recorder`, which describes them."""
+
+    overwrite: bool
+    compression: Compression | None
+    split_bytes: int | None
+    split_seconds: float | None
+    fps: float | None
+    resume: bool
+    keep_bytes: int | None
+    topic: str
+    frame_id: str
 
 
 class Recorder:
@@ -54,7 +70,7 @@ class Recorder:
         path: str | os.PathLike[str],
         *,
         overwrite: bool = False,
-        compression: Literal["lz4", "zstd"] | None = None,
+        compression: Compression | None = None,
         split_bytes: int | None = None,
         split_seconds: float | None = None,
         fps: float | None = None,
@@ -66,8 +82,8 @@ class Recorder:
         from .parts import Parts, SingleFile  # here, so that the commands start without the mcap package
         from .recording_thread import Options, RecordingThread
 
-        if compression not in COMPRESSIONS:
-            raise SettingError(one_of("compression", compression, COMPRESSIONS))
+        if compression not in (None, *COMPRESSIONS):
+            raise SettingError(one_of("compression", compression, (None, *COMPRESSIONS)))
         if resume and overwrite:
             raise SettingError("resume keeps an earlier recording, and overwrite deletes it. Choose one.")
         _check_numbers(1e15, split_bytes=split_bytes, split_seconds=split_seconds, keep_bytes=keep_bytes, fps=fps)
@@ -194,7 +210,7 @@ def record(
     *,
     frames: int | None = None,
     seconds: float | None = None,
-    **options: Any,
+    **options: Unpack[RecorderOptions],
 ) -> list[Path]:
     """Record what `thermdec.open` gives, until it ends or a limit is reached.
 

@@ -59,7 +59,8 @@ def pack_raster(frame: Frame, layout: Layout) -> bytes:
         put(offsets["raw"], (frame.planes["raw"] << layout.shift).astype(word).view(np.uint8))
     if layout.telemetry and frame.telemetry and frame.telemetry.words is not None:
         column = offsets.get("raw", 0) if layout.telemetry == "attached" and not layout.stacked else 0
-        put(offsets["extra"] + column, frame.telemetry.words.astype(word).view(np.uint8)[None])
+        line = frame.telemetry.words.astype(word).view(np.uint8)
+        put(offsets["extra"] + column, line[None, : row_pitch(layout) - column])
     return data.tobytes()
 
 

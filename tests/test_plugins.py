@@ -1,0 +1,236 @@
+"""Modules from other packages: the example, installed with pip, and the code of docs/plugins.md."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import urllib.request
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import run, viewer, wait_until
+from line import Line
+
+import thermdec
+from thermdec import kit, modules
+
+ROOT = Path(__file__).parents[1]
+SMALLEST, OWN_PACKETS = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.DOTALL)
+BUILT_IN = ["ds2tm06", "hm-tm5x", "twin612", "sd16w"]
+RAW = np.random.default_rng(0).integers(0, 1 << 14, (2, 288, 384), np.uint16)
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """A folder of installed packages, for this process and its children."""
+    folder = tmp_path / "site"
+    folder.mkdir()
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    modules._plug_ins.cache_clear()
+    yield folder
+    modules._plug_ins.cache_clear()
+    for path in folder.glob("*.py"):
+        sys.modules.pop(path.stem, None)
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fifth")
+    source = shutil.copytree(ROOT / "examples/fifth-camera", folder / "source")  # building leaves files in it
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", folder / "target", source], check=True
+    )
+    return folder / "target"
+
+
+@pytest.fixture
+def fifth(built, site):
+    shutil.copytree(built, site, dirs_exist_ok=True)
+
+
+@pytest.fixture
+def capture(tmp_path):
+    (path := tmp_path / "capture.bin").write_bytes(RAW.astype("<u2").tobytes())
+    return path
+
+
+def install(site, name, code):
+    (site / f"{name}.py").write_text(code)
+    (info := site / f"{name}-1.dist-info").mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(f"[thermdec.modules]\n{name} = {name}:MODULE\n")
+
+
+def benched():
+    return {result["name"]: result for result in json.loads(run("bench --rounds 1 --json").stdout)["results"]}
+
+
+def test_the_example_decodes(fifth, capture, tmp_path):
+    assert np.array_equal([frame.raw for frame in thermdec.decoder("fifth-y16").feed(capture.read_bytes())], RAW)
+    assert np.array_equal(thermdec.decode(RAW[0], "fifth-y16").raw, RAW[0])
+    with thermdec.open(capture, "fifth-y16") as reader:
+        assert reader.fps == 50
+        assert np.array_equal([frame.raw for frame in reader], RAW)
+    run(f"decode {capture} -f fifth-y16 -o {tmp_path}/raw.npy")
+    assert np.array_equal(np.load(tmp_path / "raw.npy"), RAW)
+    assert "fifth-y16" in run("decode --help").stdout.replace("-\n", "-").replace(" ", "")
+
+
+def test_the_example_is_controlled_and_simulated(fifth, tmp_path):
+    with thermdec.simulate("fifth") as module:
+        with thermdec.connect("fifth", module.port) as camera:
+            assert (camera.sharpness, camera.info()["model"]) == (3, "SIMUL")
+            camera.gain = "high"
+            with pytest.raises(thermdec.SettingError, match="0 to 7"):
+                camera.sharpness = 8
+        run(f"ctl fifth {module.port} set sharpness 5")
+        run(f"ctl fifth {module.port} run defrost 20")
+        run(f"ctl fifth {module.port} dump {tmp_path}/settings.json")
+        assert [module.settings[name] for name in ("gain", "sharpness", "defrosting")] == ["high", 5, 20]
+    with thermdec.open("sim:fifth", settings=tmp_path / "settings.json") as reader:
+        assert (next(reader).raw.shape, reader.camera.sharpness) == ((288, 384), 5)
+    assert "Edge enhancement" in run("ctl fifth list").stdout
+    assert "sd16w, fifth" in run("ctl --help").stdout
+
+
+def test_the_example_is_recorded_and_timed(fifth, tmp_path):
+    run(f"record sim:fifth {tmp_path}/run.mcap --frames 3")
+    assert [frame.raw.shape for frame in thermdec.open(tmp_path / "run.mcap")] == 3 * [(288, 384)]
+    assert benched()["fifth-y16"]["camera_fps"] == 50
+
+
+@pytest.mark.parametrize("source", ["sim:fifth", "{capture} -f fifth-y16 --control sim"])
+def test_the_example_is_viewed_with_its_controls(fifth, capture, source):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def get(path):
+        with direct.open(f"{url.rstrip('/')}/{path}", timeout=30) as response:
+            return response.headers, response.read()
+
+    with viewer(*source.format(capture=capture).split()) as url:
+        wait_until(lambda: json.loads(get("frame")[0]["X-Frame"]).get("width") == 384)
+        controls = json.loads(get("controls")[1])
+    assert controls["module"] == "fifth"
+    assert {setting["name"]: setting["value"] for setting in controls["settings"]}["sharpness"] == "3"
+
+
+def test_the_smallest_plug_in_needs_no_simulator(site, capture):
+    install(site, "fifth_camera", SMALLEST)
+    replies = {"F0 05 36 78 30 01 00 DF FF": "F0 05 36 78 30 03 06 E7 FF"}
+    line = Line(replies.get)
+    assert run(f"ctl fifth {line.port} get sharpness").stdout == "6\n"
+    with thermdec.connect("fifth", line.port, timeout=0.05) as camera:
+        with pytest.raises(thermdec.DeviceTimeout, match=r"\(115,200\)\.$"):
+            camera.ffc()
+    line.unplug()
+    assert np.array_equal([frame.raw for frame in thermdec.open(capture, "fifth-y16")], RAW)
+    assert benched()["fifth-y16"]["camera_fps"] == 25
+    for call in (
+        thermdec.simulate,
+        lambda name: thermdec.open(f"sim:{name}"),
+        lambda name: thermdec.connect(name, "sim"),
+    ):
+        with pytest.raises(thermdec.SettingError, match="fifth has no simulator"):
+            call("fifth")
+
+
+def test_a_plug_in_with_packets_and_a_decoder_of_its_own(site, tmp_path, monkeypatch):
+    monkeypatch.setattr("line.request_size", lambda _: 3)
+    install(site, "tiny_camera", OWN_PACKETS)
+    line = Line({"3F 07 00": "00 21 07 01", "3D 07 00": "21 07 00"}.get)
+    with thermdec.connect("tiny", line.port) as camera:
+        assert camera.settings() == {"gain": "high"}
+        camera.gain = "low"
+    line.unplug()
+    grey = (RAW[:, :8, :8] % 255).astype(np.uint8)
+    (path := tmp_path / "tiny.bin").write_bytes(b"cut\xff" + b"".join(plane.tobytes() + b"\xff" for plane in grey))
+    frames = thermdec.decoder("tiny-y8").feed(bytearray(path.read_bytes()))
+    assert np.array_equal([frame.y for frame in frames], grey)
+    assert np.array_equal([frame.y for frame in thermdec.open(path, "tiny-y8")], grey)
+
+
+def test_a_plug_in_reads_its_video_from_a_serial_port(site, any_rate):
+    code = """
+from thermdec.kit import Module
+from thermdec.modules.sd16w import Sd16wDecoder, sources
+
+class Twin(sources.UartDevice):
+    def __init__(self, path, format, *, rate):
+        super().__init__(path, format, settings={"output": "temperature"})
+        self.fps = rate
+
+MODULE = Module("twin", formats={"twin-rows": Sd16wDecoder}, sources={"serial": Twin})
+"""
+    install(site, "twin", code)
+    with thermdec.simulate("sd16w") as module, thermdec.open(module.port, "twin-rows", rate=7) as reader:
+        assert (next(reader).raw_kind, reader.fps) == ("sd16w-temperature", 7)
+    with pytest.raises(thermdec.SettingError, match="no camera"):
+        thermdec.connect("twin", "sim")
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        thermdec.Layout(65, 48, ["grey"], stride=80, frame_header=5),
+        thermdec.Layout(64, 48, ["raw"], bits=8, shift=8, signed=True),
+        thermdec.Layout(64, 48, ["extra", "yuv", "raw"], stacked=True, extra_rows=2, bus="cmos8-msb"),
+        thermdec.Layout(64, 48, ["raw"], extra_rows=1, telemetry="parameter-line"),
+        thermdec.Layout(32, 24, ["raw"], extra_rows=1, telemetry="parameter-line"),
+    ],
+)
+def test_any_layout_can_be_generated(layout):
+    video = kit.Video.of_layout("any", layout)
+    sent = video.frame(0)
+    received = thermdec.decode(video.pack(sent), layout)
+    assert all(np.array_equal(plane, sent.planes[name]) for name, plane in received.planes.items())
+    assert (received.y if received.raw is None else received.raw).std() > 1
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("import no_such_package", "ModuleNotFoundError"),
+        ("def broken(:", "SyntaxError"),
+        ("raise SystemExit(3)", "SystemExit"),
+        ("", "has no attribute 'MODULE'"),
+        ("MODULE = 'bad'", "must name a thermdec.kit.Module"),
+        ("MODULE = Module('twin612')", "twin612 is taken"),
+        ("MODULE = Module('fifth')", "fifth is taken"),
+        ("MODULE = Module('bad', formats={'bt656': LAYOUT})", "bt656 is taken"),
+        ("MODULE = Module('bad', formats={'sd16w': LAYOUT})", "sd16w is taken"),
+        ("MODULE = Module('bad', formats={'fifth-y16': LAYOUT})", "fifth-y16 is taken"),
+        ("MODULE = Module('')", "cannot be called"),
+        ("MODULE = Module('bad', formats={'bad': (8, 8)})", "Give a Layout"),
+        ("MODULE = Module('bad', frame_rates={'bad': 9})", "frame_rates cannot hold"),
+        ("MODULE = Module('bad', simulator='no_such_package:Simulated')", "ModuleNotFoundError"),
+        ("MODULE = Module('bad', camera=dict)", "no subclass of thermdec.kit.Camera"),
+        ("MODULE = Module('bad', camera='thermdec.modules.hikvision:HikvisionCamera')", "has no name"),
+    ],
+)
+def test_a_bad_plug_in_is_left_out_with_one_warning(site, code, cause):
+    install(site, "fifth_camera", SMALLEST)
+    install(
+        site,
+        "wrong",
+        f"import thermdec\nfrom thermdec.kit import Module\nLAYOUT = thermdec.Layout(8, 8, 'raw')\n{code}",
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert list(modules.all_modules()) == [*BUILT_IN, "fifth"]
+        assert thermdec.decode(RAW[0], "fifth-y16").shape == (288, 384)
+    [warning] = caught
+    assert re.match(f"The plug-in wrong .* is left out.*{cause}", str(warning.message))
+
+
+def test_built_in_names_load_no_plug_in(site):
+    install(site, "wrong", "import no_such_package")
+    thermdec.decoder("twin612-y16")
+    assert run("ctl twin612 sim get contrast").output == "128\n"
+    assert "plug-in" not in run("decode sim:ds2tm06 -f bt656 --stop 1").output
+    assert "The plug-in wrong" in run("ctl sixth sim info", status=2).stderr

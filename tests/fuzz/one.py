@@ -17,6 +17,9 @@ with atheris.instrument_imports(include=["thermdec"], enable_loader_override=Fal
     import thermdec.cameras
     import thermdec.capture.traffic
 
+    for module in thermdec.modules.BUILT_IN.values():
+        module.traffic  # noqa: B018
+
 from parsers import PARSERS, survives
 
 program, name, folder, *flags = sys.argv

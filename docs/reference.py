@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -20,7 +20,7 @@ from thermdec.capture.options import SourceOptions
 from thermdec.cli import main
 from thermdec.formats.options import FormatOptions, declared, flag_of
 
-NAMESPACES = ("thermdec", "thermdec.cameras", "thermdec.kit")
+NAMESPACES = ("thermdec", "thermdec.cameras", "thermdec.kit", "thermdec.modules", "thermdec.modules.hikvision")
 SECTIONS = {
     "Args": "Arguments",
     "Attributes": "Attributes",
@@ -53,10 +53,13 @@ def entries(section: str) -> dict[str, str]:
     return dict(re.findall(r"^(\S+): (.*)", re.sub(r"\n +", " ", section), flags=re.MULTILINE))
 
 
+def is_listed(cls: type) -> bool:
+    return any(cls in exported(namespace).values() for namespace in NAMESPACES)
+
+
 def own_bases(cls: type) -> list[type]:
     """The class, and those of its bases that are ours and have no entry of their own."""
-    listed = [thing for namespace in NAMESPACES for thing in exported(namespace).values() if thing is not cls]
-    covered = {base for other in cls.__mro__ if other in listed for base in other.__mro__}
+    covered = {base for parent in cls.__mro__[1:] if is_listed(parent) for base in parent.__mro__}
     return [base for base in cls.__mro__ if base.__module__.startswith("thermdec") and base not in covered]
 
 
@@ -131,6 +134,10 @@ def entry(namespace: str, name: str, thing: Any) -> Iterator[str]:
         return
     if issubclass(thing, Exception):
         yield f"Derives from {' and '.join(f'`{base.__name__}`' for base in thing.__bases__)}."
+    elif parent := next(filter(is_listed, thing.__mro__[1:]), None):
+        yield f"It also has the members of [`{parent.__name__}`](#{parent.__name__.lower()})."
+    if namespace == "thermdec.cameras" and hasattr(thing, "module"):
+        yield f"Its settings are on [its own page]({thing.module}.md#settings)."
     if found := attributes(thing):
         yield bullets("Attributes", found)
     for method, function in members(thing).items():
@@ -140,8 +147,16 @@ def entry(namespace: str, name: str, thing: Any) -> Iterator[str]:
             yield from described(function)
 
 
+def choices(kind: Any) -> list[str]:
+    """The words of a Literal, also within a union."""
+    return [f'`"{kind}"`'] if isinstance(kind, str) else [word for part in get_args(kind) for word in choices(part)]
+
+
 def option_table(options: type) -> str:
-    rows = [f"| `{name}` | `--{flag_of(name)}` | {text} |" for name, _, text in declared(options)]
+    rows = []
+    for name, kind, text in declared(options):
+        words = ", ".join(choices(kind))
+        rows.append(f"| `{name}` | `--{flag_of(name)}` | {text}{words and f' One of {words}.'} |")
     return table("Option | Flag | Meaning", rows)
 
 
@@ -175,9 +190,9 @@ def flag_row(option: click.Option) -> str:
     flags = ", ".join(option.opts) + "".join(f" / {flag}" for flag in option.secondary_opts)
     text = re.sub(r"\[default: (.*)\]", r"Default: \1.", option.help or "")
     if not option.is_flag:
-        choices = getattr(option.type, "choices", None)
+        words = getattr(option.type, "choices", None)
         kinds = {"integer": "N", "integer range": "N", "float": "X", "float range": "X", "path": "PATH"}
-        flags += " " + (option.metavar or ("\\|".join(choices) if choices else kinds.get(option.type.name, "TEXT")))
+        flags += " " + (option.metavar or ("\\|".join(words) if words else kinds.get(option.type.name, "TEXT")))
     if option.secondary_opts and isinstance(option.default, bool):
         text += f" Default: `{option.opts[0] if option.default else option.secondary_opts[0]}`."
     elif not option.is_flag and isinstance(option.default, str | int | float):

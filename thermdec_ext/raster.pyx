@@ -53,7 +53,7 @@ cdef class Raster:
         self.picture_at, self.grey_at, self.raw_at = picture_at, grey_at, raw_at
         self.luma_first = luma_first
         self.watch_zeros = watch_zeros
-        self.words = word_format(big_endian=big_endian, is_signed=signed, shift=shift, bits=bits)
+        self.words = word_format(big_endian=big_endian, is_signed=signed, shift=shift, bits=bits, watch=watch_zeros)
         self.size = max(picture_at, grey_at, raw_at, 0) + <int64_t>(height - 1) * stride + self.row_bytes
 
     def unpack(self, data, Py_ssize_t start, y, cb, cr, raw):

@@ -7,6 +7,7 @@ cdef extern from "kernels.h" nogil:
         bint is_signed
         int shift
         int bits
+        bint watch
 
     enum: ZERO_SAMPLE
 

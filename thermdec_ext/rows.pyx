@@ -4,19 +4,18 @@ import os
 import warnings
 
 
-cdef extern from "kernels.h":
+cdef extern from "kernels.h" nogil:
     const kernel_table* supported_kernels(size_t index)
-
-
-cdef const kernel_table* chosen
+    const kernel_table* chosen_kernels()
+    void choose_kernels(const kernel_table* table)
 
 
 cdef const kernel_table* kernels() noexcept nogil:
-    return chosen
+    return chosen_kernels()
 
 
 cdef split_kernel* splitter(bint luma_first) noexcept nogil:
-    return chosen.split_yuyv if luma_first else chosen.split_uyvy
+    return kernels().split_yuyv if luma_first else kernels().split_uyvy
 
 
 def supported():
@@ -29,22 +28,23 @@ def supported():
 
 def use(str name):
     """Switch to one of the `supported()` tables."""
-    global chosen
-    chosen = supported_kernels(supported().index(name))
+    choose_kernels(supported_kernels(supported().index(name)))
 
 
 def simd():
-    """The kernels in use: "avx2", "neon" or "scalar". Set THERMDEC_SIMD before the import to force one."""
-    return chosen.name.decode()
+    """Which kernels are in use. Set THERMDEC_SIMD before the import to force others.
+
+    Returns:
+        "avx512", "avx2", "neon" or "scalar".
+    """
+    return kernels().name.decode()
 
 
 cdef choose():
-    names = supported()
-    use(names.pop())
     forced = os.environ.get("THERMDEC_SIMD", "").strip().lower()
-    if forced in names:
+    if forced in supported():
         use(forced)
-    elif forced and forced != simd():
+    elif forced:
         warnings.warn(
             f"THERMDEC_SIMD={forced} cannot run on this CPU, so {simd()} is used. "
             f"Unset it, or set it to {' or '.join(supported())}.",

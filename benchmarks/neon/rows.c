@@ -1,4 +1,4 @@
-/* Does one job on some rows of a BT.656 picture. usage: rows split|swap|rgb thermdec|libyuv ROWS */
+/* Does one job on some rows of a BT.656 picture. usage: rows split|luma|swap|rgb thermdec|libyuv ROWS */
 #include <dlfcn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,12 +13,13 @@ typedef void two_planes(uint8_t *, int, uint8_t *, int, int width, int height);
 
 static void with_thermdec(const char *job, int rows)
 {
-    const bool split = !strcmp(job, "split"), swap = !strcmp(job, "swap");
+    const bool split = !strcmp(job, "split"), luma = !strcmp(job, "luma"), swap = !strcmp(job, "swap");
     const distances ahead = {2 * STRIDE, 2 * WIDTH};
     const word_format big_endian = {.big_endian = true, .bits = 16};
     for (int row = 0; row < rows; row++) {
         const int at = row * WIDTH;
         if (split) neon_kernels.split_uyvy(source + row * STRIDE, y + at, cb + at / 2, cr + at / 2, WIDTH / 2, ahead);
+        else if (luma) neon_kernels.split_uyvy(source + row * STRIDE, y + at, NULL, NULL, WIDTH / 2, ahead);
         else if (swap) neon_kernels.read_words(source + row * STRIDE, rgb + 2 * at, WIDTH, big_endian, ahead);
         else neon_kernels.make_rgb(y + at, cb + at / 2, cr + at / 2, rgb + 3 * at, WIDTH / 2);
     }
@@ -32,6 +33,8 @@ static void with_libyuv(const char *job, int rows)
     *(int *)dlsym(library, "cpu_info_") |= 0x7; /* NEON, which it may look for in the host's /proc/cpuinfo */
     if (!strcmp(job, "split"))
         ((four_planes *)dlsym(library, "UYVYToI422"))(source, STRIDE, y, WIDTH, cb, WIDTH / 2, cr, WIDTH / 2, WIDTH, rows);
+    else if (!strcmp(job, "luma"))
+        ((two_planes *)dlsym(library, "UYVYToY"))(source, STRIDE, y, WIDTH, WIDTH, rows);
     else if (!strcmp(job, "swap"))
         ((two_planes *)dlsym(library, "SwapUVPlane"))(source, STRIDE, rgb, 2 * WIDTH, WIDTH, rows);
     else

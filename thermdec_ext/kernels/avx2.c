@@ -11,59 +11,72 @@
 enum { PAIRS = 32, WORDS = 32 }; /* in one step */
 enum { OUTPUT_AHEAD = 1024 };    /* where a kernel is given no distances */
 
-/* Returns the lowest chroma in each position, so that the caller can tell whether any was 00. */
-AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, distances ahead,
-                                      __m256i sort)
+/* 16 bytes from `address` in the low lane, and 16 from `apart` further on in the high one. Sorting the input into
+ * lanes as it is loaded is cheaper than moving it across them afterwards. */
+AVX2 ALWAYS_INLINE __m256i load_lanes(const uint8_t *address, int apart)
 {
+    const __m256i low = _mm256_castsi128_si256(_mm_loadu_si128((const __m128i *)address));
+    return _mm256_inserti128_si256(low, _mm_loadu_si128((const __m128i *)(address + apart)), 1);
+}
+
+/* Splits the pairs from `at` on. Returns the lowest chroma in each position, to tell whether any was 00. */
+AVX2 ALWAYS_INLINE __m256i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t at,
+                                      distances ahead, __m256i sort, bool with_chroma)
+{
+    source += 4 * at;
+    y += 2 * at;
     PREFETCH(source, ahead.input);
     PREFETCH(source, ahead.input + 64);
     PREFETCH(y, ahead.output);
-    PREFETCH(cb, ahead.output >> 1);
-    PREFETCH(cr, ahead.output >> 1);
 
     /* Each lane becomes 8 Y, 4 Cb, 4 Cr. */
-    const __m256i a = _mm256_shuffle_epi8(LOAD(source), sort), b = _mm256_shuffle_epi8(LOAD(source + 32), sort);
-    const __m256i c = _mm256_shuffle_epi8(LOAD(source + 64), sort), d = _mm256_shuffle_epi8(LOAD(source + 96), sort);
-    STORE(y, _mm256_permute4x64_epi64(_mm256_unpacklo_epi64(a, b), 0xD8));
-    STORE(y + 32, _mm256_permute4x64_epi64(_mm256_unpacklo_epi64(c, d), 0xD8));
+    const __m256i a = _mm256_shuffle_epi8(load_lanes(source, 32), sort);
+    const __m256i b = _mm256_shuffle_epi8(load_lanes(source + 16, 32), sort);
+    const __m256i c = _mm256_shuffle_epi8(load_lanes(source + 64, 32), sort);
+    const __m256i d = _mm256_shuffle_epi8(load_lanes(source + 80, 32), sort);
+    STORE(y, _mm256_unpacklo_epi64(a, b));
+    STORE(y + 32, _mm256_unpacklo_epi64(c, d));
 
+    /* Each lane has 8 Cb, then 8 Cr. */
     const __m256i early = _mm256_unpackhi_epi32(a, b), late = _mm256_unpackhi_epi32(c, d);
-    const __m256i across_lanes = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
-    STORE(cb, _mm256_permutevar8x32_epi32(_mm256_unpacklo_epi64(early, late), across_lanes));
-    STORE(cr, _mm256_permutevar8x32_epi32(_mm256_unpackhi_epi64(early, late), across_lanes));
+    if (with_chroma) {
+        const __m256i lows = _mm256_inserti128_si256(early, _mm256_castsi256_si128(late), 1);
+        const __m256i highs = _mm256_permute2x128_si256(early, late, 0x31);
+        STORE(cb + at, _mm256_unpacklo_epi64(lows, highs));
+        STORE(cr + at, _mm256_unpackhi_epi64(lows, highs));
+    }
     return _mm256_min_epu8(early, late);
 }
 
 AVX2 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs,
-                              distances ahead, __m256i sort)
+                              distances ahead, __m256i sort, bool with_chroma)
 {
     const size_t last = pairs - PAIRS;
-    __m256i lowest = _mm256_set1_epi8(-1);
-    for (size_t i = 0; i < last; i += PAIRS)
-        lowest = _mm256_min_epu8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, ahead, sort));
-    lowest = _mm256_min_epu8(lowest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, ahead, sort));
+    __m256i lowest = split_step(source, y, cb, cr, 0, ahead, sort, with_chroma);
+    for (size_t at = pairs_to_cache_line(y); at < last; at += PAIRS)
+        lowest = _mm256_min_epu8(lowest, split_step(source, y, cb, cr, at, ahead, sort, with_chroma));
+    lowest = _mm256_min_epu8(lowest, split_step(source, y, cb, cr, last, ahead, sort, with_chroma));
     return _mm256_movemask_epi8(_mm256_cmpeq_epi8(lowest, _mm256_setzero_si256())) != 0;
 }
 
 AVX2 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
-    return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(1, 3, 5, 7, 9, 11, 13, 15, 0, 4, 8, 12, 2, 6, 10, 14));
+    const __m256i sort = BOTH_LANES(1, 3, 5, 7, 9, 11, 13, 15, 0, 4, 8, 12, 2, 6, 10, 14);
+    return cb ? split(source, y, cb, cr, pairs, ahead, sort, true) : split(source, y, cb, cr, pairs, ahead, sort, false);
 }
 
 AVX2 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
-    return split(source, y, cb, cr, pairs, ahead, BOTH_LANES(0, 2, 4, 6, 8, 10, 12, 14, 1, 5, 9, 13, 3, 7, 11, 15));
+    const __m256i sort = BOTH_LANES(0, 2, 4, 6, 8, 10, 12, 14, 1, 5, 9, 13, 3, 7, 11, 15);
+    return cb ? split(source, y, cb, cr, pairs, ahead, sort, true) : split(source, y, cb, cr, pairs, ahead, sort, false);
 }
 
-/* What a format costs beyond a byte shuffle. The loop is compiled once for each. */
-typedef enum { NOTHING, MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
-
-AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_work work)
+/* `swap`, `work` and `watch` come as constants. */
+AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, bool swap, word_work work)
 {
-    const __m256i swap = BOTH_LANES(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14);
-    if (format.big_endian) words = _mm256_shuffle_epi8(words, swap); /* the compiler makes a loop for each case */
+    if (swap) words = _mm256_shuffle_epi8(words, BOTH_LANES(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14));
     if (work == NOTHING) return words;
     if (work == SHIFT_SIGNED) {
         words = _mm256_sll_epi16(words, _mm_cvtsi32_si128(16 - format.bits - format.shift));
@@ -74,11 +87,11 @@ AVX2 ALWAYS_INLINE __m256i to_samples(__m256i words, word_format format, word_wo
 }
 
 AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, word_format format, distances ahead,
-                                      word_work work, __m256i *least)
+                                      bool swap, word_work work, __m256i *least)
 {
     PREFETCH(source, ahead.input);
     PREFETCH(samples, ahead.output);
-    const __m256i a = to_samples(LOAD(source), format, work), b = to_samples(LOAD(source + 32), format, work);
+    const __m256i a = to_samples(LOAD(source), format, swap, work), b = to_samples(LOAD(source + 32), format, swap, work);
     STORE(samples, a);
     STORE(samples + 32, b);
     *least = _mm256_min_epu16(*least, _mm256_min_epu16(a, b));
@@ -86,14 +99,15 @@ AVX2 ALWAYS_INLINE __m256i words_step(const uint8_t *source, uint8_t *samples, w
 }
 
 AVX2 ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
-                                  distances ahead, word_work work)
+                                  distances ahead, bool swap, word_work work, bool watch)
 {
     const size_t last = count - WORDS;
     __m256i seen = _mm256_setzero_si256(), least = _mm256_set1_epi8(-1);
 #pragma GCC unroll 2
     for (size_t i = 0; i < last; i += WORDS)
-        seen = _mm256_or_si256(seen, words_step(source + 2 * i, samples + 2 * i, format, ahead, work, &least));
-    seen = _mm256_or_si256(seen, words_step(source + 2 * last, samples + 2 * last, format, ahead, work, &least));
+        seen |= words_step(source + 2 * i, samples + 2 * i, format, ahead, swap, work, &least);
+    seen |= words_step(source + 2 * last, samples + 2 * last, format, ahead, swap, work, &least);
+    if (!watch) return 0;
 
     __m128i folded = _mm_or_si128(_mm256_castsi256_si128(seen), _mm256_extracti128_si256(seen, 1));
     folded = _mm_or_si128(folded, _mm_srli_si128(folded, 8));
@@ -105,10 +119,7 @@ AVX2 ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_
 AVX2 static uint32_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
-    if (format.is_signed) return words(source, samples, count, format, ahead, SHIFT_SIGNED);
-    if (format.shift) return words(source, samples, count, format, ahead, SHIFT_AND_MASK);
-    if (format.bits < 16) return words(source, samples, count, format, ahead, MASK);
-    return words(source, samples, count, format, ahead, NOTHING);
+    return WORD_LOOP(words, source, samples, count, format, ahead);
 }
 
 AVX2 static uint16_t lowest(__m256i words)

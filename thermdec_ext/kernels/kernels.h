@@ -10,6 +10,7 @@
 
 #if defined(__x86_64__) || defined(__i386__)
 #define HAVE_AVX2 1
+#define HAVE_AVX512 1
 #elif (defined(__aarch64__) || (defined(__arm__) && defined(__ARM_FP) && defined(__linux__))) && \
     __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
 #define HAVE_NEON 1
@@ -30,6 +31,7 @@ typedef struct {
     bool is_signed;
     int shift;
     int bits;
+    bool watch; /* whether the caller wants to know what the samples were */
 } word_format;
 
 /* How far on the input and the output lie that will be wanted soon: in bytes of the source, and of Y or of samples.
@@ -40,13 +42,31 @@ typedef struct {
 } distances;
 
 /* Splits `pairs` pairs of 4:2:2 pixels into planes. True if any Cb or Cr was 00: of two zeros in a row, one is
- * chroma, so this is the sign of both a timing code (FF 00 00 XY) and a block filled with zeros. */
+ * chroma, so this is the sign of both a timing code (FF 00 00 XY) and a block filled with zeros.
+ * `cb` and `cr` may both be NULL, for the luma alone; the result is the same. */
 typedef bool split_kernel(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead);
 
-/* Turns `count` words into native samples. Returns all of them ORed together, with ZERO_SAMPLE if any was 0. */
+/* Where the second step of a split starts, 1 to 32 pairs in, so that it and the rest store whole cache lines. */
+ALWAYS_INLINE size_t pairs_to_cache_line(const uint8_t *y) { return 32 - (uintptr_t)y / 2 % 32; }
+
+/* Turns `count` words into native samples.
+ * With `format.watch`, returns all of them ORed together, with ZERO_SAMPLE if any was 0. Without, returns 0. */
 enum { ZERO_SAMPLE = 1 << 16 };
 typedef uint32_t words_kernel(const uint8_t *source, uint8_t *samples, size_t count, word_format format,
                               distances ahead);
+
+/* What a format costs beyond a byte swap. */
+typedef enum { NOTHING, MASK, SHIFT_AND_MASK, SHIFT_SIGNED } word_work;
+
+/* Calls `loop(..., swap, work, watch)` with those three as constants, so that each `format` gets a loop of its own. */
+#define WORD_LOOP(loop, ...) \
+    (format.big_endian ? BY_WORK(loop, __VA_ARGS__, true) : BY_WORK(loop, __VA_ARGS__, false))
+#define BY_WORK(loop, ...)                                            \
+    (format.is_signed   ? BY_WATCH(loop, __VA_ARGS__, SHIFT_SIGNED)   \
+     : format.shift     ? BY_WATCH(loop, __VA_ARGS__, SHIFT_AND_MASK) \
+     : format.bits < 16 ? BY_WATCH(loop, __VA_ARGS__, MASK)           \
+                        : BY_WATCH(loop, __VA_ARGS__, NOTHING))
+#define BY_WATCH(loop, ...) (format.watch ? loop(__VA_ARGS__, true) : loop(__VA_ARGS__, false))
 
 /* The lowest and highest of `count` native words, after each is XORed with `flip`: 0x8000 orders signed ones. */
 typedef void range_kernel(const uint8_t *words, size_t count, uint16_t flip, uint16_t range[2]);
@@ -80,7 +100,14 @@ look_up_kernel look_up_words;
 
 extern const kernel_table scalar_kernels, avx2_kernels, neon_kernels;
 
+/* The kernels of `others`, except those that AVX-512 does faster. */
+kernel_table with_avx512(const kernel_table *others);
+
 /* The tables that this CPU can run, slowest first; NULL after the last. */
 const kernel_table *supported_kernels(size_t index);
+
+/* The table in use. Any thread may switch it while others decode, since all tables give the same results. */
+const kernel_table *chosen_kernels(void);
+void choose_kernels(const kernel_table *table);
 
 #endif

@@ -26,16 +26,32 @@ ALWAYS_INLINE uint8x16_t split_step(const uint8_t *source, uint8_t *y, uint8_t *
     return vminq_u8(bytes.val[1 - luma], bytes.val[3 - luma]);
 }
 
+ALWAYS_INLINE uint8x16_t luma_step(const uint8_t *source, uint8_t *y, int luma)
+{
+    const uint8x16x2_t early = vld2q_u8(source), late = vld2q_u8(source + 32);
+    vst1q_u8(y, early.val[luma]);
+    vst1q_u8(y + 16, late.val[luma]);
+    return vminq_u8(early.val[1 - luma], late.val[1 - luma]);
+}
+
 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead,
                          int luma)
 {
     const size_t last = pairs - PAIRS;
-    uint8x16_t lowest = vdupq_n_u8(0xFF);
-    for (size_t i = 0; i < last; i += PAIRS) {
-        PREFETCH(source + 4 * i, ahead.input);
-        lowest = vminq_u8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
+    uint8x16_t lowest;
+    if (cb) {
+        lowest = split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma);
+        for (size_t i = 0; i < last; i += PAIRS) {
+            PREFETCH(source + 4 * i, ahead.input);
+            lowest = vminq_u8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
+        }
+    } else {
+        lowest = luma_step(source + 4 * last, y + 2 * last, luma);
+        for (const uint8_t *end = source + 4 * last; source < end; source += 4 * PAIRS, y += 2 * PAIRS) {
+            PREFETCH(source, ahead.input);
+            lowest = vminq_u8(lowest, luma_step(source, y, luma));
+        }
     }
-    lowest = vminq_u8(lowest, split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma));
     return or_halves(vceqq_u8(lowest, vdupq_n_u8(0))) != 0;
 }
 
@@ -51,42 +67,42 @@ static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *
     return split(source, y, cb, cr, pairs, ahead, 0);
 }
 
-/* The common formats give `swap` and `shifts` as constants, and so get loops of their own. */
-ALWAYS_INLINE uint8x16_t to_samples(uint8x16_t bytes, word_format format, bool swap, bool shifts)
+/* `swap`, `work` and `watch` come as constants. */
+ALWAYS_INLINE uint16x8_t to_samples(uint8x16_t bytes, word_format format, bool swap, word_work work)
 {
     const uint16x8_t words = vreinterpretq_u16_u8(swap ? vrev16q_u8(bytes) : bytes);
-    if (!shifts) return vreinterpretq_u8_u16(vandq_u16(words, vdupq_n_u16((1 << format.bits) - 1)));
+    if (work == NOTHING) return words;
+    if (work == MASK) return vandq_u16(words, vdupq_n_u16((1 << format.bits) - 1));
     /* Up to the top of the word, then down again, which clears or sign-extends the high bits. */
     const int16x8_t up = vdupq_n_s16(16 - format.bits - format.shift), down = vdupq_n_s16(format.bits - 16);
     const uint16x8_t top = vshlq_u16(words, up);
-    return format.is_signed ? vreinterpretq_u8_s16(vshlq_s16(vreinterpretq_s16_u16(top), down))
-                            : vreinterpretq_u8_u16(vshlq_u16(top, down));
+    return work == SHIFT_SIGNED ? vreinterpretq_u16_s16(vshlq_s16(vreinterpretq_s16_u16(top), down))
+                                : vshlq_u16(top, down);
 }
 
-ALWAYS_INLINE uint8x16_t words_step(const uint8_t *source, uint8_t *samples, word_format format, bool swap, bool shifts,
-                                    uint16x8_t *least)
+ALWAYS_INLINE uint16x8_t words_step(const uint8_t *source, uint8_t *samples, word_format format, bool swap,
+                                    word_work work, uint16x8_t *least)
 {
-    uint8x16_t some[4];
-    for (int n = 0; n < 4; n++) some[n] = to_samples(vld1q_u8(source + 16 * n), format, swap, shifts);
-    for (int n = 0; n < 4; n++) vst1q_u8(samples + 16 * n, some[n]);
-    const uint16x8_t early = vminq_u16(vreinterpretq_u16_u8(some[0]), vreinterpretq_u16_u8(some[1]));
-    const uint16x8_t late = vminq_u16(vreinterpretq_u16_u8(some[2]), vreinterpretq_u16_u8(some[3]));
-    *least = vminq_u16(*least, vminq_u16(early, late));
-    return vorrq_u8(vorrq_u8(some[0], some[1]), vorrq_u8(some[2], some[3]));
+    uint16x8_t some[4];
+    for (int n = 0; n < 4; n++) some[n] = to_samples(vld1q_u8(source + 16 * n), format, swap, work);
+    for (int n = 0; n < 4; n++) vst1q_u8(samples + 16 * n, vreinterpretq_u8_u16(some[n]));
+    *least = vminq_u16(*least, vminq_u16(vminq_u16(some[0], some[1]), vminq_u16(some[2], some[3])));
+    return vorrq_u16(vorrq_u16(some[0], some[1]), vorrq_u16(some[2], some[3]));
 }
 
 ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead,
-                             bool swap, bool shifts)
+                             bool swap, word_work work, bool watch)
 {
     const size_t last = count - WORDS;
-    uint8x16_t seen = vdupq_n_u8(0);
     uint16x8_t least = vdupq_n_u16(0xFFFF);
-    for (size_t i = 0; i < last; i += WORDS) {
-        PREFETCH(source + 2 * i, ahead.input);
-        seen = vorrq_u8(seen, words_step(source + 2 * i, samples + 2 * i, format, swap, shifts, &least));
+    uint16x8_t seen = words_step(source + 2 * last, samples + 2 * last, format, swap, work, &least);
+    for (const uint8_t *end = source + 2 * last; source < end; source += 2 * WORDS, samples += 2 * WORDS) {
+        PREFETCH(source, ahead.input);
+        seen = vorrq_u16(seen, words_step(source, samples, format, swap, work, &least));
     }
-    seen = vorrq_u8(seen, words_step(source + 2 * last, samples + 2 * last, format, swap, shifts, &least));
-    const uint64_t four = or_halves(seen);
+    if (!watch) return 0;
+
+    const uint64_t four = or_halves(vreinterpretq_u8_u16(seen));
     const bool has_zero = or_halves(vreinterpretq_u8_u16(vceqq_u16(least, vdupq_n_u16(0))));
     return (uint16_t)(four | four >> 16 | four >> 32 | four >> 48) | (has_zero ? ZERO_SAMPLE : 0);
 }
@@ -94,9 +110,7 @@ ALWAYS_INLINE uint32_t words(const uint8_t *source, uint8_t *samples, size_t cou
 static uint32_t read_words(const uint8_t *source, uint8_t *samples, size_t count, word_format format, distances ahead)
 {
     if (count < WORDS) return scalar_kernels.read_words(source, samples, count, format, ahead);
-    if (format.is_signed || format.shift) return words(source, samples, count, format, ahead, format.big_endian, true);
-    if (format.big_endian) return words(source, samples, count, format, ahead, true, false);
-    return words(source, samples, count, format, ahead, false, false);
+    return WORD_LOOP(words, source, samples, count, format, ahead);
 }
 
 ALWAYS_INLINE uint16x8_t flipped(const uint8_t *words, uint16_t flip)
@@ -156,20 +170,25 @@ ALWAYS_INLINE uint8x16_t levels(int16x8_t even, int16x8_t odd, int16x8_t chroma)
     return vcombine_u8(both.val[0], both.val[1]);
 }
 
+ALWAYS_INLINE void rgb_step(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, uint8_t *rgb)
+{
+    const uint8x8x2_t luma = vld2_u8(y);
+    const int16x8_t even = scaled_luma(luma.val[0]), odd = scaled_luma(luma.val[1]);
+    const int16x8_t blue = centred(cb), red = centred(cr);
+    const uint8x16x3_t colours = {{
+        levels(even, odd, vqrdmulhq_n_s16(red, RED_CR)),
+        levels(even, odd, vaddq_s16(vqrdmulhq_n_s16(blue, GREEN_CB), vqrdmulhq_n_s16(red, GREEN_CR))),
+        levels(even, odd, vqrdmulhq_n_s16(blue, BLUE_CB)),
+    }};
+    vst3q_u8(rgb, colours);
+}
+
 static void make_rgb(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, uint8_t *rgb, size_t pairs)
 {
     if (pairs < 8) return scalar_kernels.make_rgb(y, cb, cr, rgb, pairs);
-    EACH_STEP(i, pairs, 8) {
-        const uint8x8x2_t luma = vld2_u8(y + 2 * i);
-        const int16x8_t even = scaled_luma(luma.val[0]), odd = scaled_luma(luma.val[1]);
-        const int16x8_t blue = centred(cb + i), red = centred(cr + i);
-        const uint8x16x3_t colours = {{
-            levels(even, odd, vqrdmulhq_n_s16(red, RED_CR)),
-            levels(even, odd, vaddq_s16(vqrdmulhq_n_s16(blue, GREEN_CB), vqrdmulhq_n_s16(red, GREEN_CR))),
-            levels(even, odd, vqrdmulhq_n_s16(blue, BLUE_CB)),
-        }};
-        vst3q_u8(rgb + 6 * i, colours);
-    }
+    const size_t last = pairs - 8;
+    for (size_t i = 0; i < last; i += 8) rgb_step(y + 2 * i, cb + i, cr + i, rgb + 6 * i);
+    rgb_step(y + 2 * last, cb + last, cr + last, rgb + 6 * last);
 }
 
 const kernel_table neon_kernels = {

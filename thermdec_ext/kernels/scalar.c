@@ -6,6 +6,15 @@
 ALWAYS_INLINE bool split(const uint8_t *restrict source, uint8_t *restrict y, uint8_t *restrict cb,
                          uint8_t *restrict cr, size_t pairs, int luma)
 {
+    if (!cb) {
+        uint8_t lowest = 0xFF;
+        for (size_t i = 0; i < 2 * pairs; i++) {
+            const uint8_t chroma = source[2 * i + 1 - luma];
+            y[i] = source[2 * i + luma];
+            lowest = chroma < lowest ? chroma : lowest;
+        }
+        return lowest == 0;
+    }
     for (size_t i = 0; i < pairs; i++) {
         y[2 * i] = source[4 * i + luma];
         y[2 * i + 1] = source[4 * i + 2 + luma];
@@ -38,7 +47,7 @@ static uint32_t read_words(const uint8_t *restrict source, uint8_t *restrict sam
         seen |= sample;
         zeros |= sample == 0;
     }
-    return seen | (zeros ? ZERO_SAMPLE : 0);
+    return format.watch ? seen | (zeros ? ZERO_SAMPLE : 0) : 0;
 }
 
 ALWAYS_INLINE uint16_t word_at(const uint8_t *words, size_t index)

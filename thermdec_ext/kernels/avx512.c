@@ -1,0 +1,84 @@
+/* AVX-512 with VBMI, whose two-vector byte permute sorts a whole step at once.
+ * Only the splits gain by it: the other kernels wait for memory. */
+#include "kernels.h"
+
+#if HAVE_AVX512 || EMULATE_AVX512
+#if EMULATE_AVX512 /* in plain C, so that any CPU can test these kernels: see tests/avx512/run */
+#pragma GCC diagnostic ignored "-Wpsabi"
+#define SIMDE_ENABLE_NATIVE_ALIASES
+#define SIMDE_NO_NATIVE
+#include <simde/x86/avx512.h>
+#define AVX512
+#else
+#include <immintrin.h>
+#define AVX512 __attribute__((target("avx512f,avx512bw,avx512vbmi"))) /* table.c asks for the same three */
+#endif
+
+enum { PAIRS = 32 }; /* in one step */
+
+/* For each byte of a result, which of the step's 128 bytes it takes. */
+#define FOUR(first, apart) first, first + apart, first + 2 * apart, first + 3 * apart
+#define SIXTEEN(first, apart) \
+    FOUR(first, apart), FOUR(first + 4 * apart, apart), FOUR(first + 8 * apart, apart), FOUR(first + 12 * apart, apart)
+#define THIRTY_TWO(first, apart) SIXTEEN(first, apart), SIXTEEN(first + 16 * apart, apart)
+
+typedef struct {
+    uint8_t luma[64];
+    uint8_t chroma[64]; /* Cb, then Cr */
+} byte_order;
+
+static const byte_order UYVY = {{THIRTY_TWO(1, 2), THIRTY_TWO(65, 2)}, {THIRTY_TWO(0, 4), THIRTY_TWO(2, 4)}};
+static const byte_order YUYV = {{THIRTY_TWO(0, 2), THIRTY_TWO(64, 2)}, {THIRTY_TWO(1, 4), THIRTY_TWO(3, 4)}};
+
+/* Splits the pairs from `at` on, and returns their chroma. */
+AVX512 ALWAYS_INLINE __m512i split_step(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t at,
+                                        distances ahead, const byte_order *order, bool with_chroma)
+{
+    source += 4 * at;
+    y += 2 * at;
+    PREFETCH(source, ahead.input);
+    PREFETCH(source, ahead.input + 64);
+    PREFETCH(y, ahead.output);
+
+    const __m512i early = _mm512_loadu_si512(source), late = _mm512_loadu_si512(source + 64);
+    const __m512i chroma = _mm512_permutex2var_epi8(early, _mm512_loadu_si512(order->chroma), late);
+    _mm512_storeu_si512(y, _mm512_permutex2var_epi8(early, _mm512_loadu_si512(order->luma), late));
+    if (with_chroma) {
+        _mm256_storeu_si256((void *)(cb + at), _mm512_castsi512_si256(chroma));
+        _mm256_storeu_si256((void *)(cr + at), _mm512_extracti64x4_epi64(chroma, 1));
+    }
+    return chroma;
+}
+
+AVX512 ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs,
+                                distances ahead, const byte_order *order, bool with_chroma)
+{
+    const size_t last = pairs - PAIRS;
+    __m512i lowest = split_step(source, y, cb, cr, 0, ahead, order, with_chroma);
+    for (size_t at = pairs_to_cache_line(y); at < last; at += PAIRS)
+        lowest = _mm512_min_epu8(lowest, split_step(source, y, cb, cr, at, ahead, order, with_chroma));
+    lowest = _mm512_min_epu8(lowest, split_step(source, y, cb, cr, last, ahead, order, with_chroma));
+    return _mm512_cmpeq_epi8_mask(lowest, _mm512_setzero_si512()) != 0;
+}
+
+AVX512 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
+{
+    if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
+    return cb ? split(source, y, cb, cr, pairs, ahead, &UYVY, true) : split(source, y, cb, cr, pairs, ahead, &UYVY, false);
+}
+
+AVX512 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
+{
+    if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
+    return cb ? split(source, y, cb, cr, pairs, ahead, &YUYV, true) : split(source, y, cb, cr, pairs, ahead, &YUYV, false);
+}
+
+kernel_table with_avx512(const kernel_table *others)
+{
+    kernel_table table = *others;
+    table.name = "avx512";
+    table.split_uyvy = split_uyvy;
+    table.split_yuyv = split_yuyv;
+    return table;
+}
+#endif

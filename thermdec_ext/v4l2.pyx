@@ -3,7 +3,8 @@
 import mmap
 import os
 
-from libc.errno cimport EAGAIN, EINTR, errno
+cimport cython
+from libc.errno cimport EAGAIN, EBADF, EINTR, errno
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 from posix.unistd cimport close as close_descriptor
@@ -100,13 +101,14 @@ cdef class Device:
     """A video node. Every failure is an OSError. Only formats that have one memory plane can be streamed."""
 
     cdef int descriptor
+    cdef cython.pymutex lock  # so that no call reaches a descriptor that was closed, and is now another file's
     cdef uint32_t kind
-    cdef list maps
+    cdef dict maps  # by the buffer's index
     cdef readonly str card
     cdef readonly bint can_capture, multi_planar
 
     def __cinit__(self, path):
-        self.descriptor, self.maps = -1, []
+        self.descriptor, self.maps = -1, {}
         self.descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
         cdef v4l2_capability about
         memset(&about, 0, sizeof(about))
@@ -126,15 +128,16 @@ cdef class Device:
 
     def close(self):
         """The kernel stops the stream and frees the buffers once nothing maps them."""
-        self.maps = []
-        if self.descriptor >= 0:
-            close_descriptor(self.descriptor)
-        self.descriptor = -1
+        with self.lock:
+            if self.descriptor >= 0:
+                close_descriptor(self.descriptor)
+            self.descriptor = -1
+        self.maps.clear()
 
     cdef int attempt(self, unsigned long request, void* argument) noexcept:
         """0, or the error number."""
         cdef int error = EINTR
-        with nogil:
+        with nogil, self.lock:
             while error == EINTR:
                 error = errno if ioctl(self.descriptor, request, argument) < 0 else 0
         return error
@@ -225,7 +228,7 @@ cdef class Device:
             self.prepare(&buffer, &plane, index)
             self.call(VIDIOC_QUERYBUF, &buffer)
             size, at = (plane.length, plane.m.mem_offset) if self.multi_planar else (buffer.length, buffer.m.offset)
-            self.maps.append(mmap.mmap(self.descriptor, size, offset=at))
+            self.maps[index] = mmap.mmap(self.descriptor, size, offset=at)
             self.queue(index)
         self.call(VIDIOC_STREAMON, &self.kind)
 
@@ -245,10 +248,13 @@ cdef class Device:
             return None
         if error:
             raise OSError(error, os.strerror(error))
+        memory = self.maps.get(buffer.index)
+        if memory is None:  # another thread has just closed it
+            raise OSError(EBADF, os.strerror(EBADF))
         start, stop = plane.data_offset, plane.bytesused if self.multi_planar else buffer.bytesused
         cdef int64_t time = <int64_t>buffer.timestamp.tv_sec * 1_000_000_000 + <int64_t>buffer.timestamp.tv_usec * 1000
         cdef bint monotonic = buffer.flags & V4L2_BUF_FLAG_TIMESTAMP_MASK == V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC
         return (
-            buffer.index, memoryview(self.maps[buffer.index])[start:stop], buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
+            buffer.index, memoryview(memory)[start:stop], buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
             FIELD_NAMES.get(buffer.field, "woven"), buffer.sequence, time if monotonic and time else None,
         )

@@ -24,6 +24,7 @@ from thermdec.cameras import CAMERAS
 from thermdec.capture.arrays import as_wire
 from thermdec.capture.traffic import recognise as recognise_traffic
 from thermdec.containers import Array, text, unwrap
+from thermdec.formats.planes import PICTURE, arrays_for
 from thermdec.kit.declare import settings_of
 from thermdec.kit.framing import Framer
 from thermdec.modules.hikvision import packets as hikvision
@@ -84,15 +85,23 @@ def bt656_scanner(switches, chunk, pairs, data):
 
     def pictures(size):
         store = LineStore(bool(switches & 4), not switches & 2)
-        scanner, canvas = Scanner(store, bool(switches & 1)), bytearray(24 * pairs)
-        store.expect(2 * pairs, 6, np.int32([0, 2, 4]), np.int32([1, 3, 5]))
-        store.begin(canvas, 12 * pairs, 18 * pairs)
+        scanner = Scanner(store, bool(switches & 1))
+        store.expect(
+            arrays_for(2 * pairs, 6, PICTURE[: 1 if switches & 8 else 3]), np.int32([0, 2, 4]), np.int32([1, 3, 5])
+        )
+        store.let_through((3, 3), None)
+
+        def finished():
+            return ((planes[0].tobytes(), parity) for planes, parity in store.take_finished())
+
         for piece in saved.pieces(data, size):
             scanner.start(piece)
+            yield from finished()
             while scanner.ended:
                 yield store.field(0), store.field(1), store.pixels(0, 2 * pairs), store.pixels(1, 40)
-                store.begin(canvas, 12 * pairs, 18 * pairs)
+                store.discard()
                 scanner.resume(piece)
+                yield from finished()
         scanner.finish()
         yield store.field(0), store.field(1), scanner.skipped_bytes, scanner.empty_pictures
 

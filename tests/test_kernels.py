@@ -44,9 +44,16 @@ class Fenced:
 def split_case(luma_first):
     def case(pairs, room, random):
         source, planes = room(random.bytes(4 * pairs)), [room(size) for size in (2 * pairs, pairs, pairs)]
-        Raster(2 * pairs, 1, 4 * pairs, picture_at=0, luma_first=luma_first).unpack(source, 0, *planes, None)
+        np.maximum(source, 1, out=source)
+        source[random.integers(len(source))] = 0  # it counts only as chroma, and then in every position
         y, cb, cr = (0, 1, 3) if luma_first else (1, 0, 2)
-        return zip(planes, [source[y::2], source[cb::4], source[cr::4]], strict=True)
+        expected = [source[y::2], source[cb::4], source[cr::4]]
+        has_zero = 0 in expected[1] or 0 in expected[2]
+        if random.integers(2):  # the luma alone has a loop of its own
+            planes[1:] = expected[1:] = None, None
+        raster = Raster(2 * pairs, 1, 4 * pairs, picture_at=0, luma_first=luma_first, watch_zeros=True)
+        seen = raster.unpack(source, 0, *planes, None)
+        return [*zip(planes, expected, strict=True), (seen, ZERO_SEEN * has_zero)]
 
     return case
 
@@ -66,13 +73,14 @@ def words_case(count, room, random):
         source[:] = 0xFF
         source[2 * random.integers(count) :][:2] = 0
     options = {"shift": shift, "bits": bits, "big_endian": big_endian, "signed": signed}
-    raster = Raster(count, 1, 2 * count, raw_at=0, watch_zeros=True, **options)
+    watch = bool(random.integers(2))
+    raster = Raster(count, 1, 2 * count, raw_at=0, watch_zeros=watch, **options)
     seen = raster.unpack(source, 0, None, None, None, samples)
     values = (source.copy().view(">u2" if big_endian else "<u2").astype(int) >> shift) % (1 << bits)
     expected = np.where(signed & (values >= 1 << bits - 1), values - (1 << bits), values).astype(np.uint16)
     return [
         (samples, expected.view(np.uint8)),
-        (seen, int(np.bitwise_or.reduce(expected)) | ZERO_SEEN * (0 in expected)),
+        (seen, int(np.bitwise_or.reduce(expected)) | ZERO_SEEN * (0 in expected) if watch else 0),
     ]
 
 
@@ -134,18 +142,20 @@ def test_kernel_is_exact_and_stays_in_its_buffers(kernel, simd):
         place[:] = np.frombuffer(content, np.uint8) if isinstance(content, bytes) else FILL
         return place
 
-    for count in [*range(1, 140), *random.integers(140, 1000, 160).tolist()]:
+    for count in [*range(1, 140), *random.integers(140, 1000, 360).tolist()]:
         used.clear()
         assert all(np.array_equal(*pair) for pair in KERNELS[kernel](count, room, random)), count
         assert all(fenced.is_clean_outside() for fenced in used), count
 
 
 def test_the_vector_kernels_are_there():
+    """Linux lists an x86 feature only if the system saves its registers, so it is a second opinion on both."""
     machine, cpu = platform.machine(), Path("/proc/cpuinfo")
-    has_avx2 = machine == "x86_64" and cpu.exists() and " avx2" in cpu.read_text()
-    if not has_avx2 and machine not in ("aarch64", "arm64", "armv7l"):
+    flags = set(cpu.read_text().split()) if machine == "x86_64" and cpu.exists() else set()
+    if "avx2" not in flags and machine not in ("aarch64", "arm64", "armv7l"):
         pytest.skip("this CPU is not known to have AVX2 or NEON")
-    assert rows.supported() == ["scalar", "avx2" if has_avx2 else "neon"]
+    has_avx512 = flags >= {"avx512f", "avx512bw", "avx512vbmi"} or "THERMDEC_EMULATED_AVX512" in os.environ
+    assert rows.supported() == ["scalar", "avx2" if flags else "neon", *["avx512"] * has_avx512]
 
 
 @pytest.mark.parametrize("forced", ["", "scalar", "sse9"])

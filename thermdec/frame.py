@@ -112,7 +112,10 @@ class Frame:
     def shape(self) -> tuple[int, ...]:
         """(height, width)."""
         plane = self.y if self.raw is None else self.raw
-        return (0, 0) if plane is None else plane.shape
+        if plane is not None:
+            return plane.shape
+        chroma = self.cr if self.cb is None else self.cb
+        return (0, 0) if chroma is None else (len(chroma), 2 * chroma.shape[1])
 
     def __repr__(self) -> str:
         size = "x".join(map(str, reversed(self.shape)))

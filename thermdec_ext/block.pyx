@@ -1,9 +1,9 @@
-"""The planes of one frame, in one block of aligned memory."""
+"""The planes of one frame, in one block of memory."""
 
 cimport cython
-from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
-from libc.stdint cimport uintptr_t
+from libc.stdint cimport uint8_t, uintptr_t
 
 cdef enum:
     CACHE_LINE = 64
@@ -20,84 +20,133 @@ cdef extern from *:
 cdef object ndarray
 from numpy import ndarray
 
-# malloc hands freed frames back to the system, and faulting their pages in again costs more than decoding
-# into them. So the last few blocks that nothing refers to any more are kept. The GIL guards these.
-cdef void* spare_memory[SPARES]
-cdef Py_ssize_t spare_sizes[SPARES]
-cdef int spare_count = 0
-cdef Py_ssize_t spare_total = 0
+
+@cython.final
+cdef class Spares:
+    """The last few blocks of memory that nothing refers to any more, oldest first.
+
+    malloc hands freed frames back to the system, and faulting their pages in again costs more than decoding into them.
+    """
+
+    cdef void* memory[SPARES]
+    cdef Py_ssize_t sizes[SPARES]
+    cdef int count
+    cdef Py_ssize_t total
+
+    cdef void* take(self, Py_ssize_t size) noexcept:
+        """NULL if there is none of this size."""
+        cdef int index
+        with cython.critical_section(self):
+            for index in reversed(range(self.count)):  # the newest is the likeliest to be in the cache
+                if self.sizes[index] == size:
+                    return self.remove(index)
+        return NULL
+
+    cdef void keep(self, void* memory, Py_ssize_t size) noexcept:
+        with cython.critical_section(self):
+            while self.count == SPARES or self.total + size > SPARE_BYTES:
+                PyMem_RawFree(self.remove(0))
+            self.memory[self.count] = memory
+            self.sizes[self.count] = size
+            self.count += 1
+            self.total += size
+
+    cdef void* remove(self, int index) noexcept:
+        cdef void* memory = self.memory[index]
+        cdef int later
+        self.count -= 1
+        self.total -= self.sizes[index]
+        for later in range(index, self.count):
+            self.memory[later] = self.memory[later + 1]
+            self.sizes[later] = self.sizes[later + 1]
+        return memory
 
 
-cdef void* take_spare(int index) noexcept:
-    global spare_count, spare_total
-    cdef void* memory = spare_memory[index]
-    spare_count, spare_total = spare_count - 1, spare_total - spare_sizes[index]
-    for later in range(index, spare_count):
-        spare_memory[later], spare_sizes[later] = spare_memory[later + 1], spare_sizes[later + 1]
-    return memory
+cdef Spares spares = Spares()
 
 
+@cython.final
 cdef class Block:
-    """A writable buffer of `size` uninitialised bytes that starts on a cache line."""
-
-    cdef void* memory
-    cdef Py_ssize_t size
-
-    def __cinit__(self, Py_ssize_t size):
-        if size < 0:
-            raise ValueError("a block cannot have a negative size")
-        self.size = size
-        for index in reversed(range(spare_count)):  # the newest is the likeliest to be in the cache
-            if spare_sizes[index] == size:
-                self.memory = take_spare(index)
-                return
-        self.memory = PyMem_RawMalloc(<size_t>size + CACHE_LINE)
-        if self.memory == NULL:
-            raise MemoryError(f"no memory for a frame of {size:,} bytes")
+    """A buffer for arrays to lie in. Its memory stays in place for as long as it lives."""
 
     def __dealloc__(self):
-        global spare_count, spare_total
-        if self.memory == NULL or self.size > SPARE_BYTES:
+        PyBuffer_Release(&self.lent)
+        if self.memory != NULL and self.size <= SPARE_BYTES:
+            spares.keep(self.memory, self.size)
+        else:
             PyMem_RawFree(self.memory)
-            return
-        while spare_count == SPARES or spare_total + self.size > SPARE_BYTES:
-            PyMem_RawFree(take_spare(0))
-        spare_memory[spare_count], spare_sizes[spare_count] = self.memory, self.size
-        spare_count, spare_total = spare_count + 1, spare_total + self.size
+
+    def __len__(self):
+        return self.size
 
     def __getbuffer__(self, Py_buffer* view, int flags):
-        cdef uintptr_t start = (<uintptr_t>self.memory + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
-        PyBuffer_FillInfo(view, self, <void*>start, self.size, False, flags)
+        PyBuffer_FillInfo(view, self, self.start, self.size, self.read_only, flags)
+
+
+def borrow(owner, bint writable):
+    """A block over all of a contiguous buffer. An array made straight from it would not keep it from being closed."""
+    cdef Block block = Block.__new__(Block)
+    PyObject_GetBuffer(owner, &block.lent, PyBUF_WRITABLE if writable else PyBUF_SIMPLE)
+    block.start = <uint8_t*>block.lent.buf
+    block.size = block.lent.len
+    block.read_only = not writable
+    return block
+
+
+cdef Block own_block(Py_ssize_t size):
+    """Uninitialised bytes that start on a cache line."""
+    cdef Block block = Block.__new__(Block)
+    block.size = size
+    block.memory = spares.take(size)
+    if block.memory == NULL:
+        block.memory = PyMem_RawMalloc(<size_t>size + CACHE_LINE)
+    if block.memory == NULL:
+        raise MemoryError(f"no memory for a frame of {size:,} bytes")
+    block.start = <uint8_t*>((<uintptr_t>block.memory + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE)
+    return block
 
 
 @cython.final
 cdef class Arrays:
     """Makes and recognises four arrays. Each of the `kinds` is a shape and a dtype, or None for no array.
 
+    `allocate` is given a size, and returns a block from `borrow`, or None for ordinary memory.
     A frame pushes the interpreter out of the caches, so a little Python beside it costs a tenth of its time.
     """
 
-    cdef readonly tuple kinds, offsets
-    cdef Py_ssize_t size
-
-    def __cinit__(self, first, second, third, fourth):
-        kinds, offsets = (first, second, third, fourth), []
-        for kind in kinds:
-            offsets.append(self.size)
-            if kind is not None:
-                (rows, columns), dtype = kind
-                self.size += (rows * columns * dtype.itemsize + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
-        self.kinds, self.offsets = kinds, tuple(offsets)
+    def __cinit__(self, first, second, third, fourth, allocate=None):
+        self.kinds = (first, second, third, fourth)
+        self.allocate = allocate
+        cdef int number
+        for number in range(PLANES):
+            self.offsets[number] = ABSENT
+            if self.kinds[number] is not None:
+                (rows, columns), dtype = self.kinds[number]
+                if rows < 0 or columns < 0:
+                    raise ValueError("an array cannot have a negative size")
+                self.offsets[number] = (self.size + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
+                self.sizes[number] = rows * columns * dtype.itemsize
+                self.size = self.offsets[number] + self.sizes[number]
 
     def new(self):
         """With uninitialised contents. Their `base` is the block."""
-        block = Block.__new__(Block, self.size)
-        return self.make(0, block), self.make(1, block), self.make(2, block), self.make(3, block)
+        return self.on(self.new_block())
 
     def are(self, first, second, third, fourth):
         return self.fits(0, first) and self.fits(1, second) and self.fits(2, third) and self.fits(3, fourth)
 
-    cdef make(self, int number, block):
+    cdef Block new_block(self):
+        cdef Block block = None if self.allocate is None else self.allocate(self.size)
+        if block is None:
+            return own_block(self.size)
+        if block.read_only or block.size < self.size:
+            raise ValueError("the arrays cannot be written into this block")
+        return block
+
+    cdef tuple on(self, Block block):
+        return self.make(0, block), self.make(1, block), self.make(2, block), self.make(3, block)
+
+    cdef make(self, int number, Block block):
         cdef tuple kind = self.kinds[number]
         return None if kind is None else ndarray(kind[0], kind[1], block, self.offsets[number])
 

@@ -10,7 +10,7 @@ have arrived, which is why the cut into chunks never shows.
     state                        leaves on                                  to
     between fields               an active line that two codes confirm      in a field
     in a field (`open_parity`)   blanking, or a line of the other field     between fields
-    `ended`                      the caller takes the picture               between fields
+    `ended`                      the store or the caller takes the picture  between fields
 
 A picture ends with its last field, or else when a field begins that it already has.
 """
@@ -20,6 +20,7 @@ from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memmove
 
+from .gil cimport LARGE_CHUNK, MOST_FRAMES
 from .lines cimport BROKEN, LONGEST_LINE, MOST_LINES, Field, LineStore
 from .timing cimport BLANK, CODE_SIZE, EAV, NO_CODE, SECOND_FIELD, code_at, find_code
 
@@ -32,7 +33,6 @@ cdef enum:
     UNKNOWN = -1
     LONGEST_SPAN = LONGEST_LINE + CODE_SIZE
     CARRY_SIZE = 2 * LONGEST_SPAN
-    SMALL_CHUNK = 1 << 15  # below this many bytes, getting the GIL back can take longer than the work
     RUN = 8  # lines that are checked, and then drawn, at a time
     LINES_AHEAD = 16
 
@@ -68,7 +68,7 @@ cdef inline int count_steady_lines(
 
 @cython.final
 cdef class Scanner:
-    """One stream. When `ended` is set, `store` holds a picture; the caller takes it and calls `store.begin`."""
+    """One stream. The pictures that `store` lets through gather there. Any other sets `ended`, for the caller."""
 
     cdef LineStore store
     cdef bint single_fields
@@ -79,6 +79,9 @@ cdef class Scanner:
     cdef public int64_t empty_pictures  # dropped here, for the caller to count
     cdef int64_t skipped
     cdef int64_t xy_seen[256]
+
+    # To tell how many canvases the rest of a chunk needs
+    cdef int64_t chunk_end, picture_start, picture_period
 
     # The current span
     cdef int start_code, previous_code
@@ -102,14 +105,15 @@ cdef class Scanner:
         self.start_code = self.previous_code = NO_CODE
         self.due[0] = self.due[1] = self.candidate[0] = self.candidate[1] = UNKNOWN
         self.open_parity = self.last_parity = self.last_blank_line = self.blank_length = UNKNOWN
+        self.picture_start = self.picture_period = UNKNOWN
 
     def start(self, chunk):
-        """Read a chunk until it or a picture ends. True if that drew on a canvas and there is nothing to report."""
+        """Read a chunk until it ends or `ended` is set. True if the size is known and there is nothing to report."""
         cdef int64_t skipped = self.count_skipped()
         self.reached = 0
         self.resume(chunk)
-        return self.store.canvas.buf != NULL and not (
-            self.ended or self.empty_pictures or self.count_skipped() != skipped
+        return self.store.width != 0 and not (
+            self.ended or self.store.canvases.finished or self.empty_pictures or self.count_skipped() != skipped
         )
 
     cpdef resume(self, chunk):
@@ -118,13 +122,17 @@ cdef class Scanner:
         PyObject_GetBuffer(chunk, &view, PyBUF_SIMPLE)
         cdef Py_ssize_t at = min(self.reached, view.len), left = view.len - at
         self.ended = False
-        if left < SMALL_CHUNK:
+        self.chunk_end = self.position + self.carried + left
+        if left < LARGE_CHUNK:
             at += self.read(<const uint8_t*>view.buf + at, left)
         else:
+            self.store.canvases.stock(self.count_pictures_due())
             with nogil:
                 at += self.read(<const uint8_t*>view.buf + at, left)
         self.reached = at
         PyBuffer_Release(&view)
+        if not self.ended:
+            self.store.canvases.drop_stock()
 
     def finish(self):
         """The stream is over. Call this until it no longer sets `ended`."""
@@ -166,13 +174,24 @@ cdef class Scanner:
     cdef inline int64_t count_skipped(self) noexcept:
         return self.skipped + (self.searched if self.start_code == NO_CODE else 0)
 
+    cdef Py_ssize_t count_pictures_due(self) noexcept nogil:
+        """How many more will begin in this chunk, if they keep their pace."""
+        if self.picture_period == UNKNOWN:
+            return 0
+        cdef int64_t period = max(self.picture_period, 2 * self.store.width * self.store.height, 1)
+        cdef int64_t first = max(self.picture_start + period, self.position)
+        return min(max(self.chunk_end - first + period - 1, 0) // period, MOST_FRAMES)
+
     cdef Py_ssize_t read(self, const uint8_t* data, Py_ssize_t size) noexcept nogil:
-        """Read to the end of a picture with pixels. Empty ones are only counted: bare codes make millions."""
+        """Read to the end of a picture that needs the caller. Empty ones are only counted: bare codes make millions."""
         cdef Py_ssize_t used = self.consume(data, size)
-        while self.ended and not (self.store.has_pixels or self.store.too_large):
-            self.store.clear()
+        while self.ended:
+            if not (self.store.has_pixels or self.store.too_large):
+                self.store.clear()
+                self.empty_pictures += 1
+            elif self.store.canvases.finished + 1 == MOST_FRAMES or not self.store.finish_if_usual():
+                break
             self.ended = False
-            self.empty_pictures += 1
             used += self.consume(data + used, size - used)
         return used
 
@@ -362,6 +381,10 @@ cdef class Scanner:
             return False
         if not self.store.fields[0].count:
             self.joined = not self.saw_blanking and self.last_parity == UNKNOWN
+            if self.picture_start != UNKNOWN:
+                self.picture_period = self.position - self.picture_start
+            self.picture_start = self.position
+            self.store.canvases.begin(1 + self.count_pictures_due())
         self.store.fields[parity].lead, self.store.fields[parity].tail = self.last_blank_line, UNKNOWN
         self.interlaced = self.last_parity != UNKNOWN and self.last_parity != parity
         self.open_parity = self.last_parity = parity

@@ -5,10 +5,11 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.long cimport PyLong_AsLongAndOverflow
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
+from .gil cimport LARGE_CHUNK
+
 cdef enum:
     POLYNOMIAL = 0x1021
     SLICES = 16
-    LONG_INPUT = 1 << 14  # worth releasing the GIL for
 
 # tables[n][byte] is the remainder of `byte` followed by n zero bytes. Wide entries can be XORed straight from memory.
 cdef uint32_t tables[SLICES][256]
@@ -61,10 +62,21 @@ def check_arguments_with(check):
 
 
 def crc16(data, initial=0xFFFF):
-    """The CRC-16/CCITT-FALSE of any buffer. Pass a result as `initial` to carry on with more data."""
+    """The CRC-16/CCITT-FALSE of any buffer.
+
+    Args:
+        data: Bytes, an mmap or an array.
+        initial: An earlier result, to carry on with more data.
+
+    Returns:
+        The CRC, from 0 to 0xFFFF.
+
+    Raises:
+        FormatError: `data` is no buffer, or `initial` is out of range.
+    """
     cdef int overflow
     cdef long crc = PyLong_AsLongAndOverflow(initial, &overflow) if type(initial) is int else -1
-    if type(data) is bytes and 0 <= crc <= 0xFFFF and PyBytes_GET_SIZE(data) < LONG_INPUT:
+    if type(data) is bytes and 0 <= crc <= 0xFFFF and PyBytes_GET_SIZE(data) < LARGE_CHUNK:
         return update(crc, <const uint8_t*>PyBytes_AS_STRING(data), PyBytes_GET_SIZE(data))
     if check_arguments is not None:
         data, initial = check_arguments(data, initial)
@@ -72,7 +84,7 @@ def crc16(data, initial=0xFFFF):
 
 
 cdef unsigned crc16_of_view(const uint8_t[::1] data, uint16_t crc) noexcept:
-    if data.shape[0] < LONG_INPUT:
+    if data.shape[0] < LARGE_CHUNK:
         return update(crc, &data[0], data.shape[0])
     with nogil:
         return update(crc, &data[0], data.shape[0])

@@ -54,12 +54,11 @@ def flag_zero_fill(const uint8_t[::1] rows, Py_ssize_t stride, Py_ssize_t row_by
         raise ValueError("these sizes make no rows")
     if (rows.shape[0] - row_bytes) // stride < count - 1:
         raise ValueError("the data ends before the rows do")
-    with nogil:
-        for row in range(count):
-            start = &rows[row * stride]
-            if has_zero_run(start, row_bytes):
-                bad[row] = True
-                if row > 0 and start[0] == 0 and start[row_bytes - stride - 1] == 0:
-                    bad[row - 1] = True
-                if row + 1 < count and start[row_bytes - 1] == 0 and start[stride] == 0:
-                    bad[row + 1] = True
+    for row in range(count):  # with the GIL, since it reads few of the bytes
+        start = &rows[row * stride]
+        if has_zero_run(start, row_bytes):
+            bad[row] = True
+            if row > 0 and start[0] == 0 and start[row_bytes - stride - 1] == 0:
+                bad[row - 1] = True
+            if row + 1 < count and start[row_bytes - 1] == 0 and start[stride] == 0:
+                bad[row + 1] = True

@@ -5,20 +5,30 @@ from libc.stdint cimport int64_t
 
 
 cdef class Intake:
-    """Lets in one thread at a time, because decoding runs without the GIL. A subclass has `_as_bytes` and `_feed`."""
+    """Lets in one thread at a time, as decoding may run without the GIL. A subclass has `_as_bytes` and `_feed`."""
 
     cdef cython.pymutex lock
     cdef readonly int64_t _bytes_fed
     cdef public object _first_look  # None, or takes each chunk first and says whether that was all there is to do
+    cdef public object _last_look  # None, or takes the frames of each call and gives those to return
 
     def feed(self, data):
-        """Take the next bytes of the stream, in any buffer, and return the frames that they complete."""
+        """Take the next bytes of the stream. Whatever they contain, damage is counted and never raised.
+
+        Args:
+            data: Any buffer, of any size. It may be reused as soon as this returns.
+
+        Returns:
+            The frames that these bytes complete.
+
+        Raises:
+            FormatError: `data` is no buffer, or `allocate` returned none that fits.
+        """
         chunk = data if type(data) is bytes else self._as_bytes(data)
         with self.lock:
             self._bytes_fed += len(chunk)
-            if self._first_look is not None and self._first_look(chunk):
-                return []
-            return self._feed(chunk)
+            frames = [] if self._first_look is not None and self._first_look(chunk) else self._feed(chunk)
+            return frames if self._last_look is None else self._last_look(frames)
 
     def _in_turn(self, job):
         with self.lock:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from .canvases cimport Canvases
 from .rows cimport split_kernel
 
 cdef enum:
@@ -28,15 +29,17 @@ cdef class LineStore:
     cdef Field* fields
     cdef const uint8_t* table
     cdef split_kernel* split
-    cdef bint luma_first, protection
+    cdef bint luma_first, protection, with_chroma
     cdef bint has_pixels
     cdef readonly bint irregular, too_large
     cdef Py_ssize_t width, height, period
-    cdef Py_buffer canvas
+    cdef Canvases canvases
     cdef Py_ssize_t cb_at, cr_at
+    cdef int usual_counts[2][2]
     cdef uint8_t* overflow
     cdef Py_ssize_t overflow_size, overflow_capacity
 
+    cdef bint finish_if_usual(self) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void add(self, int parity, int64_t position, const uint8_t* pixels, Py_ssize_t length) noexcept nogil
     cdef void add_run(

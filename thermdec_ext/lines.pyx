@@ -5,11 +5,12 @@ Any other line is kept packed in the overflow, for the caller to place once it k
 """
 
 cimport cython
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memchr, memcpy
 
+from .block cimport Arrays
+from .canvases cimport Canvases
 from .rows cimport distances, splitter
 from .timing cimport code_table, find_code
 
@@ -23,26 +24,38 @@ cdef enum:
 @cython.final
 cdef class LineStore:
     def __cinit__(self, bint luma_first, bint protection):
+        self.with_chroma = True
         self.luma_first = luma_first
         self.protection = protection
         self.table = code_table(protection)
+        self.canvases = Canvases()
+        self.let_through(None, None)
         self.fields = <Field*>calloc(2, sizeof(Field))
         if self.fields == NULL:
             raise MemoryError("no memory for a table of lines")
+        self.clear()
 
     def __dealloc__(self):
-        PyBuffer_Release(&self.canvas)
         free(self.fields)
         free(self.overflow)
 
-    def expect(self, Py_ssize_t width, Py_ssize_t height, const int32_t[::1] first, const int32_t[::1] second):
-        """Between pictures: set the size of the canvas, and the row for each line of either field."""
+    def expect(self, Arrays arrays, const int32_t[::1] first, const int32_t[::1] second):
+        """Between pictures: set what makes a canvas (None for none), and the row for each line of either field."""
         cdef const int32_t[::1] rows
-        self.begin(None)
+        self.canvases.reset(None)
+        self.let_through(None, None)
+        self.discard()
         self.fields[0].expected = self.fields[1].expected = 0
+        height, width = (0, 0) if arrays is None else arrays.kinds[0][0]
         if not (0 <= 2 * width <= LONGEST_LINE and width % 2 == 0 and 0 <= height <= 2 * MOST_LINES):
             raise ValueError("this canvas is beyond the limits")
         self.width, self.height = width, height
+        self.with_chroma = arrays is None or arrays.kinds[1] is not None
+        if arrays is not None:
+            chroma = width * height // 2 if self.with_chroma else 0
+            if (arrays.sizes[0], arrays.sizes[1], arrays.sizes[2]) != (width * height, chroma, chroma):
+                raise ValueError("these planes are not 4:2:2")
+            self.cb_at, self.cr_at = arrays.offsets[1], arrays.offsets[2]
         for parity, rows in enumerate((first, second)):
             if rows.shape[0] > MOST_LINES:
                 raise ValueError("this field is beyond the limits")
@@ -51,24 +64,28 @@ cdef class LineStore:
                     raise ValueError("a row lies outside the canvas")
                 self.fields[parity].rows[number] = rows[number]
             self.fields[parity].expected = rows.shape[0]
+        self.canvases.reset(arrays)
 
-    def begin(self, canvas, Py_ssize_t cb_at=0, Py_ssize_t cr_at=0):
-        """Forget the last picture, and draw the next into a buffer that starts with Y. With None, none is drawn."""
-        PyBuffer_Release(&self.canvas)
-        self.canvas.buf = NULL
-        if not self.overflow_size:  # the stream has settled, so the overflow is no longer needed
-            free(self.overflow)
-            self.overflow, self.overflow_capacity = NULL, 0
-        self.split = splitter(self.luma_first)
+    def let_through(self, first, second):
+        """Set the counts of lines with which a regular picture is finished as it is; None for none.
+
+        `first` is for a picture that starts with F = 0, `second` for one that starts with F = 1.
+        """
+        for parity, counts in enumerate((first, second)):
+            self.usual_counts[parity][0], self.usual_counts[parity][1] = counts or (-1, -1)
+
+    def finish(self):
+        """Finish the picture that has ended, if it is one to let through. Else the caller reads it and discards it."""
+        return self.finish_if_usual()
+
+    def take_finished(self):
+        """The planes of each finished picture, and the F of its first field."""
+        return self.canvases.take_finished()
+
+    def discard(self):
+        """Forget the picture, and give up its canvas."""
+        self.canvases.abandon()
         self.clear()
-        if canvas is None:
-            return
-        cdef Py_ssize_t chroma = self.width * self.height // 2
-        PyObject_GetBuffer(canvas, &self.canvas, PyBUF_WRITABLE)
-        self.cb_at, self.cr_at = cb_at, cr_at
-        if not 2 * chroma <= cb_at <= cr_at - chroma <= self.canvas.len - 2 * chroma:
-            self.begin(None)
-            raise ValueError("the planes do not fit the canvas")
 
     @property
     def counts(self):
@@ -80,7 +97,10 @@ cdef class LineStore:
         return (<char*>field.lines)[:field.count * sizeof(Line)], field.lead, field.tail
 
     def pixels(self, bint parity, Py_ssize_t width):
-        """A copy of the field's intact lines of this width, each as its Y, then its Cb, then its Cr."""
+        """A copy of the field's intact lines of this width, each as its Y, then its Cb, then its Cr.
+
+        If the canvas has no chroma, those two are zeros.
+        """
         cdef Field* field = &self.fields[parity]
         cdef Py_ssize_t pairs = width // 2, done
         if pairs <= 0 or width % 2:
@@ -89,20 +109,39 @@ cdef class LineStore:
         copy = bytearray(4 * pairs * len(numbers))
         cdef uint8_t* row = copy
         cdef const uint8_t* packed
-        cdef const uint8_t* y = <const uint8_t*>self.canvas.buf
+        cdef const uint8_t* y = self.canvases.current
+        cdef uint8_t* cb = NULL
+        cdef uint8_t* cr = NULL
         for number in numbers:
+            if self.with_chroma:
+                cb, cr = row + 2 * pairs, row + 3 * pairs
             if field.lines[number].overflow_at != ON_CANVAS:
                 packed = self.overflow + field.lines[number].overflow_at
-                self.split(packed, row, row + 2 * pairs, row + 3 * pairs, pairs, distances(0, 0))
+                self.split(packed, row, cb, cr, pairs, distances(0, 0))
             else:
                 done = field.rows[number] * pairs
                 memcpy(row, y + 2 * done, 2 * pairs)
-                memcpy(row + 2 * pairs, y + self.cb_at + done, pairs)
-                memcpy(row + 3 * pairs, y + self.cr_at + done, pairs)
+                if self.with_chroma:
+                    memcpy(cb, y + self.cb_at + done, pairs)
+                    memcpy(cr, y + self.cr_at + done, pairs)
             row += 4 * pairs
         return copy
 
+    cdef bint finish_if_usual(self) noexcept nogil:
+        cdef int parity = self.fields[0].count == 0
+        cdef int* usual = self.usual_counts[parity]
+        if self.irregular or self.canvases.current == NULL:
+            return False
+        if self.fields[0].count != usual[0] or self.fields[1].count != usual[1]:
+            return False
+        self.canvases.finish(parity)
+        self.clear()
+        free(self.overflow)  # the stream has settled, so it is no longer needed
+        self.overflow, self.overflow_capacity = NULL, 0
+        return True
+
     cdef void clear(self) noexcept nogil:
+        self.split = splitter(self.luma_first)
         self.fields[0].count = self.fields[0].drawn = self.fields[1].count = self.fields[1].drawn = 0
         self.irregular = self.too_large = self.has_pixels = False
         self.overflow_size = 0
@@ -118,7 +157,7 @@ cdef class LineStore:
         field.count += 1
         field.undrawn[number] = NULL
         line[0] = Line(position, length, ON_CANVAS)
-        if length == 2 * self.width and number < field.expected and self.canvas.buf != NULL:
+        if length == 2 * self.width and number < field.expected and self.canvases.current != NULL:
             field.undrawn[number] = pixels
             self.has_pixels = True
             return
@@ -142,7 +181,7 @@ cdef class LineStore:
         cdef Field* field = &self.fields[parity]
         cdef int first = field.count, line
         self.period = period
-        if length != 2 * self.width or first + count > field.expected or self.canvas.buf == NULL:
+        if length != 2 * self.width or first + count > field.expected or self.canvases.current == NULL:
             for line in range(count):
                 self.add(parity, position + line * period, pixels + line * period, length)
             return
@@ -182,7 +221,9 @@ cdef class LineStore:
         cdef int second_at = second.drawn, second_stop = min(stop, second.count)
         cdef Py_ssize_t pairs = self.width // 2, done
         cdef distances ahead = distances(LINES_AHEAD * self.period, LINES_AHEAD * self.width)
-        cdef uint8_t* y = <uint8_t*>self.canvas.buf
+        cdef uint8_t* y = self.canvases.current
+        cdef uint8_t* cb = NULL
+        cdef uint8_t* cr = NULL
         cdef Field* field
         cdef int number
         while first_at < first_stop or second_at < second_stop:
@@ -196,7 +237,9 @@ cdef class LineStore:
             done = field.rows[number] * pairs
             if pixels == NULL:
                 continue
-            if self.split(pixels, y + 2 * done, y + self.cb_at + done, y + self.cr_at + done, pairs, ahead):
+            if self.with_chroma:
+                cb, cr = y + self.cb_at + done, y + self.cr_at + done
+            if self.split(pixels, y + 2 * done, cb, cr, pairs, ahead):
                 if self.is_damaged(pixels, 4 * pairs):
                     field.lines[number].length = BROKEN
                     self.irregular = True

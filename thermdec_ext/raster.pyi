@@ -1,8 +1,12 @@
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from .block import Arrays, Planes
+
 ZERO_SEEN: int
+LARGE_CHUNK_BYTES: int
 
 class Raster:
     def __init__(
@@ -30,5 +34,10 @@ class Raster:
         cr: NDArray[Any] | None,
         raw: NDArray[Any] | None,
     ) -> int: ...
+    def unpack_new(
+        self, data: bytes | memoryview, start: int, period: int, count: int, arrays: Arrays, hold_gil: bool
+    ) -> list[tuple[Planes, int]]: ...
+    def sample(self, data: bytes | memoryview, start: int, x: int, y: int) -> int | None: ...
 
+def native_words(data: bytes | memoryview, start: int, count: int, big_endian: bool) -> NDArray[np.uint16]: ...
 def pack_uyvy(y: NDArray[Any], cb: NDArray[Any], cr: NDArray[Any], packed: memoryview) -> None: ...

@@ -1,41 +1,55 @@
 """Fixed-size frames: rows of 16-bit words or grey bytes into planes."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uintptr_t
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint16_t, uint32_t, uintptr_t
 from libc.string cimport memcpy, memset
 
-from .rows cimport ZERO_SAMPLE, distances, kernels, split_kernel, splitter, word_format, words_kernel
+from .block cimport ABSENT, PLANES, Arrays, Block
+from .gil cimport LARGE_CHUNK, LONGEST_HOLD, MOST_FRAMES
+from .rows cimport ZERO_SAMPLE, distances, kernels, split_kernel, splitter, word_format
+
+cdef object ndarray, dtype
+from numpy import dtype, ndarray
 
 cdef enum:
-    SOURCE, Y, CB, CR, RAW, BUFFERS
+    Y, CB, CR, RAW, SOURCE, BUFFERS
 
 cdef enum:
-    SMALL_FRAME = 1 << 16  # below this many bytes, getting the GIL back can take longer than the work
     INPUT_AHEAD = 2048
     OUTPUT_AHEAD = 1024
+    SCRATCH = 2048  # pixels
 
 ZERO_SEEN = ZERO_SAMPLE
+LARGE_CHUNK_BYTES = LARGE_CHUNK
 
+cdef object WORD = dtype("uint16")
 
-# The buffer protocol is used directly: typed memoryviews cost several times as much to set up, which shows beside
-# a frame that takes 30 microseconds.
-cdef inline void borrow_plane(plane, Py_buffer* view, Py_ssize_t size) except *:
-    """Take a writable, contiguous plane of `size` bytes. The caller releases `view`."""
-    PyObject_GetBuffer(plane, view, PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS)
-    if view.len != size:
-        raise ValueError(f"a plane must hold {size:,} bytes")
+cdef struct Planes:
+    uint8_t* at[PLANES]  # NULL for one that is left out
 
 
 cdef inline bint overlap(const void* one, size_t one_size, const void* other, size_t other_size) noexcept nogil:
     return <uintptr_t>one < <uintptr_t>other + other_size and <uintptr_t>other < <uintptr_t>one + one_size
 
 
+cdef inline uint8_t* place(uint8_t* plane, Py_ssize_t offset, uint8_t* scratch) noexcept nogil:
+    return scratch if plane == NULL else plane + offset
+
+
 cdef class Raster:
-    """Where a frame's planes lie: each `_at` is the offset of a plane's first row, or -1 if it is absent."""
+    """Where a frame's planes lie: each `_at` is the offset of a plane's first row, or -1 if it is absent.
+
+    With `watch_zeros`, unpacking tells what it has seen: all raw samples ORed together, with ZERO_SEEN if any raw
+    sample or any chroma was 0. That covers the planes that are left out, which are otherwise never read.
+
+    The buffer protocol is used directly: typed memoryviews cost several times as much to set up, which shows beside
+    a frame that takes 30 microseconds.
+    """
 
     cdef Py_ssize_t width, height, stride, row_bytes, picture_at, grey_at, raw_at
     cdef int64_t size
-    cdef bint luma_first, watch_zeros
+    cdef int64_t plane_sizes[PLANES]
+    cdef bint luma_first
     cdef word_format words
 
     def __cinit__(
@@ -52,64 +66,173 @@ cdef class Raster:
         self.row_bytes = pixel_bytes * width
         self.picture_at, self.grey_at, self.raw_at = picture_at, grey_at, raw_at
         self.luma_first = luma_first
-        self.watch_zeros = watch_zeros
         self.words = word_format(big_endian=big_endian, is_signed=signed, shift=shift, bits=bits, watch=watch_zeros)
         self.size = max(picture_at, grey_at, raw_at, 0) + <int64_t>(height - 1) * stride + self.row_bytes
+        cdef int64_t pixels = <int64_t>width * height
+        self.plane_sizes[Y] = pixels if picture_at >= 0 or grey_at >= 0 else ABSENT
+        self.plane_sizes[CB] = self.plane_sizes[CR] = pixels // 2 if picture_at >= 0 else ABSENT
+        self.plane_sizes[RAW] = 2 * pixels if raw_at >= 0 else ABSENT
 
     def unpack(self, data, Py_ssize_t start, y, cb, cr, raw):
-        """Fill the planes from the frame at `data[start:]`. Returns all raw samples ORed together.
-
-        With `watch_zeros`, that includes ZERO_SEEN if any raw sample or any chroma was 0.
-        """
+        """Fill the planes that are not None from the frame at `data[start:]`. Returns what it has seen."""
         cdef Py_buffer views[BUFFERS]
-        cdef Py_ssize_t pixels = self.width * self.height
+        cdef Planes planes
         cdef uint32_t seen
+        cdef tuple arrays = (y, cb, cr, raw)
+        cdef int one, other
         memset(views, 0, sizeof(views))
         try:
             PyObject_GetBuffer(data, &views[SOURCE], PyBUF_SIMPLE)
-            if start < 0 or views[SOURCE].len - start < self.size:
-                raise ValueError("the data ends before the frame does")
-            if self.picture_at >= 0 or self.grey_at >= 0:
-                borrow_plane(y, &views[Y], pixels)
-            if self.picture_at >= 0:
-                borrow_plane(cb, &views[CB], pixels // 2)
-                borrow_plane(cr, &views[CR], pixels // 2)
-            if self.raw_at >= 0:
-                borrow_plane(raw, &views[RAW], 2 * pixels)
+            self.check_room(views[SOURCE].len, start, 0)
+            for one in range(PLANES):
+                if arrays[one] is not None:
+                    PyObject_GetBuffer(arrays[one], &views[one], PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS)
+                    self.check_plane(one, views[one].len)
+                planes.at[one] = <uint8_t*>views[one].buf
             for one in range(BUFFERS):
                 for other in range(one):
                     if overlap(views[one].buf, views[one].len, views[other].buf, views[other].len):
                         raise ValueError("a plane shares memory with the data or with another plane")
-            if self.size < SMALL_FRAME:
-                return self.unpack_rows(views, start)
-            with nogil:
-                seen = self.unpack_rows(views, start)
+            self.unpack_frames(<const uint8_t*>views[SOURCE].buf + start, 0, 1, &planes, &seen, False)
             return seen
         finally:
             for one in range(BUFFERS):
                 PyBuffer_Release(&views[one])
 
-    cdef uint32_t unpack_rows(self, Py_buffer* views, Py_ssize_t start) noexcept nogil:
-        cdef split_kernel* split = splitter(self.luma_first)
-        cdef words_kernel* read_words = kernels().read_words
-        cdef Py_ssize_t width = self.width, height = self.height, row, done
-        cdef distances ahead = distances((INPUT_AHEAD + self.stride - 1) // self.stride * self.stride, OUTPUT_AHEAD)
+    def unpack_new(self, data, Py_ssize_t start, Py_ssize_t period, Py_ssize_t count, Arrays arrays not None,
+                   bint hold_gil):
+        """Unpack `count` frames that lie `period` bytes apart. Returns the new planes of each, and what it has seen."""
+        cdef Py_buffer view
+        cdef Planes planes[MOST_FRAMES]
+        cdef uint32_t seen[MOST_FRAMES]
+        cdef Py_ssize_t done = 0, batch, frame
         cdef const uint8_t* source
-        cdef uint32_t seen = 0
+        cdef list results = [], blocks
+        PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
+        try:
+            if count < 1 or period < 1 or count - 1 > view.len // period:
+                raise ValueError("the data ends before the frames do")
+            self.check_room(view.len, start, (count - 1) * period)
+            while done < count:
+                batch = min(count - done, MOST_FRAMES)
+                blocks = [self.new_block(arrays, &view, &planes[frame]) for frame in range(batch)]
+                source = <const uint8_t*>view.buf + start + done * period
+                self.unpack_frames(source, period, batch, planes, seen, hold_gil)
+                for frame in range(batch):
+                    results.append((arrays.on(blocks[frame]), seen[frame]))
+                done += batch
+            return results
+        finally:
+            PyBuffer_Release(&view)
+
+    def sample(self, data, Py_ssize_t start, Py_ssize_t x, Py_ssize_t y):
+        """One raw sample of the frame at `data[start:]`; None if the frame has no such sample."""
+        if self.raw_at < 0 or not (0 <= x < self.width and 0 <= y < self.height):
+            return None
+        cdef Py_buffer view
+        cdef uint16_t sample = 0
+        PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
+        try:
+            self.check_room(view.len, start, 0)
+            word = <const uint8_t*>view.buf + start + self.raw_at + y * self.stride + 2 * x
+            kernels().read_words(word, <uint8_t*>&sample, 1, self.words, distances(0, 0))
+        finally:
+            PyBuffer_Release(&view)
+        return <int16_t>sample if self.words.is_signed else <int>sample
+
+    cdef int check_room(self, Py_ssize_t size, Py_ssize_t start, int64_t to_the_last) except -1:
+        if start < 0 or size - start < to_the_last + self.size:
+            raise ValueError("the data ends before the frame does")
+        return 0
+
+    cdef int check_plane(self, int plane, Py_ssize_t size) except -1:
+        if size != self.plane_sizes[plane]:
+            raise ValueError(f"a plane must hold {max(self.plane_sizes[plane], 0):,} bytes")
+        return 0
+
+    cdef Block new_block(self, Arrays arrays, const Py_buffer* data, Planes* planes):
+        cdef Block block = arrays.new_block()
+        cdef int plane
+        if overlap(block.start, arrays.size, data.buf, data.len):
+            raise ValueError("a plane shares memory with the data")
+        for plane in range(PLANES):
+            planes.at[plane] = NULL
+            if arrays.offsets[plane] != ABSENT:
+                self.check_plane(plane, arrays.sizes[plane])
+                planes.at[plane] = block.start + arrays.offsets[plane]
+        return block
+
+    cdef void unpack_frames(
+        self, const uint8_t* source, Py_ssize_t period, Py_ssize_t count, Planes* planes, uint32_t* seen, bint hold_gil
+    ) noexcept:
+        cdef Py_ssize_t frame
+        if count * self.size < (LONGEST_HOLD if hold_gil else LARGE_CHUNK):
+            for frame in range(count):
+                seen[frame] = self.unpack_rows(source + frame * period, planes[frame].at)
+            return
+        with nogil:
+            for frame in range(count):
+                seen[frame] = self.unpack_rows(source + frame * period, planes[frame].at)
+
+    cdef uint32_t unpack_rows(self, const uint8_t* source, uint8_t** planes) noexcept nogil:
+        """A plane that is left out, but must be watched or comes with another, goes piece by piece into scratch."""
+        cdef uint8_t scratch[2 * SCRATCH]
+        cdef bint chroma = planes[CB] != NULL or planes[CR] != NULL
+        cdef bint picture = self.picture_at >= 0 and (planes[Y] != NULL or chroma or self.words.watch)
+        cdef bint grey = self.grey_at >= 0 and planes[Y] != NULL
+        cdef bint raw = self.raw_at >= 0 and (planes[RAW] != NULL or self.words.watch)
+        cdef bint needs_scratch = raw and planes[RAW] == NULL
+        if picture and (planes[Y] == NULL or chroma and (planes[CB] == NULL or planes[CR] == NULL)):
+            needs_scratch = True
+
+        cdef split_kernel* split = splitter(self.luma_first)
+        read_words = kernels().read_words
+        cdef Py_ssize_t width = self.width, height = self.height
+        cdef distances ahead = distances((INPUT_AHEAD + self.stride - 1) // self.stride * self.stride, OUTPUT_AHEAD)
         if self.stride == self.row_bytes:  # no gaps, so each plane is one long row
             width, height, ahead.input = width * height, 1, INPUT_AHEAD
-        for row in range(height):
-            source, done = <const uint8_t*>views[SOURCE].buf + start + row * self.stride, row * width
-            if self.picture_at >= 0:
+        cdef Py_ssize_t piece = SCRATCH if needs_scratch else width, row = 0, column = 0, done, count
+        cdef const uint8_t* start
+        cdef uint32_t seen = 0
+        while row < height:
+            start = source + row * self.stride + (column if grey else 2 * column)
+            done = row * width + column
+            count = min(piece, width - column)
+            if picture:
                 seen |= ZERO_SAMPLE * split(
-                    source + self.picture_at, <uint8_t*>views[Y].buf + done,
-                    <uint8_t*>views[CB].buf + done // 2, <uint8_t*>views[CR].buf + done // 2, width // 2, ahead,
+                    start + self.picture_at,
+                    place(planes[Y], done, scratch),
+                    place(planes[CB], done // 2, scratch + SCRATCH) if chroma else NULL,
+                    place(planes[CR], done // 2, scratch + SCRATCH) if chroma else NULL,
+                    count // 2,
+                    ahead,
                 )
-            if self.grey_at >= 0:
-                memcpy(<uint8_t*>views[Y].buf + done, source + self.grey_at, width)
-            if self.raw_at >= 0:
-                seen |= read_words(source + self.raw_at, <uint8_t*>views[RAW].buf + 2 * done, width, self.words, ahead)
-        return seen if self.watch_zeros else seen & ~ZERO_SAMPLE
+            if grey:
+                memcpy(planes[Y] + done, start + self.grey_at, count)
+            if raw:
+                seen |= read_words(start + self.raw_at, place(planes[RAW], 2 * done, scratch), count, self.words, ahead)
+            column += count
+            if column == width:
+                row += 1
+                column = 0
+        return seen if self.words.watch else 0
+
+
+def native_words(data, Py_ssize_t start, Py_ssize_t count, bint big_endian):
+    """A new array of the words at `data[start:]`. NumPy's own cast would release the GIL."""
+    cdef Py_buffer source, target
+    cdef word_format format = word_format(big_endian=big_endian, is_signed=False, shift=0, bits=16, watch=False)
+    words = ndarray(count, WORD)
+    PyObject_GetBuffer(data, &source, PyBUF_SIMPLE)
+    try:
+        if start < 0 or (source.len - start) // 2 < count:
+            raise ValueError("the data ends before the words do")
+        PyObject_GetBuffer(words, &target, PyBUF_WRITABLE)
+        kernels().read_words(<const uint8_t*>source.buf + start, <uint8_t*>target.buf, count, format, distances(0, 0))
+        PyBuffer_Release(&target)
+    finally:
+        PyBuffer_Release(&source)
+    return words
 
 
 def pack_uyvy(const uint8_t[::1] y, const uint8_t[::1] cb, const uint8_t[::1] cr, uint8_t[::1] packed):

@@ -189,6 +189,7 @@ class Planes(FileSource):
         self._array = array
         self._dtype = _pixel_type(array, _PLANES[str(format.name)], format.options)
         self._format = format
+        self._output = format.output()
         self._images: Iterator[tuple[int, NDArray[Any]]] = itertools.islice(enumerate(array.pieces()), start, stop)
 
     def count(self) -> int | None:
@@ -208,4 +209,4 @@ class Planes(FileSource):
             format = self._format.with_defaults(_implied(self._dtype, is_raw=True) | sizes)
             frame = format.decode(as_bytes(as_type(image, self._dtype)))
         frame.index = index
-        return [frame]
+        return self._output.hand_over([frame])

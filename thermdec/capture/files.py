@@ -7,9 +7,10 @@ from ..errors import FormatError
 from ..formats import misfit
 from ..formats.base import Stats
 from ..formats.format import Format
+from ..formats.output import Output
 from ..frame import Frame
 from ..kit.source import POLL, Source
-from ..ports.files import FilePort
+from ..ports.files import FilePort, naming
 from ..storage.playback import Playback
 from .objections import SAMPLE, objection
 
@@ -157,8 +158,9 @@ class Pipe(FileSource):
 
 
 class Recording(FileSource):
-    def __init__(self, port: FilePort, topic: str | None, start: int, stop: int | None) -> None:
+    def __init__(self, port: FilePort, topic: str | None, start: int, stop: int | None, output: Output) -> None:
         super().__init__(port)
+        self._output = output
         self._playback, self.stats = Playback(port, topic), Stats()
         self._frames: Iterator[Frame] = self._playback.frames(start, stop)
         self.fps = self._playback.fps
@@ -174,4 +176,5 @@ class Recording(FileSource):
         if frame is None and self._must_have_frames:
             raise FormatError(f"{self.name} is a recording with no whole frame. It was cut off at its start.")
         self._must_have_frames = False
-        return [frame] if frame else []
+        with naming(self.name):
+            return self._output.hand_over([frame] if frame else [])

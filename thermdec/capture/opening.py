@@ -14,6 +14,7 @@ from ..errors import FormatError, SettingError, check_number, one_of, printable
 from ..formats.format import Format
 from ..formats.layout import Layout
 from ..formats.options import Unpack, integer
+from ..formats.output import OUTPUT_OPTIONS, Output
 from ..formats.recognition import RECORDING, Reading
 from ..kit.source import Device, Source
 from ..modules.formats import definitions, resolve
@@ -74,6 +75,7 @@ def open(
         reconnect: Whether to wait for a device that is lost or silent to come back.
         topic: Which image topic of a bag to read, if it has several.
         **options: Those of the format or of the kind of device, and for a file `offset`, the bytes of its header.
+            Every source takes `only` and `allocate`, as `decoder` does.
 
     Returns:
         A Reader, to iterate over inside `with`.
@@ -138,9 +140,9 @@ def _file(source: FileSource, request: _Request) -> Source:
 
 
 def _recording(port: FilePort, request: _Request) -> Source:
-    if request.format is not None or request.options or request.offset is not None:
+    if request.format is not None or set(request.options) - set(OUTPUT_OPTIONS) or request.offset is not None:
         raise FormatError(f"{port.name} is a recording, which knows its own format. Leave out the format and options.")
-    return Recording(port, request.topic, request.start, request.stop)
+    return Recording(port, request.topic, request.start, request.stop, Output(**request.options))
 
 
 def _capture(contents: FilePort | Array, request: _Request) -> Source:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Literal, TypedDict
 
-from ..formats.options import FormatOptions
+from ..formats.options import DecoderOptions
 
 
 class SourceOptions(TypedDict, total=False):
@@ -24,5 +24,5 @@ class SourceOptions(TypedDict, total=False):
     spi_hz: Annotated[int, "SPI: the clock, if not 25000000."]
 
 
-class OpenOptions(FormatOptions, SourceOptions, total=False):
+class OpenOptions(DecoderOptions, SourceOptions, total=False):
     """All the keywords of `open` besides its own arguments."""

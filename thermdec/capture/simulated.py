@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import FormatError, one_of
 from ..formats.base import Decoder, Stats
 from ..formats.layout import Layout
+from ..formats.output import OUTPUT_OPTIONS, Output
 from ..frame import Frame
 from ..kit.applying import checked_settings
 from ..kit.source import POLL, Device
@@ -21,8 +22,10 @@ class SimulatedVideo(Device):
         formats = simulated.FORMAT_SETTINGS or {video.format: {} for video in simulated.VIDEOS.values()}
         if format is not None and format not in formats:
             raise FormatError(one_of(f"The format of a simulated {module}", format, formats))
-        if options:
-            raise FormatError(f"A simulator knows its own format. Leave out {', '.join(options)}, or give settings.")
+        if others := [name for name in options if name not in OUTPUT_OPTIONS]:
+            raise FormatError(f"A simulator knows its own format. Leave out {', '.join(others)}, or give settings.")
+        Output(**options)  # so that bad ones fail at once
+        self._options = options
         self.name = f"sim:{module}"
         self.stats = Stats()
         self._settings = {**formats.get(str(format), {}), **checked_settings(simulated.camera, settings or {})}
@@ -59,7 +62,7 @@ class SimulatedVideo(Device):
             return []
         if format != self._format:
             self._format = format
-            self._decoder: Decoder = decoder(format.format, **format.options)
+            self._decoder: Decoder = decoder(format.format, **format.options, **self._options)
         frames = self._decoder.feed(data)
         for frame in frames:
             frame.index, frame.timestamp_ns = self.stats.frames, now

@@ -51,7 +51,7 @@ class VideoDevice(Device):
             self._buffers = port.ask_for(_labels(layout), (row_bytes(layout), row_count(layout)), layout.stride)
             self._check_choice(layout, self._buffers)
             self._stride = layout.stride or max(self._buffers.stride, row_bytes(layout))
-            self._unpacker = Unpacker(replace(layout, stride=self._stride), format.others)
+            self._unpacker = Unpacker(replace(layout, stride=self._stride), format.others, format.output())
             self._row_bytes = row_bytes(layout)
         else:
             self._buffers, self._stream = port.ask_for((), None, None), format.decoder()
@@ -102,6 +102,8 @@ class VideoDevice(Device):
             if buffer is None:
                 return []
             frames = self._take(buffer)
+            if self._unpacker:
+                frames = self._unpacker.output.hand_over(frames)
             for frame in frames:
                 frame.index, frame.timestamp_ns = self.stats.frames, buffer.timestamp_ns
                 self.stats.frames += 1

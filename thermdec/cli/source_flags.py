@@ -48,8 +48,8 @@ def _flag_type(name: str, kind: Any) -> Any:
 def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: Any) -> Reader:
     """Flags that can describe no data at all are wrong usage."""
     options = {name: value for name, value in flags.items() if value is not None}
-    if "planes" in options:
-        options["planes"] = tuple(name.strip() for name in options["planes"].split(","))
+    for listed in {"planes", "only"} & set(options):
+        options[listed] = tuple(name.strip() for name in options[listed].split(","))
     if options.get("telemetry") == NOTHING:
         options["telemetry"] = None
     try:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from thermdec_ext.intake import Intake
 
 from ..buffers import as_bytes
 from ..frame import Frame
+from .output import Output
 
 
 @dataclass(slots=True)
@@ -32,6 +33,7 @@ class Decoder(Intake, ABC):
     """
 
     _as_bytes = staticmethod(as_bytes)
+    _PLANES: ClassVar[tuple[str, ...] | None] = None  # that its frames have, if that is known beforehand
 
     def __init__(self) -> None:
         self.stats = Stats()
@@ -47,7 +49,7 @@ class Decoder(Intake, ABC):
         Returns:
             Its last frames.
         """
-        return self._in_turn(self._flush)
+        return self._in_turn(lambda: self._last_look(self._flush()) if self._last_look else self._flush())
 
     def diagnose(self) -> str | None:
         """Explain a stream that gives no frame.
@@ -58,6 +60,13 @@ class Decoder(Intake, ABC):
         if self.stats.frames:
             return None
         return self._in_turn(self._diagnose) if self._bytes_fed else "There is no data. Check that the capture worked."
+
+    def _honour(self, output: Output) -> None:
+        """Before the first chunk: take on `only` and `allocate`. Overriding this can save work, but is never needed."""
+        if self._PLANES:
+            output.choose(self._PLANES)
+        if output.only or output.allocates:
+            self._last_look = output.hand_over
 
     @abstractmethod
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]: ...
@@ -74,3 +83,9 @@ class Decoder(Intake, ABC):
         stats.frames += 1
         stats.bad_rows += len(frame.bad_rows)
         return frame
+
+
+def with_output(decoder: Decoder, output: Output) -> Decoder:
+    """A new decoder of any class, with its frames as `output` asks."""
+    decoder._honour(output)
+    return decoder

@@ -8,10 +8,11 @@ from typing import Any
 
 from ..errors import FormatError, one_of
 from ..frame import Frame
-from .base import Decoder
+from .base import Decoder, with_output
 from .bt656.decoder import Bt656Decoder
 from .layout import Layout, row_bytes
 from .lock import LockingDecoder
+from .output import OUTPUT_OPTIONS, Output
 from .parameter_line import HEAD_BYTES
 from .planes import copy_into
 from .raster import RasterDecoder, Unpacker
@@ -43,15 +44,26 @@ class Format:
     """Layouts to suggest by name when the data has the wrong size."""
 
     def __post_init__(self) -> None:
-        if not self.options:
+        if not self._own_options:
             return
         make = self.definition
         known = inspect.signature(make).parameters if callable(make) else [each.name for each in fields(Layout)]
         owner = self.name if isinstance(self.name, str) else "a Layout"
-        for option in self.options:
+        for option in self._own_options:
             if option not in known:
                 nothing = f"{owner} takes no options. Leave out {option!r}."
-                raise FormatError(one_of(f"An option of {owner}", option, known) if known else nothing)
+                raise FormatError(
+                    one_of(f"An option of {owner}", option, [*known, *OUTPUT_OPTIONS]) if known else nothing
+                )
+
+    @property
+    def _own_options(self) -> dict[str, Any]:
+        """Without those that every format takes."""
+        return {name: value for name, value in self.options.items() if name not in OUTPUT_OPTIONS}
+
+    def output(self) -> Output:
+        """A new one, for one stream."""
+        return Output(self.options.get("only"), self.options.get("allocate"))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> "Format":
         """With what a device or an array tells of its frames. The user's options still win."""
@@ -62,7 +74,8 @@ class Format:
         """What its definition and its options say of a layout. Nothing, for a stream."""
         if callable(self.definition):
             return {}
-        return {**(asdict(self.definition) if isinstance(self.definition, Layout) else self.definition), **self.options}
+        defined = asdict(self.definition) if isinstance(self.definition, Layout) else self.definition
+        return {**defined, **self._own_options}
 
     @property
     def lacks_size(self) -> bool:
@@ -79,22 +92,26 @@ class Format:
         return None if callable(self.definition) else Layout(**self.layout_fields)
 
     @cached_property
-    def unpacker(self) -> Unpacker | None:
-        return Unpacker(self.layout, self.others) if self.layout else None
+    def _unpackers(self) -> tuple[Unpacker, Unpacker] | None:
+        """For `decode`, which makes no use of `allocate`: one that gives views, and one that copies."""
+        if not self.layout:
+            return None
+        output = Output(self.options.get("only"))
+        return Unpacker(self.layout, self.others, output, copy=False), Unpacker(self.layout, self.others, output)
 
     def decoder(self) -> Decoder:
         if callable(self.definition):
-            return self.definition(**self.options)
-        assert self.unpacker
-        layout = self.unpacker.layout
+            return with_output(self.definition(**self._own_options), self.output())
+        layout = self.layout
+        assert layout
         if layout.telemetry == "parameter-line" and row_bytes(layout) >= HEAD_BYTES:
-            return LockingDecoder(layout, self.others)
-        return RasterDecoder(self.unpacker)
+            return LockingDecoder(layout, self.others, self.output())
+        return RasterDecoder(Unpacker(layout, self.others, self.output()))
 
-    def decode(self, data: bytes | memoryview, out: Frame | None = None) -> Frame:
+    def decode(self, data: bytes | memoryview, out: Frame | None = None, copy: bool = True) -> Frame:
         """The one frame that is all of `data`."""
-        if unpacker := self.unpacker:
-            return unpacker.whole(data, out)
+        if unpackers := self._unpackers:
+            return unpackers[copy].whole(data, out)
         stream = self.decoder()
         frames = stream.feed(data) + stream.flush()
         if len(frames) != 1:

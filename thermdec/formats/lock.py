@@ -21,6 +21,7 @@ from . import misfit
 from .extra_rows import ExtraRows, follows_filler, heads_in
 from .faults import ZeroFill, may_be_repeats, repeated_block
 from .layout import Layout, image_planes, plane_offsets, row_bytes, row_pitch
+from .output import Output
 from .parameter_line import HEAD_BYTES, HEADS, has_a_usual_end
 from .raster import RasterDecoder, Unpacker
 
@@ -38,7 +39,7 @@ class _State(Enum):
 class LockingDecoder(RasterDecoder):
     """For a layout with a parameter line. Offsets count from the start of the next frame to give out."""
 
-    def __init__(self, layout: Layout, others: Mapping[str, Layout]) -> None:
+    def __init__(self, layout: Layout, others: Mapping[str, Layout], output: Output) -> None:
         offsets = plane_offsets(layout)
         planes = [offsets[name] for name in image_planes(layout)]
         self._period = layout.frame_bytes
@@ -47,7 +48,9 @@ class LockingDecoder(RasterDecoder):
         self._image_trails = max(planes) > self._extra_at
         self._padding = row_pitch(layout) - row_bytes(layout)
         self._spacing: int | None = None  # of two heads that were not a frame apart
-        super().__init__(Unpacker(layout, others, watch_zeros=not layout.signed))  # if signed, zero is mid-range
+        super().__init__(
+            Unpacker(layout, others, output, watch_zeros=not layout.signed)
+        )  # if signed, zero is mid-range
 
     def _restart(self) -> None:
         super()._restart()
@@ -61,11 +64,14 @@ class LockingDecoder(RasterDecoder):
         self._is_skipping = False
         self._last_resort: Frame | None = None  # for a stream that gives no other, with every row flagged
 
-    def _take(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> int:
-        head = self._head_due
-        if head is not None and data[at + head.start : at + head.stop] in HEADS:
-            self._give(data, at, frames)
-            return self._period
+    def _take(self, data: bytes | memoryview, at: int, count: int, frames: list[Frame]) -> int:
+        head, period = self._head_due, self._period
+        start, stop = at, at + count * period
+        while head is not None and start < stop and data[start + head.start : start + head.stop] in HEADS:
+            start += period
+        if start > at:
+            self._give(data, at, (start - at) // period, frames)
+            return start - at
         return self._examine(memoryview(data)[at : at + self._wanted], frames, ended=False)
 
     def _take_the_rest(self, data: memoryview) -> list[Frame]:
@@ -118,7 +124,7 @@ class LockingDecoder(RasterDecoder):
         if has_had_a_head or lines:
             return self._without_a_mark(data, lines, frames, ended)
         self._state = _State.HEADLESS
-        return self._unchecked(self._unpacker.unpack(data, 0), frames)
+        return self._unchecked(self._unpack(data, 0)[0][0], frames)
 
     def _headless_frame(self, data: memoryview) -> Frame | None:
         """The next frame of a stream that has had no head, unless there is reason to wait for one."""
@@ -129,7 +135,7 @@ class LockingDecoder(RasterDecoder):
             is_blank = extra.are_blank(data, self._due)
             if (is_new and not is_blank) or heads_in(data):
                 return None
-        frame, seen = self._unpacker.unpack_and_watch(data, 0)
+        [(frame, seen)] = self._unpack(data, 0)
         may_have_lost_its_head = is_new and seen & ZERO_SEEN and not self._zeros.rows(data).all()
         return None if may_have_lost_its_head else frame
 
@@ -156,8 +162,8 @@ class LockingDecoder(RasterDecoder):
         if self._state is _State.LOST:
             return self._drop_up_to(data, mark)
         count = (mark - self._extra_at) // self._period + (not self._image_trails)
-        for number in range(count):
-            self._give(data, number * self._period, frames)
+        if count > 0:
+            self._give(data, 0, count, frames)
         return self._lock(mark, count * self._period)
 
     def _off_time(self, data: memoryview, mark: int, frames: list[Frame], ended: bool) -> int:
@@ -198,8 +204,7 @@ class LockingDecoder(RasterDecoder):
 
     def _without_a_mark(self, data: memoryview, lines: list[int], frames: list[Frame], ended: bool) -> int:
         if ended and self._state is _State.LOCKED and (count := self._frames_up_to_the_end(data)):
-            for number in range(count):
-                self._give(data, number * self._period, frames)
+            self._give(data, 0, count, frames)
             return count * self._period
         if lines[1:]:
             self._spacing = lines[1] - lines[0]
@@ -239,7 +244,7 @@ class LockingDecoder(RasterDecoder):
         if size > self._period // _SCRAP:
             self.stats.dropped_frames += max(round(size / self._period), 1)
             if self._last_resort is None and self.stats.frames == self._frames_before:
-                self._last_resort = self._unpacker.unpack(data, 0)
+                [(self._last_resort, _)] = self._unpack(data, 0)
 
     def _lock(self, mark: int, used: int) -> int:
         self._expect(_State.LOCKED, mark + self._period - used)
@@ -258,8 +263,12 @@ class LockingDecoder(RasterDecoder):
         is_steady = state is _State.LOCKED and due == self._extra_at + self._image_trails * self._period
         self._head_due = slice(due + line_at, due + line_at + HEAD_BYTES) if is_steady and line_at is not None else None
 
-    def _give(self, data: bytes | memoryview, at: int, frames: list[Frame]) -> None:
-        frame, seen = self._unpacker.unpack_and_watch(data, at)
+    def _give(self, data: bytes | memoryview, at: int, count: int, frames: list[Frame]) -> None:
+        for frame, seen in self._unpack(data, at, count):
+            self._check_and_give(data, at, frame, seen, frames)
+            at += self._period
+
+    def _check_and_give(self, data: bytes | memoryview, at: int, frame: Frame, seen: int, frames: list[Frame]) -> None:
         self._is_skipping = False
         if not seen & ZERO_SEEN:
             self._zeros.is_damage = True

@@ -1,7 +1,7 @@
 """The options of the formats, each declared once, and the checks on their values."""
 
 import sys
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Annotated, Any, Literal, TypedDict, get_args, get_type_hints
 
@@ -40,6 +40,13 @@ class FormatOptions(TypedDict, total=False):
     fields: Annotated[bool, "bt656: each field is a frame."]
     swap_fields: Annotated[bool, "bt656: the field with F=1 is the top one."]
     protection: Annotated[bool, "bt656: timing codes have protection bits."]
+    only: Annotated[str | Sequence[str] | None, "The planes to decode, such as y, raw or y,raw."]
+
+
+class DecoderOptions(FormatOptions, total=False):
+    """Those, and one that has no flag."""
+
+    allocate: Annotated[Callable[[int], object] | None, "Given a size in bytes, returns a buffer for a frame's planes."]
 
 
 def declared(options: type) -> Iterator[tuple[str, Any, str]]:

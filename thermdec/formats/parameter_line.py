@@ -1,11 +1,12 @@
 """The TWIN612's telemetry."""
 
-import numpy as np
+from collections.abc import Callable
 
 from thermdec_ext import parameter_line
+from thermdec_ext.raster import native_words
 
 from ..buffers import as_bytes
-from ..frame import Frame, Spot, Telemetry
+from ..frame import Spot, Telemetry
 
 HEADS = (b"\xaa\x55\x38\x00", b"\x55\xaa\x00\x38")  # with the low byte first, and the high
 HEAD_BYTES = 4
@@ -13,8 +14,6 @@ USUAL_ENDS = (59, 42)  # the number of the end word in real lines, and in the ma
 END = 0x6666
 
 _SPOTS = ("hot", "cold", "cursor")
-_WORDS = (np.dtype("<u2"), np.dtype(">u2"))
-_NATIVE_WORD = np.dtype(np.uint16)
 
 
 def parse_parameter_line(data: object) -> Telemetry | None:
@@ -34,8 +33,7 @@ def parse_parameter_line(data: object) -> Telemetry | None:
     if parsed is None:
         return None
     big_endian, fields = parsed
-    words = np.frombuffer(line, _WORDS[big_endian], len(line) // 2).astype(_NATIVE_WORD)
-    return Telemetry(words=words, **fields)
+    return Telemetry(words=native_words(line, 0, len(line) // 2, big_endian), **fields)
 
 
 def has_a_usual_end(telemetry: Telemetry) -> bool:
@@ -46,16 +44,13 @@ def has_a_usual_end(telemetry: Telemetry) -> bool:
     return False
 
 
-def drop_false_temperatures(telemetry: Telemetry, frame: Frame) -> None:
+def drop_false_temperatures(telemetry: Telemetry, sample_at: Callable[[int, int], int | None]) -> None:
     """An observation-type core puts Y16 where the others put degrees: its spots equal the pixels under them."""
-    raw, spots = frame.raw, (telemetry.hot, telemetry.cold)
-    if raw is None:
-        return
-    height, width = raw.shape
-    for spot in spots:
-        if spot is None or spot.celsius is None or spot.x >= width or spot.y >= height:
+    for spot in (telemetry.hot, telemetry.cold):
+        if spot is None or spot.celsius is None:
             return
-        if (round(10 * spot.celsius) - raw.item(spot.y, spot.x)) & 0xFFFF:
+        sample = sample_at(spot.x, spot.y)
+        if sample is None or (round(10 * spot.celsius) - sample) & 0xFFFF:
             return
     telemetry.mean_celsius = None
     for name in _SPOTS:

@@ -1,41 +1,52 @@
 """The arrays of a frame: making them, reusing them, and mending their bad rows."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import fields
 from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from thermdec_ext.block import Arrays
+from thermdec_ext.block import Arrays, Block
 
 from ..errors import FormatError
 from ..frame import PLANES, Frame
 
+PICTURE = ("y", "cb", "cr")
+
 
 def arrays_for(
-    width: int, height: int, *, picture: bool = True, grey: bool = False, raw: DTypeLike | None = None
+    width: int,
+    height: int,
+    names: Collection[str],
+    signed: bool = False,
+    allocate: Callable[[int], Block | None] | None = None,
 ) -> Arrays:
-    """The maker of such a frame's arrays: `Frame(*arrays.new())` is a frame whose pixels are still to be written."""
-    byte = np.dtype(np.uint8)
-    luma = ((height, width), byte) if picture or grey else None
-    chroma = ((height, width // 2), byte) if picture else None
-    return Arrays(luma, chroma, chroma, None if raw is None else ((height, width), np.dtype(raw)))
+    """The maker of these planes: `Frame(*arrays.new())` is a frame whose pixels are still to be written."""
+    byte, word = np.dtype(np.uint8), np.dtype(np.int16 if signed else np.uint16)
+    return Arrays(
+        ((height, width), byte) if "y" in names else None,
+        ((height, width // 2), byte) if "cb" in names else None,
+        ((height, width // 2), byte) if "cr" in names else None,
+        ((height, width), word) if "raw" in names else None,
+        allocate,
+    )
 
 
-def new_picture(width: int, height: int) -> Frame:
-    return Frame(*arrays_for(width, height).new())
+def kinds_of(frame: Frame) -> tuple[Any, Any, Any, Any]:
+    """The shape and type of each plane, as `Arrays` takes them."""
+    planes = (getattr(frame, name) for name in PLANES)
+    y, cb, cr, raw = ((plane.shape, plane.dtype) if isinstance(plane, np.ndarray) else None for plane in planes)
+    return y, cb, cr, raw
 
 
 def misfit_out(out: object, wanted: Arrays) -> FormatError:
     """For an `out` that does not have just these arrays."""
     if not isinstance(out, Frame):
         return FormatError(f"out must be an earlier Frame of the same format, not {type(out).__name__}.")
-    planes = (getattr(out, name) for name in PLANES)
-    found = [(plane.shape, plane.dtype) if isinstance(plane, np.ndarray) else None for plane in planes]
     return FormatError(
-        f"out has {_describe(found)}, but this format gives {_describe(wanted.kinds)}. "
+        f"out has {_describe(kinds_of(out))}, but this format gives {_describe(wanted.kinds)}. "
         "Pass an earlier frame of the same format, or leave out `out`."
     )
 
@@ -54,8 +65,7 @@ def unwritable(cause: object) -> FormatError:
 
 def copy_into(out: Frame, frame: Frame, data: bytes | memoryview) -> Frame:
     """Make `out` the same as `frame`, which was decoded from `data`."""
-    height, width = frame.shape
-    arrays = arrays_for(width, height, picture=frame.y is not None, raw=None if frame.raw is None else frame.raw.dtype)
+    arrays = Arrays(*kinds_of(frame))
     if not (isinstance(out, Frame) and arrays.are(out.y, out.cb, out.cr, out.raw)):
         raise misfit_out(out, arrays)
     planes = out.planes.values()

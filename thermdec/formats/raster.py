@@ -1,36 +1,51 @@
 """Unpacks the frames of every fixed-size format, and cuts a stream into them."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from thermdec_ext.raster import Raster
+from thermdec_ext.block import borrow
+from thermdec_ext.raster import LARGE_CHUNK_BYTES, Raster, native_words
 
 from ..errors import FormatError
 from ..frame import Frame, Telemetry
 from . import misfit
 from .base import Decoder
 from .layout import Layout, plane_offsets, raw_column, row_bytes, row_pitch
+from .output import Output
 from .parameter_line import HEAD_BYTES, HEADS, drop_false_temperatures, parse_parameter_line
-from .planes import arrays_for, misfit_out, unwritable
+from .planes import PICTURE, misfit_out, unwritable
 
 _Bytes = bytes | memoryview
-_NATIVE_WORD = np.dtype(np.uint16)
+_PLANES_OF = {"yuv": PICTURE, "grey": ("y",), "raw": ("raw",)}
 
 
 class Unpacker:
     """All that can be worked out from a layout before its first frame."""
 
-    def __init__(self, layout: Layout, others: Mapping[str, Layout], *, watch_zeros: bool = False) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        others: Mapping[str, Layout],
+        output: Output,
+        *,
+        watch_zeros: bool = False,
+        copy: bool = True,
+    ) -> None:
         self.layout = layout
         self.others = others  # to suggest when the data has the wrong size
+        self.output = output
         self.size = layout.frame_bytes
         self.unpadded_size = self.size - row_pitch(layout) + row_bytes(layout)  # without the last row's padding
-        offsets, big_endian = plane_offsets(layout), layout.bus == "cmos8-msb"
-        raw_type = (np.int16 if layout.signed else np.uint16) if "raw" in offsets else None
-        self._arrays = arrays_for(
-            layout.width, layout.height, picture="yuv" in offsets, grey="grey" in offsets, raw=raw_type
-        )
+        offsets = plane_offsets(layout)
+        big_endian = self._big_endian = layout.bus == "cmos8-msb"
+        wanted = output.choose([name for part, names in _PLANES_OF.items() if part in offsets for name in names])
+        self._views = {} if copy else {name: view for name, view in _views_of(layout).items() if name in wanted}
+        copied = [name for name in wanted if name not in self._views]
+        self._arrays = output.arrays(layout.width, layout.height, copied, layout.signed)
         self._raster = Raster(
             layout.width,
             layout.height,
@@ -45,51 +60,65 @@ class Unpacker:
             signed=layout.signed,
             watch_zeros=watch_zeros,
         )
-        self._word = np.dtype(">u2" if big_endian else "<u2")
         self._attached_at = offsets["extra"] + raw_column(layout)
         rows = (offsets["extra"] + row * row_pitch(layout) for row in range(layout.extra_rows))
         self._extra_rows = [(start, start + row_bytes(layout)) for start in rows]
-        readers = {"attached": self._attached_data, "parameter-line": self._parameter_line}
-        self._read_telemetry = readers.get(layout.telemetry or "")
 
     def whole(self, data: _Bytes, out: Frame | None) -> Frame:
         """The frame that is all of `data`."""
         if not self.unpadded_size <= len(data) <= self.size:
             raise FormatError(misfit.explain(len(data), self.layout, self.others, one_frame=True))
         if out is None:
-            return self.unpack(data, 0)
+            frame = self.unpack(data, 0)
+            for name, (dtype, offset, strides) in self._views.items():
+                held: Any = borrow(data, writable=False)
+                setattr(frame, name, np.ndarray((self.layout.height, self.layout.width), dtype, held, offset, strides))
+            return frame
         if not (isinstance(out, Frame) and self._arrays.are(out.y, out.cb, out.cr, out.raw)):
             raise misfit_out(out, self._arrays)
         try:
             self._raster.unpack(data, 0, out.y, out.cb, out.cr, out.raw)
         except (ValueError, BufferError) as error:
             raise unwritable(error) from None
-        out.telemetry = self._read_telemetry(data, 0, out) if self._read_telemetry else None
+        out.telemetry = self._telemetry(data, 0)
         out.bad_rows, out.index = (), 0
         out.timestamp_ns = out.field = out.raw_kind = None
         return out
 
     def unpack(self, data: _Bytes, start: int) -> Frame:
-        return self.unpack_and_watch(data, start)[0]
+        [(planes, _)] = self._raster.unpack_new(data, start, self.size, 1, self._arrays, False)
+        return Frame(*planes, self._telemetry(data, start))
 
-    def unpack_and_watch(self, data: _Bytes, start: int) -> tuple[Frame, int]:
-        """Also returns what `Raster.unpack` has seen."""
-        frame = Frame(*self._arrays.new())
-        seen = self._raster.unpack(data, start, frame.y, frame.cb, frame.cr, frame.raw)
-        frame.telemetry = self._read_telemetry(data, start, frame) if self._read_telemetry else None
-        return frame, seen
+    def unpack_run(self, data: _Bytes, start: int, count: int, hold_gil: bool) -> list[tuple[Frame, int]]:
+        """So many frames in a row, each with what `Raster` has seen in it."""
+        run = []
+        for planes, seen in self._raster.unpack_new(data, start, self.size, count, self._arrays, hold_gil):
+            run.append((Frame(*planes, self._telemetry(data, start)), seen))
+            start += self.size
+        return run
 
-    def _attached_data(self, data: _Bytes, start: int, _: Frame) -> Telemetry | None:
-        words = np.frombuffer(data, self._word, self.layout.width, start + self._attached_at)
-        return Telemetry(words=words.astype(_NATIVE_WORD))
-
-    def _parameter_line(self, data: _Bytes, start: int, frame: Frame) -> Telemetry | None:
-        for first, stop in self._extra_rows:
+    def _telemetry(self, data: _Bytes, start: int) -> Telemetry | None:
+        content = self.layout.telemetry
+        if content == "attached":
+            return Telemetry(words=native_words(data, start + self._attached_at, self.layout.width, self._big_endian))
+        for first, stop in self._extra_rows if content else ():
             has_a_head = data[start + first : start + first + HEAD_BYTES] in HEADS
             if has_a_head and (telemetry := parse_parameter_line(data[start + first : start + stop])):
-                drop_false_temperatures(telemetry, frame)
+                drop_false_temperatures(telemetry, partial(self._raster.sample, data, start))
                 return telemetry
         return None
+
+
+def _views_of(layout: Layout) -> dict[str, tuple[DTypeLike, int, tuple[int, int]]]:
+    """The type, offset and strides of each plane whose pixels lie in the data just as a frame has them."""
+    offsets, pitch = plane_offsets(layout), row_pitch(layout)
+    if "grey" in offsets:
+        return {"y": (np.dtype(np.uint8), offsets["grey"], (pitch, 1))}
+    word = np.dtype(np.int16 if layout.signed else np.uint16)
+    is_native = word.newbyteorder(">" if layout.bus == "cmos8-msb" else "<").isnative
+    if "raw" in offsets and is_native and (layout.shift, layout.bits) == (0, 16):
+        return {"raw": (word, offsets["raw"], (pitch, 2))}
+    return {}
 
 
 class RasterDecoder(Decoder):
@@ -99,6 +128,9 @@ class RasterDecoder(Decoder):
         super().__init__()
         self._unpacker = unpacker
         self._pending = memoryview(bytearray())  # room for bytes that come in pieces
+        self._hold_gil = False  # while a lone frame is unpacked
+        if unpacker.output.allocates:
+            self._last_look = unpacker.output.hand_over
         self._restart()
 
     def _restart(self) -> None:
@@ -106,10 +138,17 @@ class RasterDecoder(Decoder):
         self._filled = 0
         self._to_pass = 0  # bytes that are done with before they have come, such as padding
 
-    def _take(self, data: _Bytes, at: int, frames: list[Frame]) -> int:
-        """Add to `frames` from the `_wanted` bytes at `data[at:]`, and return how many bytes are done with."""
-        frames.append(self._counted(self._unpacker.unpack(data, at)))
-        return self._unpacker.size
+    def _take(self, data: _Bytes, at: int, count: int, frames: list[Frame]) -> int:
+        """Add to `frames` from `data[at:]`, and return how many bytes are done with.
+
+        The `_wanted` bytes are there for `count` frames in a row.
+        """
+        for frame, _ in self._unpack(data, at, count):
+            frames.append(self._counted(frame))
+        return count * self._unpacker.size
+
+    def _unpack(self, data: _Bytes, at: int, count: int = 1) -> list[tuple[Frame, int]]:
+        return self._unpacker.unpack_run(data, at, count, self._hold_gil and count == 1)
 
     def _take_the_rest(self, data: memoryview) -> list[Frame]:
         self.stats.dropped_frames += bool(data)
@@ -119,10 +158,12 @@ class RasterDecoder(Decoder):
     def _feed(self, chunk: _Bytes) -> list[Frame]:
         frames: list[Frame] = []
         at, size = self._to_pass, len(chunk)
+        period = self._unpacker.size
+        self._hold_gil = not LARGE_CHUNK_BYTES <= size < 2 * period  # a longer chunk releases it for its run of frames
         while at < size or self._filled >= self._wanted:
             filled, wanted = self._filled, self._wanted
             if not filled and at + wanted <= size:  # whole frames are decoded where they lie
-                at += self._take(chunk, at, frames)
+                at += self._take(chunk, at, (size - at - wanted) // period + 1, frames)
                 continue
             if filled < wanted:
                 if len(self._pending) < wanted:
@@ -133,7 +174,7 @@ class RasterDecoder(Decoder):
                 at += len(piece)
                 if self._filled < wanted:
                     break
-            at -= self._release(self._take(self._pending, 0, frames), at)
+            at -= self._release(self._take(self._pending, 0, 1, frames), at)
         self._to_pass = at - size
         return frames
 

@@ -9,7 +9,7 @@ from ..errors import FormatError, one_of
 from ..formats.base import Decoder
 from ..formats.format import PLAIN_FORMATS, Definition, Format
 from ..formats.layout import Layout
-from ..formats.options import FormatOptions, Unpack
+from ..formats.options import DecoderOptions, FormatOptions, Unpack, switch
 from ..frame import Frame
 from . import BUILT_IN, all_modules, owner_of
 
@@ -21,12 +21,13 @@ _LAYOUTS = {
 }
 
 
-def decoder(format: str | Layout, **options: Unpack[FormatOptions]) -> Decoder:
+def decoder(format: str | Layout, **options: Unpack[DecoderOptions]) -> Decoder:
     """Make a decoder for a stream of this format: call its `feed` with each chunk, and `flush` at the end.
 
     Args:
         format: The name of a format, or a `Layout`.
-        **options: That format's options.
+        **options: That format's options; `only`, the name of a plane to decode or a tuple of them; and `allocate`,
+            which is called with a size in bytes and returns a writable buffer for one frame's planes.
 
     Returns:
         A new decoder.
@@ -37,14 +38,17 @@ def decoder(format: str | Layout, **options: Unpack[FormatOptions]) -> Decoder:
     return resolve(format, options).decoder()
 
 
-def decode(data: object, format: str | Layout, *, out: Frame | None = None, **options: Unpack[FormatOptions]) -> Frame:
+def decode(
+    data: object, format: str | Layout, *, out: Frame | None = None, copy: bool = True, **options: Unpack[FormatOptions]
+) -> Frame:
     """Decode a buffer that holds exactly one frame.
 
     Args:
         data: Any object with contiguous bytes, such as `bytes`, an `mmap` or an array.
         format: The name of a format, or a `Layout`.
         out: An earlier frame of the same format, to overwrite in place of making a new one.
-        **options: That format's options.
+        copy: If false, a plane that needs no conversion is a read-only view of `data`, which may be strided.
+        **options: That format's options, and `only`, the name of a plane to decode or a tuple of them.
 
     Returns:
         The frame, which is `out` if that was given.
@@ -53,11 +57,15 @@ def decode(data: object, format: str | Layout, *, out: Frame | None = None, **op
         FormatError: The format or an option cannot be right, the data is not one frame, or `out` does not fit.
     """
     chunk = data if type(data) is bytes else as_bytes(data)
+    if type(copy) is not bool:
+        copy = switch("copy", copy)
+    if not copy and out is not None:
+        raise FormatError("With copy=False a plane may stay in the data, so it cannot go into out. Leave out either.")
     try:
         resolved = _remembered(format, **options)
     except TypeError:  # an option that cannot be hashed, such as a list of planes
-        resolved = resolve(format, options)
-    return resolved.decode(chunk, out)
+        resolved = _remembered.__wrapped__(format, **options)
+    return resolved.decode(chunk, out, copy)
 
 
 def resolve(format: str | Layout, options: Mapping[str, Any]) -> Format:
@@ -79,4 +87,6 @@ def definitions(plug_ins: bool = True) -> dict[str, Definition]:
 
 @lru_cache(maxsize=64, typed=True)
 def _remembered(format: str | Layout, **options: object) -> Format:
+    if "allocate" in options:
+        raise FormatError("Only decoder and open take allocate. To decode one frame into your own arrays, pass out.")
     return resolve(format, options)

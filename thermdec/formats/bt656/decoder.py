@@ -12,7 +12,8 @@ from thermdec_ext.lines import LIMITS, LineStore
 from ...frame import Frame
 from .. import options
 from ..base import Decoder
-from ..planes import arrays_for, can_repair_from, new_picture, repair
+from ..output import Output
+from ..planes import PICTURE, arrays_for, can_repair_from, repair
 from .codes import lacks_protection
 from .picture import Picture, Size, usual_width
 from .sizes import SizeTracker
@@ -45,6 +46,8 @@ _MOST_HELD = 16 << 20  # bytes
 class Bt656Decoder(Decoder):
     """A picture of the expected size costs no work here. Any other waits in line until its size is settled."""
 
+    _PLANES = PICTURE
+
     def __init__(
         self,
         order: options.Order = "uyvy",
@@ -60,11 +63,22 @@ class Bt656Decoder(Decoder):
         self._protection = options.switch("protection", protection)
         self._height = None if height is None else options.integer("height", height, 1, LIMITS[1])
         self._store = LineStore(order == "yuyv", self._protection)
+        self._drawn: tuple[str, ...] = PICTURE
+        self._canvas_output = Output()
         self._warned: set[str] = set()
         self._previous: Frame | None = None
         self._trouble: str | None = None
         self._xy_counts_before = [0] * 256  # in streams that have ended
         self._begin_stream()
+
+    def _honour(self, output: Output) -> None:
+        """A canvas has Y alone or all three planes. Any other choice is cut out of the latter."""
+        wanted = output.choose(PICTURE)
+        if wanted in (PICTURE, ("y",)):
+            self._drawn = wanted
+            self._canvas_output = output
+        if output.allocates or wanted != self._drawn:
+            super()._honour(output)
 
     def _begin_stream(self) -> None:
         self._scanner = Scanner(self._store, self._single_fields)
@@ -77,24 +91,16 @@ class Bt656Decoder(Decoder):
         # By the parity of a frame's first field: the size that its canvas has, and the lines that fill it
         self._canvas_sizes: list[Size | None] = [None, None]
         self._expected: list[tuple[int, int] | None] = [None, None]
-        self._store.expect(0, 0, _NO_ROWS, _NO_ROWS)
-        self._begin_picture()
-
-    def _begin_picture(self) -> None:
-        if (arrays := self._arrays) is None:
-            self._canvas = Frame()
-            self._store.begin(None)
-        else:
-            y, cb, cr, _ = arrays.new()
-            self._canvas = Frame(y, cb, cr)
-            self._store.begin(y.base, arrays.offsets[1], arrays.offsets[2])
+        self._store.expect(None, _NO_ROWS, _NO_ROWS)
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
         scanner = self._scanner
         frames: list[Frame] = []
+        self._take_finished(frames)
         while scanner.ended:
             self._take_picture(frames)
             scanner.resume(chunk)
+            self._take_finished(frames)
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
         if scanner.empty_pictures:
             self.stats.dropped_frames += scanner.empty_pictures
@@ -154,21 +160,25 @@ class Bt656Decoder(Decoder):
             return "No picture has ended yet. Feed more data, or call flush() at the end of the stream."
         return "There are BT.656 timing codes, but no whole active line. Capture more, and check the video output."
 
-    def _take_picture(self, frames: list[Frame]) -> None:
-        store = self._store
-        counts = store.counts
-        parity = 1 if self._single_fields and not counts[0] else 0
-        if counts == self._expected[parity] and not store.irregular and not self._waiting:
-            self._sizes.confirmed = True
-            frame = self._canvas
+    def _take_finished(self, frames: list[Frame]) -> None:
+        """Return the pictures that have simply filled their canvases."""
+        for (y, cb, cr, _), parity in self._store.take_finished():
+            frame = Frame(y, cb, cr)
             if self._single_fields:
-                frame.y, frame.cb, frame.cr = (plane[: counts[parity]] for plane in frame.planes.values())
+                height = (self._expected[parity] or (0, 0))[parity]
+                for name, plane in frame.planes.items():
+                    setattr(frame, name, plane[:height])
                 frame.field = parity
+            self._sizes.confirmed = True
             self._return(frames, frame)
+
+    def _take_picture(self, frames: list[Frame]) -> None:
+        if self._store.finish():
+            self._take_finished(frames)
         else:
             self._queue_picture()
+            self._store.discard()
             self._settle(frames, final=False)
-        self._begin_picture()
 
     def _queue_picture(self) -> None:
         width = usual_width(self._store)
@@ -213,6 +223,8 @@ class Bt656Decoder(Decoder):
             else:
                 self._drop(self._why_unplaced(picture))
         self._expect()
+        first, second = (None, None) if waiting else self._expected
+        self._store.let_through(first, second if self._single_fields else first)
         return cut
 
     def _has_room(self) -> bool:
@@ -249,14 +261,14 @@ class Bt656Decoder(Decoder):
         self._expected = [size.lines if size else None for size in sizes]
         rows = [size.rows(self._swap_fields)[parity] if size else _NO_ROWS for parity, size in enumerate(sizes)]
         width, height = max(((size.width, size.height) for size in sizes if size), default=(0, 0))
-        self._arrays = arrays_for(width, height) if width else None
-        self._store.expect(width, height, rows[0], rows[1])
+        self._arrays = self._canvas_output.arrays(width, height, self._drawn) if width else None
+        self._store.expect(self._arrays, rows[0], rows[1])
 
     def _return_repaired(self, frames: list[Frame], picture: Picture, size: Size) -> None:
         if size.exceeds_limits:
             self._drop(_TOO_LARGE)
             return
-        frame = new_picture(size.width, size.height)
+        frame = Frame(*arrays_for(size.width, size.height, self._drawn).new())
         frame.field = picture.parity if self._single_fields else None
         good, holds_another = picture.paint(frame, size, self._swap_fields)
         self.stats.dropped_frames += holds_another

@@ -138,6 +138,6 @@ class Picture:
             lines, numbers = placed
             good[rows[numbers]] = True
             parts = np.split(field.pixels, [size.width, size.width * 3 // 2], axis=1)
-            for plane, part in zip(frame.planes.values(), parts, strict=True):
+            for plane, part in zip(frame.planes.values(), parts, strict=False):  # the frame may lack chroma
                 plane[rows[numbers]] = part[lines]
         return good, holds_another

@@ -55,6 +55,8 @@ class _Row(NamedTuple):
 class Sd16wDecoder(Decoder):
     """Finds the packets in a UART stream or in padded SPI reads, and gathers them into frames."""
 
+    _PLANES = ("raw",)
+
     def __init__(self) -> None:
         super().__init__()
         self._previous: Frame | None = None

@@ -30,7 +30,13 @@ setup(
             if source.stem != "v4l2" or sys.platform == "linux"
         ],
         build_dir="build/cython",
-        compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "freethreading_compatible": True,
+        },
     ),
     options={"build_ext": {"parallel": True}},
 )

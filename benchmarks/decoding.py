@@ -1,11 +1,9 @@
 """Decoding speed, through the public API. Every peer's pixels are compared with ours first."""
 
 import binascii
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+import mmap
+from collections.abc import Callable, Iterable
 from itertools import cycle
-from statistics import median
 from typing import Any
 
 import cv2
@@ -15,7 +13,7 @@ import numpy as np
 import thermdec
 from thermdec.cli.timing import race
 
-from . import peers, report
+from . import peers, report, threads
 from .report import Target
 from .streams import stream_of
 
@@ -53,19 +51,23 @@ def address(data: bytes) -> int:
     return as_array(data).ctypes.data
 
 
-def check(frame: thermdec.Frame, peer: str, planes: Sequence[np.ndarray]) -> None:
+def check(frame: thermdec.Frame, peer: str, planes: Iterable[np.ndarray]) -> None:
     if not all(np.array_equal(ours, theirs) for ours, theirs in zip(frame.planes.values(), planes, strict=True)):
         raise SystemExit(f"{peer} and thermdec give different pixels")
+
+
+def woven(pal: bytes) -> bytes:
+    """For libyuv, which is spared the scan and the weave."""
+    lines = as_array(pal).reshape(625, 1728)[:, 288:]
+    return np.stack([lines[22:310], lines[335:623]], axis=1).tobytes()
 
 
 def bt656(inputs: Inputs) -> Jobs:
     data, decoder = stream_of("ds2tm06-bt656"), thermdec.decoder("bt656")
     [frame] = decoder.feed(data)
-    lines = as_array(data).reshape(625, 1728)[:, 288:]
-    woven = np.stack([lines[22:310], lines[335:623]], axis=1).tobytes()  # libyuv is spared the scan and the weave
     by_numpy, by_libyuv = peers.empty_planes(720, 576), peers.empty_planes(720, 576)
     libyuv = peers.libyuv_uyvy_to_i422(1440, by_libyuv)
-    stream, array, packed = inputs.of(data), inputs.of(data, as_array), inputs.of(woven, address)
+    stream, array, packed = inputs.of(data), inputs.of(data, as_array), inputs.of(woven(data), address)
     jobs = {
         "thermdec": lambda: decoder.feed(stream()),
         "copy": inputs.copy_job(frame),
@@ -113,6 +115,64 @@ def cmos8(inputs: Inputs) -> Jobs:
     }
 
 
+def luma_only(inputs: Inputs) -> Jobs:
+    data, luma = stream_of("ds2tm06-bt656"), np.zeros((576, 720), np.uint8)
+    decoder, whole = thermdec.decoder("bt656", only="y"), thermdec.decoder("bt656")
+    [frame] = decoder.feed(data)
+    stream, packed, libyuv = inputs.of(data), inputs.of(woven(data), address), peers.libyuv_uyvy_to_y(1440, luma)
+    libyuv(packed())
+    check(frame, "libyuv", [luma])
+    return {
+        "thermdec": lambda: decoder.feed(stream()),
+        "copy": inputs.copy_job(frame),
+        "whole frame": lambda: whole.feed(stream()),
+        "libyuv": lambda: libyuv(packed()),
+    }
+
+
+def raw_only(inputs: Inputs) -> Jobs:
+    data, raw = stream_of("ds2tm06-yuv-raw"), np.zeros((512, 640), np.uint16)
+    frame, whole = thermdec.decode(data, "ds2tm-yuv-raw", only="raw"), thermdec.decode(data, "ds2tm-yuv-raw")
+    stream = inputs.of(data)
+    half = inputs.of(data, lambda copy: np.frombuffer(copy, "<u2").reshape(516, 1280)[:512, 640:])
+    check(frame, "OpenCV", [cv2.bitwise_and(half(), 0x3FFF, raw)])
+    return {
+        "thermdec": lambda: thermdec.decode(stream(), "ds2tm-yuv-raw", only="raw", out=frame),
+        "copy": inputs.copy_job(frame),
+        "whole frame": lambda: thermdec.decode(stream(), "ds2tm-yuv-raw", out=whole),
+        "OpenCV": lambda: cv2.bitwise_and(half(), 0x3FFF, raw),
+    }
+
+
+def raw_view(inputs: Inputs) -> Jobs:
+    data, format = stream_of("twin612-cmos16"), "twin612-y16-yuv-param"
+    frame, (raw, words) = thermdec.decode(data, format, only="raw", copy=False), peers.twin612_view(data)
+    check(frame, "NumPy", [raw])
+    if frame.telemetry.hot[:2] != words[44:46]:
+        raise SystemExit("struct and thermdec give different hot spots")
+    stream = inputs.of(data)
+    return {
+        "thermdec": lambda: thermdec.decode(stream(), format, only="raw", copy=False),
+        "whole frame": lambda: thermdec.decode(stream(), format),
+        "NumPy view + struct": lambda: peers.twin612_view(stream()),
+    }
+
+
+def into_shared_memory(inputs: Inputs) -> Jobs:
+    data, size = stream_of("ds2tm06-bt656"), 2 * 720 * 576
+    slots = cycle(np.frombuffer(mmap.mmap(-1, 2 * size), np.uint8).reshape(2, size)).__next__
+    decoder, plain = thermdec.decoder("bt656", allocate=lambda _: slots()), thermdec.decoder("bt656")
+    [frame] = decoder.feed(data)
+    check(frame, "ordinary memory", plain.feed(data)[0].planes.values())
+    stream = inputs.of(data)
+
+    def feed_and_copy() -> None:
+        [frame] = plain.feed(stream())
+        np.concatenate([plane.ravel() for plane in frame.planes.values()], out=slots())
+
+    return {"thermdec": lambda: decoder.feed(stream()), "copy": inputs.copy_job(frame), "`feed` + copy": feed_and_copy}
+
+
 def sd16w(inputs: Inputs) -> Jobs:
     data, decoder, raw = stream_of("sd16w-uart"), thermdec.decoder("sd16w"), np.zeros((120, 160), np.uint16)
     [frame] = decoder.feed(data)
@@ -126,10 +186,15 @@ def sd16w(inputs: Inputs) -> Jobs:
     }
 
 
+# How many copies a job takes depends on the CPU, so each of the first three needs only one of its two targets.
 FRAME_JOBS = {
-    "BT.656 PAL frame through `feed`": (bt656, Target("copy", 1.4), Target("NumPy", 10), Target("libyuv", 1.1)),
-    "YUV+RAW split with `out=`": (split, Target("copy", 1.1), Target("libyuv + OpenCV", 1.2)),
-    "CMOS8 (MSB) Y16 with `out=`": (cmos8, Target("copy", 1.15), Target("NumPy", 1.0)),
+    "BT.656 PAL frame through `feed`": (bt656, Target("copy", 1.3), Target("libyuv", 2)),
+    "YUV+RAW split with `out=`": (split, Target("copy", 1.1), Target("libyuv + OpenCV", 1.4)),
+    "CMOS8 (MSB) Y16 with `out=`": (cmos8, Target("copy", 1.1), Target("NumPy", 1.3)),
+    'BT.656 with `only="y"`': (luma_only, Target("whole frame", 1.25)),
+    'YUV+RAW with `only="raw"` and `out=`': (raw_only, Target("whole frame", 1.7)),
+    'Y16 + YUV with `only="raw"`, `copy=False` and telemetry': (raw_view, Target("whole frame", 5)),
+    "BT.656 into shared memory with `allocate=`": (into_shared_memory,),
     "SD16W clean frame through `feed`": (sd16w, Target("packet loop", 10)),
 }
 
@@ -167,32 +232,6 @@ def chunked() -> None:
         report.row(f"BT.656 PAL frame in {name} chunks", *map(str.strip, cells))
 
 
-def two_threads(frames: int = 500) -> None:
-    def feeder() -> Callable[[], None]:
-        data, decoder = stream_of("ds2tm06-bt656"), thermdec.decoder("bt656")
-
-        def feed() -> None:
-            for _ in range(frames):
-                decoder.feed(data)
-
-        return feed
-
-    def per_frame(feeders: Sequence[Callable[[], None]]) -> float:
-        threads = [threading.Thread(target=feed) for feed in feeders]
-        start = time.perf_counter()
-        for step in (threading.Thread.start, threading.Thread.join):
-            for thread in threads:
-                step(thread)
-        return (time.perf_counter() - start) / frames / len(threads)
-
-    feeders = feeder(), feeder()
-    rounds: Iterator[tuple[float, float]] = ((per_frame(feeders), per_frame(feeders[:1])) for _ in range(21))
-    two, one = map(median, zip(*rounds, strict=True))
-    report.race_row(
-        "Two BT.656 streams on two threads", {"thermdec": two, "one thread": one}, Target("one thread", 1.6)
-    )
-
-
 def main() -> None:
     cv2.setNumThreads(1)
     report.heading("The same input again and again", *RACE_COLUMNS)
@@ -203,10 +242,10 @@ def main() -> None:
         race_crc(size, inputs, Target("fastcrc", 1.0))
     race_crc(1 << 20, inputs, Target("binascii", 8))
     chunked()
-    two_threads()
 
     report.heading("Input too large for the caches", *RACE_COLUMNS)
     for name, (make, *_) in FRAME_JOBS.items():
         inputs = Inputs(cold=True)
         report.race_row(name, race(make(inputs), ROUNDS))
     race_crc(1 << 20, Inputs(cold=True))
+    threads.main()

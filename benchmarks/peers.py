@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import struct
 from collections.abc import Callable
 
 import numpy as np
@@ -41,6 +42,21 @@ def libyuv_uyvy_to_i422(stride: int, planes: Planes) -> Callable[[int], object]:
     targets = [value for plane in planes for value in (plane.ctypes.data_as(ctypes.c_void_p), plane.strides[0])]
     height, width = planes[0].shape
     return lambda address: convert(address, stride, *targets, width, height)
+
+
+def libyuv_uyvy_to_y(stride: int, luma: Bytes) -> Callable[[int], object]:
+    """As above, for the luma alone."""
+    convert = libyuv().UYVYToY
+    convert.argtypes = [ctypes.c_void_p, ctypes.c_int] * 2 + [ctypes.c_int] * 2
+    target = luma.ctypes.data_as(ctypes.c_void_p)
+    height, width = luma.shape
+    return lambda address: convert(address, stride, target, width, width, height)
+
+
+def twin612_view(data: bytes) -> tuple[NDArray[np.uint16], tuple[int, ...]]:
+    """The raw half of a Y16 + YUV frame where it lies, and the words of its parameter line that hold readings."""
+    raw = np.ndarray((512, 640), "<u2", data, 0, (2560, 2))
+    return raw, struct.unpack_from("<54H", data, 512 * 2560)
 
 
 def pal_with_numpy(stream: Bytes, planes: Planes) -> None:

@@ -5,12 +5,15 @@ import os
 import tempfile
 import time
 import tty
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 
+import av
 import numpy as np
 
 import thermdec
@@ -90,12 +93,12 @@ def live_sd16w(seconds: int = 20) -> None:
         )
 
 
-def seconds_to_record(frames: list[thermdec.Frame], count: int, path: Path, **options: object) -> tuple[float, int]:
+def seconds_to_record(frames: list[thermdec.Frame], count: int, path: Path) -> float:
     start = time.perf_counter()
-    thermdec.record(islice(cycle(frames), count), path, **options)
-    seconds, size = time.perf_counter() - start, path.stat().st_size
+    thermdec.record(islice(cycle(frames), count), path)
+    seconds = time.perf_counter() - start
     path.unlink()
-    return seconds, size
+    return seconds
 
 
 def seconds_to_write(data: bytes, count: int, path: Path) -> float:
@@ -113,7 +116,7 @@ def flat_out(folder: Path, count: int = 600) -> None:
     frame = thermdec.decode(stream_of("ds2tm06-yuv-raw"), "ds2tm-yuv-raw")
     data = b"".join(frame.planes.values())
     rounds = [
-        (seconds_to_record([frame], count, folder / "fast.mcap")[0], seconds_to_write(data, count, folder / "plain"))
+        (seconds_to_record([frame], count, folder / "fast.mcap"), seconds_to_write(data, count, folder / "plain"))
         for _ in range(7)
     ]
     ours, plain = map(median, zip(*rounds, strict=True))
@@ -124,22 +127,98 @@ def flat_out(folder: Path, count: int = 600) -> None:
     )
 
 
-def compression(folder: Path) -> None:
+def real_scenes(samples: Path) -> Iterator[tuple[str, list[thermdec.Frame]]]:
+    for path in sorted((samples / "scenes").glob("*.npy")):
+        scene = np.load(path)
+        yield path.stem, [thermdec.Frame(raw=raw) for raw in scene.reshape(-1, *scene.shape[-2:])]
+    with thermdec.open(samples / "wire/ds2tm-yuv-raw.bin", "ds2tm-yuv-raw") as frames:
+        yield "street, YUV+RAW", list(frames)
+    with thermdec.open(samples / "bt656/fpga-pal.bin", "bt656") as frames:
+        yield "PAL picture", list(frames)[:1]
+
+
+def cpu_seconds(job: Callable[[], object]) -> float:
+    """Of all threads, and of the system on their behalf."""
+    start = time.process_time()
+    job()
+    return time.process_time() - start
+
+
+def as_recording(frames: list[thermdec.Frame], path: Path, method: str | None) -> tuple[float, float, int]:
+    """The CPU time to write and to read, and the size."""
+    writing = cpu_seconds(lambda: thermdec.record(frames, path, compression=method))
+    with thermdec.open(path) as reader:
+        reading = cpu_seconds(lambda: deque(reader, 0))
+    size = path.stat().st_size
+    path.unlink()
+    return writing, reading, size
+
+
+def as_ffv1(frames: list[thermdec.Frame]) -> tuple[float, float, int]:
+    """The same for FFmpeg's codec alone, with no file: one thread, default settings, and a stream for each plane."""
+    writing = reading = size = 0
+    for name, plane in frames[0].planes.items():
+        pixel_format = "gray16le" if plane.itemsize == 2 else "gray"
+        pictures = [av.VideoFrame.from_ndarray(frame.planes[name], pixel_format) for frame in frames]
+        encoder, decoder = (av.CodecContext.create("ffv1", mode) for mode in "wr")
+        for codec in (encoder, decoder):
+            codec.height, codec.width = plane.shape
+            codec.thread_count = 1
+        encoder.pix_fmt = pixel_format
+        encoder.gop_size = 1  # each frame stands alone, as in a recording, so that a repeat cannot flatter the size
+        start = time.process_time()
+        packets = [packet for picture in [*pictures, None] for packet in encoder.encode(picture)]
+        middle = time.process_time()
+        decoder.extradata = encoder.extradata
+        assert sum(len(decoder.decode(packet)) for packet in [*packets, None]) == len(frames)
+        writing += middle - start
+        reading += time.process_time() - middle
+        size += sum(packet.size for packet in packets)
+    return writing, reading, size
+
+
+def compression(folder: Path, rounds: int = 5) -> None:
     if "THERMDEC_SAMPLES" not in os.environ:
         print("\nSet THERMDEC_SAMPLES to measure compression on real scenes.")
         return
-    report.heading("Compression of real scenes", "Scene", "lz4", "zstd")
-    for path in sorted(Path(os.environ["THERMDEC_SAMPLES"], "scenes").glob("*.npy")):
-        scene = np.load(path)
-        frames = [thermdec.Frame(raw=raw) for raw in scene.reshape(-1, *scene.shape[-2:])]
-        # Each frame is stored once in a file, so that a repeat cannot flatter the size.
-        cells = []
-        for method in ("lz4", "zstd"):
-            _, size = seconds_to_record(frames, len(frames), folder / "size.mcap", compression=method)
-            count = 100_000_000 // frames[0].raw.nbytes
-            seconds, _ = seconds_to_record(frames, count, folder / "speed.mcap", compression=method)
-            cells.append(f"{size / scene.nbytes:.0%} of its size, {100 / seconds:.0f} MB/s")
-        report.row(path.stem, *cells)
+    methods = {"none": None, "lz4": "lz4", "zstd": "zstd", "delta": "delta"}
+    report.heading(
+        "Recording real scenes: size, and ms of CPU a frame to write / to read", "Scene", *methods, "FFV1", ""
+    )
+    for name, scene in real_scenes(Path(os.environ["THERMDEC_SAMPLES"])):
+        frame_bytes = sum(plane.nbytes for plane in scene[0].planes.values())
+        count = max(20_000_000 // frame_bytes // len(scene), 1) * len(scene)
+        frames = varied(islice(cycle(scene), count))
+        jobs = {label: partial(as_recording, path=folder / "scene.mcap", method=how) for label, how in methods.items()}
+        # For the size each frame is stored once, so that zstd and lz4 find no repeat.
+        sizes = {label: job(scene)[2] / len(scene) / frame_bytes for label, job in (jobs | {"FFV1": as_ffv1}).items()}
+        times = [[*(job(frames)[:2] for job in jobs.values()), as_ffv1(scene)[:2]] for _ in range(rounds)]
+        counts = [*[count] * len(jobs), len(scene)]
+        costs = dict(zip(sizes, 1e3 * np.median(times, axis=0) / np.array(counts)[:, None], strict=True))
+        cells = [f"{sizes[label]:.1%}, {writing:.2f} / {reading:.2f}" for label, (writing, reading) in costs.items()]
+        is_met = sizes["delta"] <= sizes["FFV1"] + 0.05 and costs["delta"][0] <= costs["zstd"][0] / 3
+        report.row(name, *cells, report.verdict("FFV1 + 5 points, for 1/3 of zstd's time", is_met))
+
+
+def varied(frames: Iterable[thermdec.Frame]) -> list[thermdec.Frame]:
+    """Each with another offset than its neighbours, as zstd is quick on a frame that it has seen."""
+    return [
+        thermdec.Frame(**{name: plane + plane.dtype.type(number % 8) for name, plane in frame.planes.items()})
+        for number, frame in enumerate(frames)
+    ]
+
+
+def seeking(folder: Path, count: int = 100_000) -> None:
+    path = folder / "long.mcap"
+    thermdec.record(islice(cycle([thermdec.Frame(raw=np.zeros((2, 2), np.uint16))]), count), path)
+
+    def last_frame() -> None:
+        with thermdec.open(path, start=count - 1) as frames:
+            next(frames)
+
+    seconds = median(cpu_seconds(last_frame) for _ in range(5))
+    report.row(f"Opening a recording at the last of {count:,} frames", f"{1e3 * seconds:.0f} ms of CPU", "")
+    path.unlink()
 
 
 def main() -> None:
@@ -147,5 +226,6 @@ def main() -> None:
         report.heading("Capture and recording", "Job", "Result", "")
         live_recording(Path(name))
         flat_out(Path(name))
+        seeking(Path(name))
         live_sd16w()
         compression(Path(name))

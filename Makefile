@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
 COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
-  render temperature containers misuse parsers)
+  render temperature containers misuse parsers delta)
 ARM_TESTS ?= $(COMPILED_TESTS) tests/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 

@@ -16,7 +16,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"{SOURCES}.{source.stem}",
         sources=[str(path) for path in (source, *kernels)],
-        depends=[str(KERNELS / "kernels.h")],
+        depends=[str(header) for header in KERNELS.glob("*.h")],
         include_dirs=[str(KERNELS)],
         extra_compile_args=["-O3", "-g0"],
     )

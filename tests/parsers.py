@@ -16,6 +16,7 @@ import line
 import numpy as np
 import saved
 import streams
+import zstandard
 from streams import decode_all, shows
 
 import thermdec
@@ -31,6 +32,7 @@ from thermdec.modules.hikvision import packets as hikvision
 from thermdec.modules.sd16w import packets as sd16w
 from thermdec.modules.twin612 import packets as twin612
 from thermdec.ports.files import FilePort
+from thermdec.storage import ros_image
 from thermdec_ext.bt656 import Scanner
 from thermdec_ext.lines import LineStore
 
@@ -205,6 +207,7 @@ def recognition(data):
 
 
 RECORDING = (DATA / "recording-v1.mcap").read_bytes()
+DELTA_RECORDING = (DATA / "recording-v2.mcap").read_bytes()
 FIRST_CHUNK = RECORDING.index(b"\x06", RECORDING.index(b"version"))
 
 
@@ -213,12 +216,13 @@ def chunk_of(records):
     return struct.pack("<BQ", 6, len(content)) + content
 
 
-def first_records():
-    [size] = struct.unpack_from("<Q", RECORDING, FIRST_CHUNK + 41)
-    return RECORDING[FIRST_CHUNK + 49 :][:size]
+def first_records(recording=RECORDING):
+    start = recording.index(b"\x06", recording.index(b"version"))
+    [size] = struct.unpack_from("<Q", recording, start + 41)
+    return recording[start + 49 :][:size]
 
 
-@parser(1, b"\0" + RECORDING, b"\1" + first_records())
+@parser(1, b"\0" + RECORDING, b"\1" + first_records(), b"\1" + first_records(DELTA_RECORDING))
 def recordings(sealed, data):
     """`sealed` bytes get a checksum, as damage never would, so that they reach the readers of messages."""
     content = RECORDING[:FIRST_CHUNK] + chunk_of(data) if sealed & 1 else RECORDING[:8] + data[8:]
@@ -231,6 +235,25 @@ def recordings(sealed, data):
     for frame in frames:  # what was let through can be used
         assert all(0 <= row < frame.shape[0] for row in frame.bad_rows)
         thermdec.render(frame, spots=True)
+
+
+DELTA_ENCODINGS = ["mono16", "16SC1", "mono8", "yuv422"]
+
+
+@parser(4, b"\0\x25\x0a\1" + bytes(range(99)), b"\3\x27\x11\1\7", b"\2\1\1\0" + zstandard.compress(bytes(4)))
+def delta_images(kind, width, height, sealed, data):
+    """`sealed` bytes are repeated to the right size and compressed, so that they reach the kernels."""
+    encoding = DELTA_ENCODINGS[kind % 4]
+    row = {"mono8": width + width % 2, "yuv422": width + 2 * (width // 2 + width // 2 % 2)}.get(encoding, 2 * width)
+    if sealed & 1:
+        data = zstandard.compress(np.resize(np.frombuffer(data + b"\0", np.uint8), row * height).tobytes())
+    try:
+        planes = ros_image.Image(0, height, width, "delta/" + encoding, False, 0, memoryview(data)).planes()
+    except ValueError:
+        assert not (sealed & 1 and width and height) or (encoding == "yuv422" and width % 2)
+        return
+    again = ros_image.parse(memoryview(ros_image.message(list(planes.values()), encoding, 0, "", is_delta=True)))
+    assert thermdec.Frame(**again.planes()) == thermdec.Frame(**planes)
 
 
 class Answering:

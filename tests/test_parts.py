@@ -117,7 +117,7 @@ def test_a_link_stays_and_a_named_pipe_is_refused():
         thermdec.Recorder("pipe.mcap", overwrite=True)
 
 
-@pytest.mark.parametrize("compression", [None, "zstd"])
+@pytest.mark.parametrize("compression", [None, "zstd", "delta"])
 @pytest.mark.parametrize("zeros", [0, 3000], ids=["killed", "power cut"])
 def test_resume_mends_a_part_that_was_cut_off_anywhere(compression, zeros):
     thermdec.record(video(0, 44), "p/run.mcap", split_seconds=2.4, compression=compression)
@@ -202,7 +202,14 @@ def test_a_recording_that_is_being_written_is_neither_mended_nor_deleted(options
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"split_bytes": 10**9}, {"split_seconds": 0.5}, {"split_seconds": 999, "compression": "lz4"}]
+    "options",
+    [
+        {},
+        {"compression": "delta"},
+        {"split_bytes": 10**9},
+        {"split_seconds": 0.5},
+        {"split_seconds": 999, "compression": "lz4"},
+    ],
 )
 def test_keep_bytes_holds_at_every_moment_and_across_restarts(options, monkeypatch):
     from thermdec.storage.mcap_file import McapFile

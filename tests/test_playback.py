@@ -69,8 +69,8 @@ def outside(frames, chunks, start, end):
 
 @pytest.mark.parametrize(
     ("compression", "fill"),
-    [(None, bytes(512)), ("lz4", b"\xff" * 512), ("zstd", np.random.default_rng(0).bytes(512))],
-    ids=["zeros", "ones", "noise"],
+    [(None, bytes(512)), ("lz4", b"\xff" * 512), ("zstd", np.random.default_rng(0).bytes(512)), ("delta", bytes(512))],
+    ids=["zeros", "ones", "noise", "delta"],
 )
 @pytest.mark.parametrize("is_cut_off", [False, True])
 def test_a_bad_sector_anywhere_costs_only_the_chunks_that_it_touches(compression, fill, is_cut_off):
@@ -147,6 +147,24 @@ def test_a_chunk_is_given_up_at_its_first_impossible_record(record, monkeypatch)
     monkeypatch.setattr(mcap_records, "_is_possible", lambda *head: looked_at.append(1) or is_possible(*head))
     assert salvaged(io.BytesIO(data[:at] + struct.pack("<BQ", 6, len(content)) + content + data[at:]))[0] == video(8)
     assert len(looked_at) < 500
+
+
+@pytest.mark.parametrize("how", ["chunks that part frames", "no chunks", "no summary", "a topic at a time"])
+def test_a_delta_recording_that_another_tool_has_rewritten_reads_whole(how):
+    frames = video(40)
+    data = rewritten(recorded(frames, compression="delta"), **REWRITES[how])
+    assert (read(data), read(data, start=22)) == (frames, frames[22:])
+    assert all(map(np.array_equal, (f.raw for f in read(data, topic="/thermdec/raw")), (f.raw for f in frames)))
+
+
+@pytest.mark.parametrize("topic", [None, "/thermdec/raw"])
+def test_damage_to_a_delta_image_is_seen_without_crcs(topic):
+    frames = video(3)
+    data = recorded(frames, compression="delta")
+    data = bytearray(rewritten(data, enable_crcs=False, compression=CompressionType.NONE))
+    data[data.index(b"delta/mono16") + 100] ^= 1
+    kept, lost = salvaged(io.BytesIO(data), topic=topic)
+    assert ([frame.timestamp_ns for frame in kept], lost) == ([frame.timestamp_ns for frame in frames[1:]], 1)
 
 
 def rewritten(*recordings, order=None, keeps=lambda topic, number: True, sequence=None, library="other", **options):

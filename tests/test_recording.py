@@ -55,7 +55,7 @@ def read(source, **options):
         return list(frames)
 
 
-@pytest.mark.parametrize("compression", [None, "lz4", "zstd"])
+@pytest.mark.parametrize("compression", [None, "lz4", "zstd", "delta"])
 def test_everything_comes_back_exactly(compression):
     every_value = Frame(raw=np.arange(65536, dtype=np.uint16).reshape(256, 256))
     grey = Frame(y=np.arange(15, dtype=np.uint8).reshape(3, 5))
@@ -125,7 +125,7 @@ def test_a_range_leaves_what_comes_before_it_unread():
     assert max(recording.total, dump.total) < 20 * frames[0].raw.nbytes
 
 
-@pytest.fixture(scope="module", params=[None, "lz4", "zstd"])
+@pytest.fixture(scope="module", params=[None, "lz4", "zstd", "delta"])
 def recording(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("recording") / "run.mcap"
     thermdec.record(sequence(40), path, compression=request.param)
@@ -176,7 +176,7 @@ def test_a_chunk_that_claims_to_be_huge_is_not_opened(recording):
         assert read(io.BytesIO(data))[-1].index == 39
 
 
-@pytest.mark.parametrize(("metadata", "cause"), [(None, "rosbags"), ({"version": "2"}, "Upgrade thermdec")])
+@pytest.mark.parametrize(("metadata", "cause"), [(None, "rosbags"), ({"version": "3"}, "Upgrade thermdec")])
 def test_other_mcap_files_are_refused(metadata, cause):
     writer = Writer("other.mcap")
     writer.start()

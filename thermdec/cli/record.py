@@ -62,7 +62,7 @@ def _own_topic_flag(command: click.Command) -> click.Command:
 @click.option("--split-seconds", type=float, help="Start a new part after this much video.")
 @click.option("--resume", is_flag=True, help="Go on after the last part that exists, and mend it if it was cut off.")
 @click.option("--keep-size", "keep_bytes", callback=_size, help="Delete the oldest parts to stay under this size.")
-@click.option("--compression", type=click.Choice(COMPRESSIONS), help="Smaller files, for more CPU time.")
+@click.option("--compression", type=click.Choice(COMPRESSIONS), help="Smaller files. Only thermdec reads delta.")
 @click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
 @click.option("--topic", "new_topic", default=DEFAULT_TOPIC, show_default=True, help="What the topics start with.")
 @click.option("--frame-id", default=DEFAULT_FRAME_ID, show_default=True, help="The frame_id in each image's header.")

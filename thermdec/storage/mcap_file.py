@@ -62,16 +62,18 @@ class McapFile:
         self._file = io.FileIO(path, "x")  # unbuffered, so that a forked child has nothing to flush into it
         _open_files.add(self._file)
         try_lock(self._file)
-        self._compression = compression or ""
+        is_delta = compression == "delta"  # its images come compressed, and its chunks stay plain for other tools
+        self._compression = "" if is_delta else compression or ""
         self._topic = topic
         self._summary = Summary(path.parent)
         self._channels: dict[str, int] = {}  # by what they add to the topic
         self._frames = 0
         self._written = 0
         self._start_chunk()
-        self._channel(ros.FRAME)  # version 1 has it as channel 1
+        self._channel(ros.FRAME)  # the format has it as channel 1
 
-        about = serialised(records.Metadata(ros.METADATA, {"version": ros.VERSIONS[0], **metadata}))
+        version = ros.DELTA_VERSION if is_delta else ros.PLAIN_VERSION
+        about = serialised(records.Metadata(ros.METADATA, {"version": version, **metadata}))
         self._summary.metadata.append(records.MetadataIndex(len(START), len(about), ros.METADATA))
         self._sync_error: OSError | None = None
         self._closing = threading.Event()

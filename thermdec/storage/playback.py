@@ -116,12 +116,12 @@ class Playback:
 
     def _refuse_encoding(self, entry: Entry) -> None:
         try:
-            encoding = ros_image.parse(entry.data).encoding
+            image = ros_image.parse(entry.data)
         except ValueError:
             return
-        if encoding not in ros_image.ENCODINGS:
+        if image.encoding not in ros_image.ENCODINGS and not image.is_delta:
             raise FormatError(
-                f"{self._bag.name} has images in {encoding!r:.40} on {entry.topic!r:.200}, and thermdec reads "
+                f"{self._bag.name} has images in {image.encoding!r:.40} on {entry.topic!r:.200}, and thermdec reads "
                 f"{', '.join(ros_image.ENCODINGS)}. Choose another topic, or read it with rosbags."
             )
 

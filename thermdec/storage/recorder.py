@@ -19,7 +19,7 @@ from ..safe_files import kind_of, refuse_address, writing
 from . import ros
 from .timeline import Timeline
 
-Compression = Literal["lz4", "zstd"]
+Compression = Literal["delta", "lz4", "zstd"]
 COMPRESSIONS = get_args(Compression)
 _TOPIC = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")  # as ROS 2 has it
 _LONGEST_NAME = 200
@@ -51,7 +51,8 @@ class Recorder:
     Args:
         path: The file to write.
         overwrite: Replace an earlier recording of this name, with all its parts, when the first frame comes.
-        compression: "lz4" or "zstd", for smaller files.
+        compression: "delta" gives the smallest files for little CPU time, but only thermdec decodes their images.
+            ROS tools read "lz4" and "zstd". All are lossless.
         split_bytes: Start a new part before one grows past this size.
         split_seconds: Start a new part after this much video.
         fps: The rate of frames that have no timestamp. By default that of the reader given to `write_all`, or 25.
@@ -181,7 +182,7 @@ class Recorder:
             time_ns = self._start_ns + round(1e9 * seconds)
         else:
             time_ns = max(int(frame.timestamp_ns), 0)
-        messages = ros.to_messages(frame, time_ns, self._frame_id)
+        messages = ros.to_messages(frame, time_ns, self._frame_id, self._options.compression == "delta")
         smallest_part = round(1.01 * sum(map(len, messages.values()))) + _SMALLEST_PART
         if smallest_part > self._options.keep_bytes:
             raise SettingError(f"keep_bytes (--keep-size) is too small for one frame. Give {smallest_part:,} or more.")

@@ -1,4 +1,4 @@
-"""A frame as ROS 2 messages, and back. This is version 1 of the recording format: see docs/recording.md."""
+"""A frame as ROS 2 messages, and back. This is the recording format: see docs/recording.md."""
 
 import json
 import math
@@ -6,8 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-
-from thermdec_ext.raster import pack_uyvy
+from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..formats.layout import LARGEST_FRAME, LONGEST_SIDE
@@ -15,7 +14,7 @@ from ..frame import Frame, Spot, Telemetry
 from . import ros_image
 
 METADATA = "thermdec"
-VERSIONS = ("1",)
+PLAIN_VERSION, DELTA_VERSION = VERSIONS = "1", "2"
 DEFAULT_TOPIC, DEFAULT_FRAME_ID = "/thermdec", "thermdec"
 FRAME, RAW, PICTURE = "/frame", "/raw", "/picture"
 """What a recording adds to its topic, for each of its channels."""
@@ -31,17 +30,16 @@ _ATTRIBUTES = ("index", "timestamp_ns", "field", "raw_kind")
 _JSON = json.JSONEncoder(separators=(",", ":"), default=lambda number: number.tolist())
 
 
-def to_messages(frame: Frame, time_ns: int, frame_id: str) -> Messages:
+def to_messages(frame: Frame, time_ns: int, frame_id: str, is_delta: bool) -> Messages:
     """Of a frame that has passed `check`. Its own message is last, so a reader that has it has its planes."""
     messages: Messages = {}
     if frame.raw is not None:
         if frame.raw.dtype not in (np.uint16, np.int16):
             raise FormatError(f"raw must be uint16 or int16, not {frame.raw.dtype}.")
-        encoding, dtype = ("16SC1", "<i2") if frame.raw.dtype == np.int16 else ("mono16", "<u2")
-        messages[RAW], pixels = ros_image.blank(frame.raw.shape, encoding, time_ns, frame_id)
-        np.ndarray(frame.raw.shape, dtype, pixels)[...] = frame.raw
+        encoding = "16SC1" if frame.raw.dtype == np.int16 else "mono16"
+        messages[RAW] = ros_image.message([frame.raw], encoding, time_ns, frame_id, is_delta)
     if frame.planes.keys() - {"raw"}:
-        messages[PICTURE] = _picture(frame, time_ns, frame_id)
+        messages[PICTURE] = ros_image.message(*_picture(frame), time_ns, frame_id, is_delta)
     if not messages:
         raise FormatError("This frame has no planes to record. Pass a frame from a decoder.")
     about = {name: getattr(frame, name) for name in _ATTRIBUTES}
@@ -50,18 +48,15 @@ def to_messages(frame: Frame, time_ns: int, frame_id: str) -> Messages:
     return messages
 
 
-def _picture(frame: Frame, time_ns: int, frame_id: str) -> memoryview:
+def _picture(frame: Frame) -> tuple[list[NDArray[Any]], str]:
+    """Its planes, and their encoding."""
     y, cb, cr = frame.y, frame.cb, frame.cr
     if y is not None and all(plane is None or plane.dtype == np.uint8 for plane in (y, cb, cr)):
         height, width = y.shape
         if cb is None and cr is None:
-            message, pixels = ros_image.blank(y.shape, "mono8", time_ns, frame_id)
-            np.ndarray(y.shape, np.uint8, pixels)[...] = y
-            return message
+            return [y], "mono8"
         if cb is not None and cr is not None and cb.shape == cr.shape == (height, width / 2):
-            message, pixels = ros_image.blank(y.shape, "yuv422", time_ns, frame_id)
-            pack_uyvy(y.ravel(), cb.ravel(), cr.ravel(), pixels)
-            return message
+            return [y, cb, cr], "yuv422"
     raise FormatError("y, cb and cr must be uint8, of shapes (H, W), (H, W/2) and (H, W/2). y may also be alone.")
 
 

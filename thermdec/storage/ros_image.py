@@ -12,9 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from thermdec_ext.block import Arrays
+from thermdec_ext.raster import pack_uyvy
 
 from ..formats.format import PLAIN_FORMATS, Format
+from ..formats.layout import LARGEST_FRAME, LONGEST_SIDE
+from ..formats.planes import arrays_for
+from ..frame import Frame
+from .memory import uninitialised
 
 TYPE = "sensor_msgs/msg/Image"
 DEFINITION = f"""std_msgs/Header header
@@ -47,6 +51,10 @@ ENCODINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "yuv422_yuy2": ("yuyv", {}),
     "yuyv": ("yuyv", {}),
 }
+DELTA = "delta/"
+"""Before the encoding of an image whose pixels are compressed."""
+
+_DELTA_PLANES = {"mono16": ["raw"], "16SC1": ["raw"], "mono8": ["y"], "yuv422": ["y", "cb", "cr"]}
 _BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
 
 
@@ -59,13 +67,32 @@ class Image(NamedTuple):
     step: int
     pixels: memoryview
 
+    @property
+    def is_delta(self) -> bool:
+        return self.encoding.startswith(DELTA) and self.encoding.removeprefix(DELTA) in _DELTA_PLANES
+
     def planes(self) -> dict[str, NDArray[Any]]:
         """Raises ValueError if the pixels are not as described."""
+        if self.is_delta:
+            return self._delta_planes()
         if self.encoding not in ENCODINGS:
             raise ValueError(f"an image has the encoding {self.encoding!r:.40}")
         if len(self.pixels) != self.step * self.height:
             raise ValueError(f"an image has {len(self.pixels):,} bytes, not {self.height} rows of {self.step:,}")
         return _format(self.encoding, self.is_bigendian, self.width, self.height, self.step).decode(self.pixels).planes
+
+    def _delta_planes(self) -> dict[str, NDArray[Any]]:
+        from . import delta  # here, as it loads zstd
+
+        encoding = self.encoding.removeprefix(DELTA)
+        size = self.width * self.height * (1 if encoding == "mono8" else 2)
+        fits = 0 < size <= LARGEST_FRAME and max(self.width, self.height) <= LONGEST_SIDE
+        if not fits or (encoding == "yuv422" and self.width % 2):
+            raise ValueError(f"an image cannot have {self.width} x {self.height} pixels")
+        arrays = arrays_for(self.width, self.height, _DELTA_PLANES[encoding], signed=encoding == "16SC1")
+        planes = Frame(*arrays.new()).planes
+        delta.decompress(self.pixels, list(planes.values()))
+        return planes
 
 
 @lru_cache(maxsize=16)
@@ -115,22 +142,32 @@ def stamp_of(time_ns: int) -> int:
     return min(max(time_ns, 0), (1 << 31) * 10**9 - 1)
 
 
-def blank(shape: tuple[int, ...], encoding: str, time_ns: int, frame_id: str) -> tuple[memoryview, memoryview]:
-    """A message, and the room for its pixels."""
-    height, width = shape
-    step = width if encoding == "mono8" else 2 * width
+def message(
+    planes: list[NDArray[Any]], encoding: str, time_ns: int, frame_id: str, is_delta: bool
+) -> bytes | memoryview:
+    """Of one plane, or of y, cb and cr. It shares no memory with them."""
+    height, width = planes[0].shape
+    if is_delta:
+        from . import delta
+
+        data = delta.compress(planes)
+        return _head(height, width, DELTA + encoding, time_ns, frame_id, 0, len(data)) + data
+    size = sum(plane.nbytes for plane in planes)
+    head = _head(height, width, encoding, time_ns, frame_id, size // height, size)
+    whole = uninitialised(len(head) + size)
+    whole[: len(head)] = head
+    if encoding == "yuv422":
+        y, cb, cr = planes
+        pack_uyvy(y.ravel(), cb.ravel(), cr.ravel(), whole[len(head) :])
+    else:
+        np.ndarray((height, width), planes[0].dtype.newbyteorder("<"), whole, len(head))[...] = planes[0]
+    return whole
+
+
+def _head(height: int, width: int, encoding: str, time_ns: int, frame_id: str, step: int, size: int) -> bytes:
     head = LITTLE_ENDIAN_CDR + struct.pack("<iI", *divmod(stamp_of(time_ns), 10**9))
     head = _aligned(head + string(frame_id)) + struct.pack("<II", height, width)
-    head = _aligned(head + string(encoding) + b"\0") + struct.pack("<II", step, step * height)  # 0: not big-endian
-    message = uninitialised(len(head) + step * height)
-    message[: len(head)] = head
-    return message, message[len(head) :]
-
-
-def uninitialised(size: int) -> memoryview:
-    """Bytes from the frames' pool of memory. Fresh ones would cost more to fault in than to fill."""
-    row, *_ = Arrays(((1, size), np.dtype(np.uint8)), None, None, None).new()
-    return memoryview(row[0])
+    return _aligned(head + string(encoding) + b"\0") + struct.pack("<II", step, size)  # 0: not big-endian
 
 
 def string(text: str) -> bytes:

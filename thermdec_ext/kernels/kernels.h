@@ -8,6 +8,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "delta.h"
+
 #if defined(__x86_64__) || defined(__i386__)
 #define HAVE_AVX2 1
 #define HAVE_AVX512 1
@@ -93,6 +95,7 @@ typedef struct {
     scale_kernel *scale_words;
     look_up_kernel *look_up_words;
     rgb_kernel *make_rgb;
+    const delta_kernels *delta;
 } kernel_table;
 
 /* AVX2's gather took twice as long as this, and NEON has none, so every table shares it. */

@@ -125,4 +125,5 @@ static void make_rgb(const uint8_t *restrict y, const uint8_t *restrict cb, cons
 
 const kernel_table scalar_kernels = {
     "scalar", split_uyvy, split_yuyv, read_words, find_range, scale_words, look_up_words, make_rgb,
+    .delta = &scalar_delta,
 };

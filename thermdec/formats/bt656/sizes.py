@@ -12,7 +12,6 @@ A new width, which takes two pictures in a row, makes both counts unknown again.
 
 from collections.abc import Sequence
 from itertools import takewhile
-from statistics import median_high
 
 from .picture import Picture, Size
 
@@ -115,7 +114,8 @@ class SizeTracker:
         uncut = [picture for picture in pictures if not picture.is_cut and parity in self._parities(picture.parity)]
         if not uncut:
             return
-        count = median_high([lines for picture in uncut if (lines := picture.fields[parity].count)] or [0])
+        counts = sorted(lines for picture in uncut if (lines := picture.fields[parity].count)) or [0]
+        count = counts[len(counts) // 2]
         nearest = min(_USUAL_LINES, key=lambda lines: abs(lines - count))
         self._guessed[parity] = nearest if abs(nearest - count) <= _NEAR * nearest else count
 

@@ -14,7 +14,7 @@ from .guard import damage_in
 from .text import DECODE_THEM
 
 _LARGEST_DICTIONARY = 256 << 20
-_ZSTD_STEP = 512  # zstd has no limit on its output, and this many bytes stand for 16 MiB at most
+_ZSTD_STEP = 128  # zstd has no limit on its output, and this many bytes stand for 4 MiB at most
 
 # Yields what a decompressor makes of some bytes, in pieces of a bounded size. Returns the bytes after its stream.
 _Drain = Callable[[Any, bytes], Generator[bytes, None, bytes]]

@@ -14,7 +14,7 @@ demo: $(VENV)/.built
 	$(BIN)/thermdec demo
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -W error
+	$(BIN)/python -m pytest -W error --numprocesses 2
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -340,6 +340,15 @@ def test_options_that_make_no_sense_are_refused(options):
         thermdec.Recorder("run.mcap", **options)
 
 
+def test_one_frame_is_a_source_and_nonsense_is_refused():
+    [frame] = sequence(1)
+    assert read(*thermdec.record(frame, "run.mcap")) == [frame]
+    with pytest.raises(thermdec.FormatError, match="takes frames, not NoneType"):
+        thermdec.record(None, "other.mcap")
+    with pytest.raises(thermdec.SettingError, match="Give 1 or more"):
+        thermdec.record([frame], "other.mcap", frames=0)
+
+
 def test_record_shows_every_option_of_a_recorder():
     [options] = typing.get_args(typing.get_type_hints(thermdec.record)["options"])
     keywords = typing.get_type_hints(thermdec.Recorder.__init__)

@@ -1,11 +1,11 @@
 """Makes frames of a bag's messages."""
 
 from collections import deque
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from ..errors import FormatError
 from ..formats.layout import LARGEST_FRAME
 from ..frame import Frame
 from . import ros, ros_image
@@ -41,7 +41,7 @@ class Pairing:
         """`most_images` is 1 if a tool has taken out one of the two image topics."""
         self._most_images = most_images
         self._frames: deque[_Waiting] = deque()
-        self._images: dict[int, dict[str, deque[_Planes]]] = {}  # by time and topic, the oldest time first
+        self._images: dict[int, dict[str, deque[tuple[_Planes, int]]]] = {}  # with their costs, by time and topic
         self._image_bytes = 0
         self._images_lead = True  # they come before their frame's message, as thermdec writes them
         self._is_after_a_gap = False
@@ -50,8 +50,10 @@ class Pairing:
         """Raises ValueError if it is unsound."""
         image = ros_image.parse(entry.data)
         planes = image.planes()
-        self._images.setdefault(image.stamp_ns, {}).setdefault(entry.topic, deque()).append(planes)
-        self._image_bytes += _cost(planes)
+        size = sum([plane.nbytes for plane in planes.values()])
+        cost = max(size, _SMALLEST_COST)
+        self._images.setdefault(image.stamp_ns, {}).setdefault(entry.topic, deque()).append((planes, cost))
+        self._image_bytes += cost
 
     def add_frame(self, entry: Entry) -> None:
         """Raises ValueError if it is unsound."""
@@ -70,22 +72,23 @@ class Pairing:
             self.forget()
         self._is_after_a_gap = False
 
-    def ready(self, is_last_chance: bool = False) -> Iterator[tuple[int, Frame]]:
-        """The frames that are whole, with their numbers. One that has waited too long is given up."""
+    def ready(self, is_last_chance: bool = False) -> list[tuple[int, Frame]]:
+        """The frames that are whole and sound, with their numbers. One that has waited too long is given up."""
+        frames: list[tuple[int, Frame]] = []
         while self._frames:
             waiting = self._frames[0]
             is_whole = self._is_whole(waiting)
             is_full = self._image_bytes > LARGEST_FRAME or len(self._frames) > _MOST_FRAMES_WAITING
             if not (is_whole or is_full or is_last_chance):
-                return
+                return frames
             self._frames.popleft()
-            for planes in self._take_images(waiting.stamp_ns, waiting.images):
-                for name, plane in planes.items():
-                    setattr(waiting.frame, name, plane)
-            if is_whole:
-                yield waiting.number, waiting.frame
+            for name, plane in self._take_images(waiting.stamp_ns, waiting.images).items():
+                setattr(waiting.frame, name, plane)
+            if is_whole and _is_sound(waiting.frame):
+                frames.append((waiting.number, waiting.frame))
         while self._image_bytes > LARGEST_FRAME:
-            self._take_images(next(iter(self._images)))
+            self._take_images(next(iter(self._images)))  # the oldest
+        return frames
 
     def forget(self) -> None:
         """At a gap."""
@@ -97,19 +100,24 @@ class Pairing:
     def _is_whole(self, waiting: _Waiting) -> bool:
         return len(self._images.get(waiting.stamp_ns, ())) >= waiting.images
 
-    def _take_images(self, stamp_ns: int, count: int = 2) -> list[_Planes]:
-        """The oldest of that time, from each of `count` topics."""
+    def _take_images(self, stamp_ns: int, count: int = 2) -> _Planes:
+        """The planes of the oldest image of that time, from each of `count` topics."""
         by_topic = self._images.get(stamp_ns, {})
-        taken = []
+        taken: _Planes = {}
         for topic in list(by_topic)[:count]:
-            taken.append(by_topic[topic].popleft())
+            planes, cost = by_topic[topic].popleft()
+            taken |= planes
+            self._image_bytes -= cost
             if not by_topic[topic]:
                 del by_topic[topic]
         if not by_topic:
             self._images.pop(stamp_ns, None)
-        self._image_bytes -= sum(map(_cost, taken))
         return taken
 
 
-def _cost(planes: _Planes) -> int:
-    return max(sum(plane.nbytes for plane in planes.values()), _SMALLEST_COST)
+def _is_sound(frame: Frame) -> bool:
+    try:
+        ros.check(frame)
+    except (FormatError, TypeError):
+        return False
+    return True

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ..errors import DeviceError, FormatError, SettingError
 from ..frame import Frame
 from ..ports.files import FilePort
-from . import ros, ros_image
+from . import ros_image
 from .bags import Bag, End, Entry, Gap, how_to_choose, uncompressed
 from .pairing import Pairing, plain_frame
 
@@ -101,7 +101,7 @@ class Playback:
                     event = uncompressed(event)
                     if selection.images:
                         (pairing.add_frame if event.topic == selection.counted else pairing.add_image)(event)
-                        yield from _sound(pairing.ready())
+                        yield from pairing.ready()
                     elif event.number >= start:
                         yield event.number, plain_frame(event)
                     is_first = is_first and event.number < start
@@ -110,7 +110,7 @@ class Playback:
                     if is_first and not selection.images:
                         self._refuse_encoding(event)
                     event = Gap(f"{bag.name} is damaged at frame {event.number:,} ({error}), which is left out.")
-            yield from _sound(pairing.ready(is_last_chance=True))
+            yield from pairing.ready(is_last_chance=True)
             pairing.forget()
             yield (event.number, None) if isinstance(event, End) else event
 
@@ -124,15 +124,6 @@ class Playback:
                 f"{self._bag.name} has images in {image.encoding!r:.40} on {entry.topic!r:.200}, and thermdec reads "
                 f"{', '.join(ros_image.ENCODINGS)}. Choose another topic, or read it with rosbags."
             )
-
-
-def _sound(frames: Iterator[tuple[int, Frame]]) -> Iterator[tuple[int, Frame]]:
-    for number, frame in frames:
-        try:
-            ros.check(frame)
-        except (FormatError, TypeError):
-            continue
-        yield number, frame
 
 
 def _open_bag(port: FilePort, topic: str | None) -> Bag:

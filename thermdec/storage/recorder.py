@@ -9,6 +9,7 @@ import os
 import re
 import time
 from collections.abc import Iterable
+from numbers import Real
 from pathlib import Path
 from typing import Literal, TypedDict, get_args
 
@@ -127,25 +128,35 @@ class Recorder:
             SettingError: It is too large for `keep_bytes`.
             DeviceError: The disk has failed, the recorder is closed, or this is a forked child.
         """
-        self._write(_checked_frame(frame), self._fps)
+        _check_frame(frame)
+        self._write(frame, self._fps)
 
-    def write_all(self, source: Iterable[Frame], *, frames: int | None = None, seconds: float | None = None) -> None:
+    def write_all(
+        self, source: Iterable[Frame] | Frame, *, frames: int | None = None, seconds: float | None = None
+    ) -> None:
         """Add frames until there are no more, or a limit is reached.
 
         Args:
-            source: A reader, or any frames.
+            source: A reader, any frames, or one frame.
             frames: Stop after this many.
             seconds: Stop after this much video. A step of the wall clock does not count.
 
         Raises:
             ThermdecError: As `write` or the source does.
         """
-        _check_numbers(math.inf, frames=frames, seconds=seconds)
+        if frames is not None and not (isinstance(frames, Real) and frames >= 1):
+            raise SettingError(f"frames cannot be {frames!r}. Give 1 or more, or None for no limit.")
+        _check_numbers(math.inf, seconds=seconds)
+        if isinstance(source, Frame):
+            source = [source]
+        elif not (isinstance(source, Iterable) or hasattr(source, "__getitem__")):
+            raise FormatError(f"A recording takes frames, not {type(source).__name__}. Get them from thermdec.open.")
         self._check_usable()
         timeline = Timeline()
         for count, frame in enumerate(source, 1):
             fps = self._fps or getattr(source, "fps", None)  # a reader may learn it from its first frame
-            if timeline.advance(_checked_frame(frame), fps) >= (seconds or math.inf):
+            _check_frame(frame)
+            if seconds is not None and timeline.advance(frame, fps) >= seconds:
                 return
             self._write(frame, fps)
             if count >= (frames or math.inf):
@@ -172,8 +183,6 @@ class Recorder:
         self.close()
 
     def _write(self, frame: Frame, fps: float | None) -> None:
-        from .recording_thread import QueuedFrame
-
         self._check_usable()
         if not self.frames:
             self._files.check()  # again, because the source may have been opened after the recorder
@@ -186,7 +195,7 @@ class Recorder:
         smallest_part = round(1.01 * sum(map(len, messages.values()))) + _SMALLEST_PART
         if smallest_part > self._options.keep_bytes:
             raise SettingError(f"keep_bytes (--keep-size) is too small for one frame. Give {smallest_part:,} or more.")
-        self._thread.put(QueuedFrame(messages, time_ns, seconds, fps if frame.timestamp_ns is None else None))
+        self._thread.put(messages, time_ns, seconds, fps if frame.timestamp_ns is None else None)
         self.frames += 1
 
     def _check_usable(self) -> None:
@@ -206,7 +215,7 @@ class Recorder:
 
 
 def record(
-    source: Iterable[Frame],
+    source: Iterable[Frame] | Frame,
     path: str | os.PathLike[str],
     *,
     frames: int | None = None,
@@ -216,7 +225,7 @@ def record(
     """Record what `thermdec.open` gives, until it ends or a limit is reached.
 
     Args:
-        source: A reader, or any frames.
+        source: A reader, any frames, or one frame.
         path: The file to write.
         frames: Stop after this many.
         seconds: Stop after this much video. A step of the wall clock does not count.
@@ -275,8 +284,7 @@ def _checked_path(given: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _checked_frame(frame: object) -> Frame:
+def _check_frame(frame: object) -> None:
     if not isinstance(frame, Frame):
         raise FormatError(f"A recording takes frames, not {type(frame).__name__}. Get them from thermdec.open.")
     ros.check(frame)
-    return frame

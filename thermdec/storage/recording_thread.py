@@ -58,9 +58,9 @@ class RecordingThread:
         self._thread = threading.Thread(target=self._run, name="thermdec recorder", daemon=True)
         self._thread.start()
 
-    def put(self, frame: QueuedFrame) -> None:
-        """It waits while the disk is behind."""
-        self._queue.put(frame)
+    def put(self, messages: ros.Messages, time_ns: int, seconds: float, fps: float | None) -> None:
+        """The fields of a `QueuedFrame`. It waits while the disk is behind."""
+        self._queue.put(QueuedFrame(messages, time_ns, seconds, fps))
 
     def stop(self) -> None:
         """Wait until all is on the disk. It may be called again, as after a second Ctrl-C."""
@@ -106,10 +106,13 @@ class RecordingThread:
         if self._file is None:
             self._make_room(sum(map(len, frame.messages.values())))  # first, as the disk may be full at a restart
             self._file = self._start_file(frame)
-        self._make_room(self._file.size_with(frame.messages))
+        if self._options.keep_bytes < math.inf:
+            self._make_room(self._file.size_with(frame.messages))
         self._file.add(frame.messages, frame.time_ns)
 
     def _is_full(self, file: McapFile, frame: QueuedFrame) -> bool:
+        if isinstance(self._files, SingleFile):
+            return False
         seconds = round(frame.seconds - self._file_start, 9)
         return seconds >= self._options.split_seconds or file.size_with(frame.messages) > self._options.split_bytes
 

@@ -38,7 +38,7 @@ def to_messages(frame: Frame, time_ns: int, frame_id: str, is_delta: bool) -> Me
             raise FormatError(f"raw must be uint16 or int16, not {frame.raw.dtype}.")
         encoding = "16SC1" if frame.raw.dtype == np.int16 else "mono16"
         messages[RAW] = ros_image.message([frame.raw], encoding, time_ns, frame_id, is_delta)
-    if frame.planes.keys() - {"raw"}:
+    if not (frame.y is None and frame.cb is None and frame.cr is None):
         messages[PICTURE] = ros_image.message(*_picture(frame), time_ns, frame_id, is_delta)
     if not messages:
         raise FormatError("This frame has no planes to record. Pass a frame from a decoder.")
@@ -70,14 +70,13 @@ def check(frame: Frame) -> None:
         longest_side = max(longest_side, *plane.shape)
     if longest_side > LONGEST_SIDE or size > LARGEST_FRAME:
         raise FormatError(f"A frame is limited to {LONGEST_SIDE:,} pixels a side and {LARGEST_FRAME:,} bytes. Crop it.")
-    readings = frame.telemetry.readings.values() if frame.telemetry else ()
     holds = {
         "index": _is_number(frame.index, Integral),
         "timestamp_ns": frame.timestamp_ns is None or _is_number(frame.timestamp_ns, Integral),
         "field": frame.field in (None, 0, 1),
-        "raw_kind": isinstance(frame.raw_kind, str | None),
+        "raw_kind": frame.raw_kind is None or isinstance(frame.raw_kind, str),
         "bad_rows": all(_is_number(row, Integral) and 0 <= row < frame.shape[0] for row in frame.bad_rows),
-        "telemetry": all(map(_is_reading, readings)),
+        "telemetry": not frame.telemetry or all(map(_is_reading, frame.telemetry.readings.values())),
     }
     for name, is_sound in holds.items():
         if not is_sound:
@@ -107,7 +106,13 @@ def from_message(message: memoryview) -> tuple[Frame, int]:
     """A frame without its planes, and how many images hold them. Raises ValueError if `to_messages` did not make it."""
     try:
         about = json.loads(ros_image.parse_string(message))
-        frame = Frame(bad_rows=tuple(about["bad_rows"]), **{name: about[name] for name in _ATTRIBUTES})
+        frame = Frame(
+            bad_rows=tuple(about["bad_rows"]),
+            index=about["index"],
+            timestamp_ns=about["timestamp_ns"],
+            field=about["field"],
+            raw_kind=about["raw_kind"],
+        )
         if (values := about["telemetry"]) is not None:
             values |= {name: Spot(*value) for name, value in values.items() if isinstance(value, list)}
             if "words" in values:

@@ -143,8 +143,8 @@ def test_a_chunk_is_given_up_at_its_first_impossible_record(record, monkeypatch)
     data = recorded(video(8))
     at = chunks_of(data)[0].chunk_start_offset
     looked_at = []
-    is_possible = mcap_records._is_possible
-    monkeypatch.setattr(mcap_records, "_is_possible", lambda *head: looked_at.append(1) or is_possible(*head))
+    is_possible = mcap_records.is_possible
+    monkeypatch.setattr(mcap_records, "is_possible", lambda *head: looked_at.append(1) or is_possible(*head))
     assert salvaged(io.BytesIO(data[:at] + struct.pack("<BQ", 6, len(content)) + content + data[at:]))[0] == video(8)
     assert len(looked_at) < 500
 
@@ -387,7 +387,7 @@ def test_seeking_and_counting_agree_with_reading_from_the_start(kind, leaps):
 
 
 def test_a_far_frame_is_found_without_walking_there(leaps, monkeypatch):
-    from thermdec.storage.mcap_records import Walker
+    from thermdec.storage.mcap_walker import Walker
 
     monkeypatch.setattr("thermdec.storage.mcap_file._CHUNK_FRAMES", 1)
     frames = [Frame(raw=words(2, 2), index=n, timestamp_ns=EPOCH + n) for n in range(300)]

@@ -14,7 +14,8 @@ from .bags import Bag, End, Entry, Gap, Selection, type_named
 from .mcap_cursor import PAST_THE_END, Cursor
 from .mcap_index import read_summary
 from .mcap_leap import leap
-from .mcap_records import MAGIC, Chunk, Damage, Message, Walker
+from .mcap_records import MAGIC, Chunk, Message
+from .mcap_walker import Damage, Walker
 
 # How far to look for further topics in a file that has no summary.
 _SURVEY_MESSAGES, _SURVEY_BYTES = 32, 64 << 20

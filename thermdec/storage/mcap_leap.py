@@ -6,7 +6,8 @@ import numpy as np
 
 from ..ports.files import FilePort
 from .mcap_index import read_chunk_table
-from .mcap_records import Chunk, Message, Walker
+from .mcap_records import Chunk, Message
+from .mcap_walker import Walker
 
 _FEWEST_CHUNKS = 200  # a walk past fewer costs less than the dozen that a bisection opens
 

@@ -12,7 +12,8 @@ from ..errors import FormatError
 from ..ports.files import FilePort
 from .mcap_file import START
 from .mcap_index import Summary, has_footer, serialised, write_whole
-from .mcap_records import Chunk, Damage, Message, Walker, index_record
+from .mcap_records import Chunk, Message, index_record
+from .mcap_walker import Damage, Walker
 
 # A power cut can spoil only what was not yet synced. Before that, chunks are taken on trust and not read, so that
 # mending a part takes seconds.

@@ -25,7 +25,7 @@ def is_recording(port: FilePort) -> bool:
         return True
     if not (port.name.endswith(".mcap") or _ends_with_magic(port, port.size)):
         return False
-    from .mcap_records import find_record  # its first sector may be lost
+    from .mcap_walker import find_record  # its first sector may be lost
 
     return find_record(port.peek(_DAMAGED_START)) is not None
 

@@ -74,7 +74,7 @@ class Camera(ABC, Generic[P]):
             A Link, with a Framer for the module's replies.
 
         Raises:
-            AttributeError: The subclass has neither this method nor the `_framer` of version 0.1.
+            AttributeError: The subclass does not override this, and has no `_framer` to build a Link from.
         """
         return Link(port, cast(Any, cls)._framer(), timeout, cls.SILENCE)
 
@@ -149,7 +149,7 @@ class Camera(ABC, Generic[P]):
         Raises:
             FormatError: The file is no settings file of this module.
             SettingError: A name or a value is not valid, or this unit lacks a setting.
-            DeviceError: The module is of another type, stops answering, or did not take a value.
+            DeviceError: The file cannot be read; the module is of another type, falls silent, or did not take a value.
         """
         if verify not in (True, False):
             raise SettingError(one_of("verify", verify, (True, False)))

@@ -24,7 +24,7 @@ class Source(ABC):
         """Take the next frames.
 
         Returns:
-            Those that are complete, or none if there are none within POLL.
+            Those that are complete, or none if there are none within about 50 ms.
 
         Raises:
             DeviceError: The source is lost.

@@ -51,6 +51,7 @@ class HmTm5x(HikvisionCamera):
             seconds: How long to wait.
 
         Raises:
+            SettingError: `seconds` is out of range.
             DeviceTimeout: It is not ready by then.
         """
         deadline = time.monotonic() + seconds

@@ -196,3 +196,14 @@ def test_the_port_sim_ends_with_its_camera():
 def test_bad_options(options):
     with pytest.raises(thermdec.SettingError):
         thermdec.simulate("twin612", **options)
+
+
+def test_each_spelling_of_a_simulator_names_the_other(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for call in (thermdec.open, thermdec.probe):
+        with pytest.raises(FileNotFoundError, match="write sim:MODULE"):
+            call("sim")
+    with pytest.raises(FileNotFoundError, match="write plain sim"):
+        thermdec.connect("twin612", "sim:twin612")
+    (tmp_path / "sim").write_bytes(bytes(range(64)))
+    assert len(list(thermdec.open("sim", "y8", width=8, height=8))) == 1

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import inspect
 import math
 import os
 from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
-from ..errors import SettingError, check_number, one_of
+from ..errors import SettingError, check_number, device_error, one_of, printable
 from ..formats.options import Unpack
 from ..modules import find_module
 
@@ -79,6 +81,9 @@ def connect(
     rate = camera_type.BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
         raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
+    if isinstance(port, str) and port.startswith("sim:") and not Path(port).exists():
+        cure = "For a simulator's control port, write plain sim; sim:MODULE is its video."
+        raise device_error(f"There is no port {printable(port)}. {cure}", errno.ENOENT)
     if exclusive not in (True, False):
         raise SettingError(one_of("exclusive", exclusive, (True, False)))
     with ExitStack() as stack:

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..errors import DeviceError, FormatError, file_error, printable
+from ..errors import DeviceError, FormatError, device_error, file_error, printable
 from ..safe_files import Inputs
 
 FileSource = str | os.PathLike[str] | BinaryIO
@@ -18,6 +18,7 @@ FileSource = str | os.PathLike[str] | BinaryIO
 _PLAIN_FILES = (io.FileIO, io.BufferedReader, io.BufferedRandom)  # a GzipFile gives the descriptor of other bytes
 _SKIP_PIECE, _PIPE_READ, _LARGEST_GUESS = 1 << 20, 1 << 18, 8 << 20
 _LARGEST_COPY = 4 << 30
+_NO_FILE_SIM = "There is no file sim. For a simulator's video, write sim:MODULE; only a control port is plain sim."
 
 CHUNK = 1 << 18
 """Bytes that are read at a time."""
@@ -68,6 +69,8 @@ class FilePort:
             try:
                 self._file = self._cleanup.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
             except OSError as error:
+                if source == "sim" and isinstance(error, FileNotFoundError):
+                    raise device_error(_NO_FILE_SIM, error.errno) from error
                 raise file_error("open", self.name, error) from error
             except ValueError as error:  # a zero byte in the name
                 raise DeviceError(f"Cannot open {self.name}: {error}. Check the path.") from error

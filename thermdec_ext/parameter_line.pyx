@@ -4,6 +4,8 @@ from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 from libc.string cimport memchr, memcmp
 
+from .raster cimport word_array
+
 cdef enum:  # word numbers
     HUMIDITY = 2
     DISTANCE = 3
@@ -82,15 +84,17 @@ def find_head(const uint8_t[::1] data, Py_ssize_t start):
     return -1
 
 
-def parse(data, spot_type):
-    """Whether the line at the start of `data` is big-endian, and what it reports; None if there is no line.
+def parse(data, Py_ssize_t start, Py_ssize_t stop, spot_type):
+    """What the line in `data[start:stop]` reports, by name; None if there is no line.
 
     Spots are (x, y, degrees), as the subclass of tuple that is given.
     """
     cdef Py_buffer view  # a typed memoryview takes longer to set up than the line takes to read
     PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
     try:
-        return read(<const uint8_t*>view.buf, view.len, spot_type)
+        if not 0 <= start <= stop <= view.len:
+            raise ValueError("the line lies outside the data")
+        return read(<const uint8_t*>view.buf + start, stop - start, spot_type)
     finally:
         PyBuffer_Release(&view)
 
@@ -105,6 +109,7 @@ cdef read(const uint8_t* start, Py_ssize_t size, spot_type):
 
     cdef Py_ssize_t at
     fields = {
+        "words": word_array(start, size // 2, line.big_endian),
         "humidity": word(line, HUMIDITY),
         "distance_m": word(line, DISTANCE) / 10.0,
         "emissivity": word(line, EMISSIVITY) / 100.0,
@@ -118,4 +123,4 @@ cdef read(const uint8_t* start, Py_ssize_t size, spot_type):
                 fields[name] = new_tuple(spot_type, (word(line, at), word(line, at + 1), tenths(line, at + 2)))
         if line.words > MEAN:
             fields["mean_celsius"] = tenths(line, MEAN)
-    return line.big_endian, fields
+    return fields

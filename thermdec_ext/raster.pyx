@@ -218,21 +218,27 @@ cdef class Raster:
         return seen if self.words.watch else 0
 
 
-def native_words(data, Py_ssize_t start, Py_ssize_t count, bint big_endian):
-    """A new array of the words at `data[start:]`. NumPy's own cast would release the GIL."""
-    cdef Py_buffer source, target
+cdef word_array(const uint8_t* source, Py_ssize_t count, bint big_endian):
+    """NumPy's own cast would release the GIL."""
     cdef word_format format = word_format(big_endian=big_endian, is_signed=False, shift=0, bits=16, watch=False)
+    cdef Py_buffer target
     words = ndarray(count, WORD)
-    PyObject_GetBuffer(data, &source, PyBUF_SIMPLE)
-    try:
-        if start < 0 or (source.len - start) // 2 < count:
-            raise ValueError("the data ends before the words do")
-        PyObject_GetBuffer(words, &target, PyBUF_WRITABLE)
-        kernels().read_words(<const uint8_t*>source.buf + start, <uint8_t*>target.buf, count, format, distances(0, 0))
-        PyBuffer_Release(&target)
-    finally:
-        PyBuffer_Release(&source)
+    PyObject_GetBuffer(words, &target, PyBUF_WRITABLE)
+    kernels().read_words(source, <uint8_t*>target.buf, count, format, distances(0, 0))
+    PyBuffer_Release(&target)
     return words
+
+
+def native_words(data, Py_ssize_t start, Py_ssize_t count, bint big_endian):
+    """A new array of the words at `data[start:]`."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
+    try:
+        if not 0 <= start <= view.len or (view.len - start) // 2 < count:
+            raise ValueError("the data ends before the words do")
+        return word_array(<const uint8_t*>view.buf + start, count, big_endian)
+    finally:
+        PyBuffer_Release(&view)
 
 
 def pack_uyvy(const uint8_t[::1] y, const uint8_t[::1] cb, const uint8_t[::1] cr, uint8_t[::1] packed):

@@ -68,6 +68,9 @@ class ExtraRows:
                 return True
         return False
 
+    def are_as_blank_as_before(self, data: memoryview, at: int) -> bool:
+        return self._last_blank is not None and data[at : at + self.size].tobytes() == self._last_blank
+
     def are_blank(self, data: memoryview, at: int) -> bool:
         """Whether there is only filler here, as when the line is zeros."""
         rows = data[at : at + self.size].tobytes()
@@ -79,7 +82,7 @@ class ExtraRows:
 
     def start_blank(self, data: memoryview, at: int) -> bool:
         """Whether blank rows start just here, and not earlier, which is where a loss would have moved them."""
-        return self.are_blank(data, at) and (at == 0 or data[at - 1] not in data[at : at + self.size].tobytes())
+        return self.are_blank(data, at) and (at == 0 or data[at - 1] not in (self._last_blank or b""))
 
     def starts_a_line(self, data: memoryview, head: int) -> bool:
         """Whether this head is not there by chance: an end word or filler follows it."""

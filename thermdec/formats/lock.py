@@ -100,7 +100,7 @@ class LockingDecoder(RasterDecoder):
     def _examine(self, data: memoryview, frames: list[Frame], ended: bool) -> int:
         """Find the next mark, and deal with all that lies before it. Returns how many bytes that is."""
         extra, due = self._extra, self._due
-        if extra.have_a_head(data, due):
+        if not extra.are_as_blank_as_before(data, due) and extra.have_a_head(data, due):
             return self._on_time(data, due, frames)
         has_had_a_head = self._state in (_State.LOCKED, _State.LOST)
         if has_had_a_head and extra.start_blank(data, due):

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from thermdec_ext import parameter_line
-from thermdec_ext.raster import native_words
 
 from ..buffers import as_bytes
 from ..frame import Spot, Telemetry
@@ -29,11 +28,12 @@ def parse_parameter_line(data: object) -> Telemetry | None:
         FormatError: `data` is no buffer.
     """
     line = as_bytes(data)
-    parsed = parameter_line.parse(line, Spot)
-    if parsed is None:
-        return None
-    big_endian, fields = parsed
-    return Telemetry(words=native_words(line, 0, len(line) // 2, big_endian), **fields)
+    return read_line(line, 0, len(line))
+
+
+def read_line(data: bytes | memoryview, start: int, stop: int) -> Telemetry | None:
+    fields = parameter_line.parse(data, start, stop, Spot)
+    return None if fields is None else Telemetry(**fields)
 
 
 def has_a_usual_end(telemetry: Telemetry) -> bool:

@@ -16,7 +16,7 @@ from . import misfit
 from .base import Decoder
 from .layout import Layout, plane_offsets, raw_column, row_bytes, row_pitch
 from .output import Output
-from .parameter_line import HEAD_BYTES, HEADS, drop_false_temperatures, parse_parameter_line
+from .parameter_line import drop_false_temperatures, read_line
 from .planes import PICTURE, misfit_out, unwritable
 
 _Bytes = bytes | memoryview
@@ -44,8 +44,8 @@ class Unpacker:
         big_endian = self._big_endian = layout.bus == "cmos8-msb"
         wanted = output.choose([name for part, names in _PLANES_OF.items() if part in offsets for name in names])
         self._views = {} if copy else {name: view for name, view in _views_of(layout).items() if name in wanted}
-        copied = [name for name in wanted if name not in self._views]
-        self._arrays = output.arrays(layout.width, layout.height, copied, layout.signed)
+        self._copies = [name for name in wanted if name not in self._views]
+        self._arrays = output.arrays(layout.width, layout.height, self._copies, layout.signed)
         self._raster = Raster(
             layout.width,
             layout.height,
@@ -69,11 +69,7 @@ class Unpacker:
         if not self.unpadded_size <= len(data) <= self.size:
             raise FormatError(misfit.explain(len(data), self.layout, self.others, one_frame=True))
         if out is None:
-            frame = self.unpack(data, 0)
-            for name, (dtype, offset, strides) in self._views.items():
-                held: Any = borrow(data, writable=False)
-                setattr(frame, name, np.ndarray((self.layout.height, self.layout.width), dtype, held, offset, strides))
-            return frame
+            return self._with_views(data) if self._views else self.unpack(data, 0)
         if not (isinstance(out, Frame) and self._arrays.are(out.y, out.cb, out.cr, out.raw)):
             raise misfit_out(out, self._arrays)
         try:
@@ -84,6 +80,13 @@ class Unpacker:
         out.bad_rows, out.index = (), 0
         out.timestamp_ns = out.field = out.raw_kind = None
         return out
+
+    def _with_views(self, data: _Bytes) -> Frame:
+        frame = self.unpack(data, 0) if self._copies else Frame(None, None, None, None, self._telemetry(data, 0))
+        held: Any = borrow(data, False)
+        for name, (dtype, offset, strides) in self._views.items():
+            setattr(frame, name, np.ndarray((self.layout.height, self.layout.width), dtype, held, offset, strides))
+        return frame
 
     def unpack(self, data: _Bytes, start: int) -> Frame:
         [(planes, _)] = self._raster.unpack_new(data, start, self.size, 1, self._arrays, False)
@@ -102,8 +105,7 @@ class Unpacker:
         if content == "attached":
             return Telemetry(words=native_words(data, start + self._attached_at, self.layout.width, self._big_endian))
         for first, stop in self._extra_rows if content else ():
-            has_a_head = data[start + first : start + first + HEAD_BYTES] in HEADS
-            if has_a_head and (telemetry := parse_parameter_line(data[start + first : start + stop])):
+            if telemetry := read_line(data, start + first, start + stop):
                 drop_false_temperatures(telemetry, partial(self._raster.sample, data, start))
                 return telemetry
         return None

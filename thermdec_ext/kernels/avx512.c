@@ -4,7 +4,6 @@
 
 #if HAVE_AVX512 || EMULATE_AVX512
 #if EMULATE_AVX512 /* in plain C, so that any CPU can test these kernels: see tests/avx512/run */
-#pragma GCC diagnostic ignored "-Wpsabi"
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #define SIMDE_NO_NATIVE
 #include <simde/x86/avx512.h>

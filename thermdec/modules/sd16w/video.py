@@ -33,6 +33,7 @@ _SLICE = 1 << 20  # of a buffer that is not `bytes`, copied at a time
 # A head with a length that a packet can have, or as much of one as has come.
 _LIKELY_HEAD = re.compile(rb"\xaa(?:\x55(?:..[\0\1]|.{0,2}\Z)|\Z)", re.DOTALL)
 _ROW = rb"(?s)\xaa\x55.[\x24\x25]\x01\x41.{325}\r\n"
+_new_tuple = tuple.__new__  # a named tuple's own is written in Python, and slow
 _SPOTS = struct.Struct(">" + "BBH" * 4)
 
 # A clean frame is a block of 120 x 333 bytes, and all its framing lies in a few of the columns.
@@ -142,7 +143,9 @@ class Sd16wDecoder(Decoder):
                 if at + _BLOCK <= len(stream) and self._take_block(stream, at):
                     at, used = at + _BLOCK, used + _BLOCK
                     continue
-            length = _data_length(stream, at, final)
+            length = wire.data_length(stream, at)
+            if length == wire.ROW_LENGTH:
+                length = _checked_row_length(stream, at, final)
             if length == INCOMPLETE and not final:
                 break
             if length >= 0 and self._take_packet(stream, at, length):
@@ -182,7 +185,7 @@ class Sd16wDecoder(Decoder):
             self._end_frame()
         self._clean = Frame(raw=raw, raw_kind=_KINDS[command])
         self._last_row = _LAST_ROW
-        self._latest[:] = memoryview(stream)[at:stop]
+        memoryview(self._latest)[:] = memoryview(stream)[at:stop]  # a bytearray would copy it twice
         return True
 
     def _take_packet(self, stream: bytes, at: int, length: int) -> bool:
@@ -270,18 +273,17 @@ class Sd16wDecoder(Decoder):
         self._done.append(self._counted(frame))
 
 
-def _data_length(stream: bytes, at: int, final: bool) -> int:
-    """As `wire.data_length`, but not fooled by a torn row that has the pixel 0D 0A where its end bytes are due.
+def _checked_row_length(stream: bytes, at: int, final: bool) -> int:
+    """A torn row may have the pixel 0D 0A where its end bytes are due, which fools `wire.data_length`.
 
     Such a row has another pixel in place of its CRC, which modules leave zero, and no packet follows it.
     """
-    length = wire.data_length(stream, at)
-    if length != wire.ROW_LENGTH or stream.startswith(_NO_CRC, at + _CRC_AT):
-        return length
+    if stream.startswith(_NO_CRC, at + _CRC_AT):
+        return wire.ROW_LENGTH
     following = stream[at + ROW_PACKET : at + ROW_PACKET + len(wire.HEAD)]
     if not wire.HEAD.startswith(following):
         return BROKEN
-    return length if following == wire.HEAD or final else INCOMPLETE
+    return wire.ROW_LENGTH if following == wire.HEAD or final else INCOMPLETE
 
 
 def _has_impossible_pixels(packet: bytes) -> bool:
@@ -307,7 +309,7 @@ def _telemetry(spots: tuple[int, ...] | None, sensor_celsius: float | None) -> T
     if spots is None:
         return None if sensor_celsius is None else Telemetry(sensor_celsius=sensor_celsius)
     hot, center, cold, cursor = [
-        Spot(x, y, (value - 1000) / 10) if x < WIDTH and y < HEIGHT else None
+        _new_tuple(Spot, (x, y, (value - 1000) / 10)) if x < WIDTH and y < HEIGHT else None
         for x, y, value in (spots[:3], spots[3:6], spots[6:9], spots[9:])
     ]
     return Telemetry(hot, cold, cursor, center, sensor_celsius)

@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
 COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
-  render temperature containers misuse parsers delta)
+  render temperature containers misuse parsers delta output)
 ARM_TESTS ?= $(COMPILED_TESTS) tests/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
-.PHONY: demo test lint test-sanitized test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
+.PHONY: demo test lint test-sanitized test-avx512 test-free-threaded test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
@@ -25,6 +25,14 @@ lint: $(VENV)/.with-test
 
 test-sanitized: $(VENV)/.with-test
 	tests/sanitized/run $(BIN)/python $(COMPILED_TESTS)
+
+# Needs Debian's libsimde-dev.
+test-avx512: $(VENV)/.with-test
+	tests/avx512/run $(BIN)/python tests/test_kernels.py tests/test_bt656.py tests/test_output.py tests/test_samples.py
+
+# Needs python3.14t, or micromamba to fetch it.
+test-free-threaded:
+	tests/free_threaded/run tests/test_threads.py tests/test_kernels.py tests/test_samples.py
 
 test-install:
 	tests/install/run $(PYTHON)

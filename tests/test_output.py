@@ -10,10 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import streams
+from click.testing import CliRunner
 from PIL import Image
+from test_examples import run_example
 
 import thermdec
 from thermdec import FormatError, Frame, Layout
+from thermdec.cli import main
 from thermdec.formats.base import Decoder
 from thermdec.formats.format import Format
 
@@ -318,3 +321,18 @@ def test_a_device_honours_both(source):
         frame = next(iter(reader))
     assert list(frame.planes) == ["raw"]
     assert len(pool.holders([frame])) == 1
+
+
+def test_the_example_hands_frames_to_another_process(tmp_path):
+    """With more frames than it has slots."""
+    raws = [streams.words(8, 4, seed) for seed in range(100)]
+    path = thermdec.record([Frame(raw=raw, index=index) for index, raw in enumerate(raws)], tmp_path / "run.mcap")[0]
+    lines = run_example("shared_memory.py", path).splitlines()
+    assert lines == [f"{index} {raw.max()}" for index, raw in enumerate(raws)]
+
+
+def test_only_is_a_flag(tmp_path):
+    source, output = sources(tmp_path)["recording"][0], tmp_path / "fewer.mcap"
+    result = CliRunner().invoke(main, ["record", str(source), str(output), "--only", "y,raw"])
+    assert result.exit_code == 0, result.output
+    assert [list(frame.planes) for frame in thermdec.open(output)] == [["y", "raw"]] * 12

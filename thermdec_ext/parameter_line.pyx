@@ -92,9 +92,8 @@ def parse(data, Py_ssize_t start, Py_ssize_t stop, spot_type):
     cdef Py_buffer view  # a typed memoryview takes longer to set up than the line takes to read
     PyObject_GetBuffer(data, &view, PyBUF_SIMPLE)
     try:
-        if not 0 <= start <= stop <= view.len:
-            raise ValueError("the line lies outside the data")
-        return read(<const uint8_t*>view.buf + start, stop - start, spot_type)
+        stop = min(stop, view.len)
+        return read(<const uint8_t*>view.buf + start, stop - start, spot_type) if 0 <= start < stop else None
     finally:
         PyBuffer_Release(&view)
 

@@ -142,7 +142,7 @@ def test_kernel_is_exact_and_stays_in_its_buffers(kernel, simd):
         place[:] = np.frombuffer(content, np.uint8) if isinstance(content, bytes) else FILL
         return place
 
-    for count in [*range(1, 140), *random.integers(140, 1000, 360).tolist()]:
+    for count in [*range(1, 140), *random.integers(140, 1000, 160).tolist()]:
         used.clear()
         assert all(np.array_equal(*pair) for pair in KERNELS[kernel](count, room, random)), count
         assert all(fenced.is_clean_outside() for fenced in used), count

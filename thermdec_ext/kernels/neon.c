@@ -26,45 +26,59 @@ ALWAYS_INLINE uint8x16_t split_step(const uint8_t *source, uint8_t *y, uint8_t *
     return vminq_u8(bytes.val[1 - luma], bytes.val[3 - luma]);
 }
 
-ALWAYS_INLINE uint8x16_t luma_step(const uint8_t *source, uint8_t *y, int luma)
+ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead,
+                         int luma)
 {
-    const uint8x16x2_t early = vld2q_u8(source), late = vld2q_u8(source + 32);
+    const size_t last = pairs - PAIRS;
+    uint8x16_t lowest = split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma);
+    for (size_t i = 0; i < last; i += PAIRS) {
+        PREFETCH(source + 4 * i, ahead.input);
+        lowest = vminq_u8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
+    }
+    return or_halves(vceqq_u8(lowest, vdupq_n_u8(0))) != 0;
+}
+
+/* Loads 8 pairs, and moves on. The empty asm hides the pointer from the compiler, which then lets the load advance
+ * it, where it would work out each address with an instruction of its own. */
+ALWAYS_INLINE uint8x16x2_t next_pairs(const uint8_t **source)
+{
+    const uint8x16x2_t bytes = vld2q_u8(*source);
+    *source += 32;
+    __asm__("" : "+r"(*source));
+    return bytes;
+}
+
+/* Takes the luma of 16 pairs, and returns their lowest chroma in each position. */
+ALWAYS_INLINE uint8x16_t luma_step(const uint8_t **source, uint8_t *y, int luma)
+{
+    const uint8x16x2_t early = next_pairs(source), late = next_pairs(source);
     vst1q_u8(y, early.val[luma]);
     vst1q_u8(y + 16, late.val[luma]);
     return vminq_u8(early.val[1 - luma], late.val[1 - luma]);
 }
 
-ALWAYS_INLINE bool split(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead,
-                         int luma)
+ALWAYS_INLINE bool take_luma(const uint8_t *source, uint8_t *y, size_t pairs, distances ahead, int luma)
 {
-    const size_t last = pairs - PAIRS;
-    uint8x16_t lowest;
-    if (cb) {
-        lowest = split_step(source + 4 * last, y + 2 * last, cb + last, cr + last, luma);
-        for (size_t i = 0; i < last; i += PAIRS) {
-            PREFETCH(source + 4 * i, ahead.input);
-            lowest = vminq_u8(lowest, split_step(source + 4 * i, y + 2 * i, cb + i, cr + i, luma));
-        }
-    } else {
-        lowest = luma_step(source + 4 * last, y + 2 * last, luma);
-        for (const uint8_t *end = source + 4 * last; source < end; source += 4 * PAIRS, y += 2 * PAIRS) {
-            PREFETCH(source, ahead.input);
-            lowest = vminq_u8(lowest, luma_step(source, y, luma));
-        }
+    const uint8_t *last = source + 4 * (pairs - PAIRS), *cursor = last;
+    uint8x16_t lowest = luma_step(&cursor, y + 2 * (pairs - PAIRS), luma);
+    for (const uint8_t *end = y + (pairs - 1) / (4 * PAIRS) * (8 * PAIRS); y != end; y += 8 * PAIRS) {
+        for (int n = 0; n < 4; n++) PREFETCH(source, ahead.input + 4 * PAIRS * n);
+        for (int n = 0; n < 4; n++) lowest = vminq_u8(lowest, luma_step(&source, y + 2 * PAIRS * n, luma));
     }
+    for (; source < last; y += 2 * PAIRS) lowest = vminq_u8(lowest, luma_step(&source, y, luma));
     return or_halves(vceqq_u8(lowest, vdupq_n_u8(0))) != 0;
 }
 
 static bool split_uyvy(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_uyvy(source, y, cb, cr, pairs, ahead);
-    return split(source, y, cb, cr, pairs, ahead, 1);
+    return cb ? split(source, y, cb, cr, pairs, ahead, 1) : take_luma(source, y, pairs, ahead, 1);
 }
 
 static bool split_yuyv(const uint8_t *source, uint8_t *y, uint8_t *cb, uint8_t *cr, size_t pairs, distances ahead)
 {
     if (pairs < PAIRS) return scalar_kernels.split_yuyv(source, y, cb, cr, pairs, ahead);
-    return split(source, y, cb, cr, pairs, ahead, 0);
+    return cb ? split(source, y, cb, cr, pairs, ahead, 0) : take_luma(source, y, pairs, ahead, 0);
 }
 
 /* `swap`, `work` and `watch` come as constants. */

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..modules import BUILT_IN
-from ..modules.hikvision import Alarm
+from ..modules.hikvision.packets import Alarm
 from . import declare, firmware, hikvision, link, tables, twin612_pages, values  # noqa: F401
 from .camera import Camera
 from .ds2tm06 import Ds2tm06

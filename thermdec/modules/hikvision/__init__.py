@@ -8,14 +8,11 @@ from ...kit.module import Module
 
 if TYPE_CHECKING:
     from .camera import HikvisionCamera, Setting
-    from .ds2tm06 import Ds2tm06
-    from .hm_tm5x import HmTm5x
-    from .packets import Alarm
     from .simulator import SimulatedHikvision
 else:
-    __getattr__ = on_demand(__name__, "camera", "ds2tm06", "hm_tm5x", "simulator")
+    __getattr__ = on_demand(__name__, "camera", "simulator")
 
-__all__ = ["Alarm", "Ds2tm06", "HikvisionCamera", "HmTm5x", "Setting", "SimulatedHikvision"]
+__all__ = ["HikvisionCamera", "Setting", "SimulatedHikvision"]
 
 YUV_RAW = Layout(640, 512, ("yuv", "raw"), extra_rows=4, telemetry="attached", bits=14)
 

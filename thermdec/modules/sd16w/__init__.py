@@ -1,17 +1,9 @@
 """Dali SD16W."""
 
-from typing import TYPE_CHECKING
-
-from ...kit.lazy import on_demand
 from ...kit.module import Module
 from .video import Sd16wDecoder
 
-if TYPE_CHECKING:
-    from .camera import Sd16w
-else:
-    __getattr__ = on_demand(__name__, "camera")
-
-__all__ = ["Sd16w", "Sd16wDecoder"]
+__all__ = ["Sd16wDecoder"]
 
 SD16W = Module(
     "sd16w",

@@ -1,17 +1,7 @@
 """GST TWIN612 and TWIN612R."""
 
-from typing import TYPE_CHECKING
-
 from ...formats.layout import Layout
-from ...kit.lazy import on_demand
 from ...kit.module import Module
-
-if TYPE_CHECKING:
-    from .camera import Analysis, Twin612
-else:
-    __getattr__ = on_demand(__name__, "camera")
-
-__all__ = ["Analysis", "Twin612"]
 
 _PLANES = {"yuv": ("yuv",), "y16": ("raw",), "y16-yuv": ("raw", "yuv")}
 LAYOUTS = {f"twin612-{content}": Layout(640, 512, planes) for content, planes in _PLANES.items()} | {

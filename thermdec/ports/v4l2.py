@@ -6,13 +6,10 @@ import select
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..errors import DeviceError, FormatError, SettingError, one_of
 from .nodes import cannot_open, epoch_ns
-
-if TYPE_CHECKING:
-    from thermdec_ext.v4l2 import Device
 
 _BUFFERS = 8
 
@@ -55,7 +52,7 @@ class VideoPort:
 
         self.name = path
         try:
-            self.device: Device = v4l2.Device(path)
+            self.device = v4l2.Device(path)
         except OSError as error:
             raise cannot_open(
                 path, error.errno, "video", "Check the cable; `thermdec devices` lists the nodes."

@@ -4,6 +4,7 @@ import random
 import threading
 import time
 from collections import deque
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,12 +110,10 @@ class Simulator:
         self.close()
 
     def _serve(self) -> None:
-        try:
+        with closing(self._terminal):
             while not self._closing.is_set():
                 if data := self._terminal.exchange(max(self._send_what_is_due() - time.monotonic(), 0)):
                     self._hear(data)
-        finally:
-            self._terminal.close()
 
     def _hear(self, data: bytes) -> None:
         module, faults = self._module, self.faults

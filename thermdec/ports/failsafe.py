@@ -8,7 +8,7 @@ _SCRIPT = 'trap "" HUP INT TERM QUIT; read -r _; printf "$1"'
 
 
 class Failsafe:
-    """A small process that writes a packet to a descriptor if this one ends before `cancel`.
+    """A small process that writes a packet to a descriptor if this one ends before `cancel`, or inside its `with`.
 
     A signal handler would miss SIGKILL and crashes, could be set from the main thread only, and is not a library's to
     set. Without a descriptor or /bin/sh, this does nothing.
@@ -32,3 +32,9 @@ class Failsafe:
         if self._process:
             with self._process:
                 self._process.kill()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self.cancel()

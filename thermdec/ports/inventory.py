@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,8 +80,7 @@ def _describe_gpio(path: str) -> Iterator[str]:
 
 
 def _describe_video(path: str) -> Iterator[str]:
-    port = VideoPort(path)
-    try:
+    with closing(VideoPort(path)) as port:
         now = port.format
         yield port.device.card + (", multi-planar" if port.device.multi_planar else "")
         yield f"now {now.label} {now.width} x {now.rows}, {now.stride} bytes a row"
@@ -91,5 +91,3 @@ def _describe_video(path: str) -> Iterator[str]:
             yield f"{label}: {', '.join(f'{width} x {height}' for width, height in formats[label]) or 'sizes vary'}"
         if others := [label for label in formats if label not in PIXEL_BYTES]:
             yield f"of no use here: {' '.join(others)}"
-    finally:
-        port.close()

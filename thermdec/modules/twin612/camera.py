@@ -200,7 +200,7 @@ class Twin612(Twin612Settings):
         Yields:
             Nothing, once the shutter is closed.
         """
-        with self._if_killed(_OPEN_SHUTTER):
+        with self.link.port.failsafe(_OPEN_SHUTTER):
             try:
                 self.close_shutter()
                 yield
@@ -342,7 +342,7 @@ class Twin612(Twin612Settings):
     def _calibrating(self) -> Iterator[None]:
         if self.link.variant() != "thermography":
             raise SettingError("Only the thermography type (TWIN612R) can be calibrated. See info().")
-        with self._if_killed(_OPEN_SHUTTER + _CANCEL_CALIBRATION):
+        with self.link.port.failsafe(_OPEN_SHUTTER + _CANCEL_CALIBRATION):
             try:
                 yield
             except BaseException:
@@ -350,15 +350,6 @@ class Twin612(Twin612Settings):
                     with suppress(DeviceError):
                         undo()
                 raise
-
-    @contextmanager
-    def _if_killed(self, packets: bytes) -> Iterator[None]:
-        """Have these sent if the program dies inside the block."""
-        failsafe = self.link.port.failsafe(packets)
-        try:
-            yield
-        finally:
-            failsafe.cancel()
 
     def _add_defect(self, point: tuple[int, int], shape: int) -> None:
         with self.link.lock:

@@ -5,14 +5,12 @@ import re
 import warnings
 from collections.abc import Iterator
 
-import numpy as np
-
 from ...errors import FormatError
 from ...ports.files import FilePort
 from ..arrays import Array
 from ..bus import SYNC
 from . import c_arrays, decimals, dumps, logs, memories, tables
-from .lines import DECODE_THEM, Dialect, blocks_of, encoding_of
+from .lines import DECODE_THEM, Dialect, blocks_of, encoding_of, swapped
 
 __all__ = ["DECODE_THEM", "blocks_of", "read", "recognise"]
 
@@ -89,11 +87,7 @@ def _sample_of(port: FilePort, encoding: str) -> bytes:
 
 def _in_word_order(pieces: Iterator[bytes], size: int) -> Iterator[bytes]:
     """Low byte first, unless the other order is the one with sync marks."""
-
-    def swapped(data: bytes) -> bytes:
-        return np.frombuffer(data, f"u{size}").byteswap().tobytes()
-
     first = next(filter(None, pieces), b"")
-    high_first = len(SYNC.findall(swapped(first))) > max(2 * len(SYNC.findall(first)), 2)
+    high_first = len(SYNC.findall(swapped(first, size))) > max(2 * len(SYNC.findall(first)), 2)
     every = itertools.chain([first], pieces)
-    yield from map(swapped, every) if high_first else every
+    yield from (swapped(piece, size) for piece in every) if high_first else every

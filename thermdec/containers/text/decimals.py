@@ -100,8 +100,7 @@ class Grid:
         columns = last_line = 0
         is_run = is_short = has_long_lines = False
         for block in blocks:
-            at = 0
-            for number, line in enumerate(block.text.split(b"\n"), block.first_line):
+            for number, (at, line) in enumerate(block.lines(), block.first_line):
                 cells = _cells(line, self.comma)[self.has_index :] if number >= self.first_line else []
                 if cells:
                     if number - last_line > self.spacing and len(values) > columns:
@@ -118,7 +117,6 @@ class Grid:
                         values.extend(map(float, cells))
                     except ValueError:
                         raise block.fault(at, "holds what is no decimal number") from None
-                at += len(line) + 1
             if len(values) > _LARGEST_IMAGE:
                 is_run = True
                 yield _piece(values, columns, is_run)

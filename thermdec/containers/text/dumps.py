@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from thermdec_ext.hex import read_dump
 
 from ...errors import FormatError
-from .lines import Block, Dialect
+from .lines import Block, Dialect, swapped
 
 _LINE = re.compile(rb"^([0-9a-fA-F]{4,16})(:\s+|\s+)((?:[0-9a-fA-F]{2,64} {0,2})+)(.*)$")
 _DIGITS_LINE = re.compile(rb"(0[0-9a-f]{5,7}):? +((?:-?[0-9a-fA-F]{1,32} {1,9}){3})")
@@ -73,14 +71,9 @@ def _text_shows_words(matches: list[re.Match[bytes]], columns: slice, group: int
         digits, shown = b"".join(match[0][columns].split()), match[0][columns.stop :]
         if re.fullmatch(rb"(?:[0-9a-fA-F]{%d})+" % (2 * group), digits):
             data = bytes.fromhex(digits.decode())
-            for order, vote in ((data, -1), (_reversed(data, group), 1)):
+            for order, vote in ((data, -1), (swapped(data, group), 1)):
                 votes += vote * shown.endswith(re.sub(rb"[^ -~]", b".", order))
     return votes > 0
-
-
-def _reversed(data: bytes, group: int) -> bytes:
-    whole = len(data) // group * group
-    return np.frombuffer(data[:whole], f"u{group}").byteswap().tobytes() + data[whole:][::-1]
 
 
 @dataclass
@@ -145,6 +138,6 @@ class _Dump:
 
     def _take(self, data: bytes, line_size: int, offset: int) -> bytes:
         """Hold these bytes, and release the ones before."""
-        released, self._held = self._held, data if self.group == 1 else _reversed(data, self.group)
+        released, self._held = self._held, data if self.group == 1 else swapped(data, self.group)
         self._last, self._due, self._repeating = self._held[-line_size:], offset + len(data), False
         return released

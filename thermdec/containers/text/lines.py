@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import FormatError
 
 LONGEST_LINE = 1 << 20  # a longer one is cut between two numbers, if numbers are all that it holds
@@ -39,6 +41,13 @@ class Block(NamedTuple):
             at = self.text.find(b"\n", at) + 1 or len(self.text)
         return at
 
+    def lines(self) -> Iterator[tuple[int, bytes]]:
+        """Each with its offset."""
+        at = 0
+        for line in self.text.split(b"\n"):
+            yield at, line
+            at += len(line) + 1
+
     def whole_lines(self) -> bytes:
         if not self.text.endswith(b"\n"):
             raise self.fault(len(self.text), f"is over the limit of {LONGEST_LINE:,} characters")
@@ -59,6 +68,12 @@ class Dialect(NamedTuple):
 
 def word_size(bits: int) -> int:
     return 1 if bits <= 8 else 2 if bits <= 16 else 4
+
+
+def swapped(data: bytes, size: int) -> bytes:
+    """With the bytes of each word of this size reversed, and those of a short last one."""
+    whole = len(data) // size * size
+    return np.frombuffer(data[:whole], f"u{size}").byteswap().tobytes() + data[whole:][::-1]
 
 
 def encoding_of(head: bytes) -> str | None:

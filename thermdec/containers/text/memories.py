@@ -47,17 +47,10 @@ def _words(block: Block, at: int, text: bytes, radix: int, bits: int) -> bytes:
         raise block.fault(at, f"holds what is no {RADIXES[radix]} number of {bits} bits") from None
 
 
-def _lines(block: Block) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    for line in block.text.split(b"\n"):
-        yield at, line
-        at += len(line) + 1
-
-
 def _read_coe(title_lines: int, radix: int, width: int, blocks: Iterable[Block]) -> Iterator[bytes]:
     for block in blocks:
         start = block.offset_of(title_lines + 1)
-        lines = ((at, _COE_SYNTAX.sub(b" ", line)) for at, line in _lines(block) if at >= start)
+        lines = ((at, _COE_SYNTAX.sub(b" ", line)) for at, line in block.lines() if at >= start)
         yield b"".join(_words(block, at, line, radix, 8 * width) for at, line in lines)
 
 
@@ -68,7 +61,7 @@ def _read_mif(address_radix: int, radix: int, bits: int, blocks: Iterable[Block]
     is_content = False
     for block in blocks:
         block.whole_lines()
-        for at, line in _lines(block):
+        for at, line in block.lines():
             line = _MIF_COMMENT.sub(b"", line)
             is_content = is_content or b"BEGIN" in line.upper()
             for first, last, numbers in _MIF_ENTRY.findall(line) if is_content else ():

@@ -4,11 +4,10 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from .errors import FormatError, file_error, printable
-from .safe_files import write_file
+from .errors import FormatError, printable
+from .safe_files import read_start, write_file
 
 _LARGEST = 1 << 20
 
@@ -21,11 +20,7 @@ def write(path: str | os.PathLike[str], format: str, version: int, content: Mapp
 def read(path: str | os.PathLike[str], format: str, newest: int) -> dict[str, Any]:
     """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     name = printable(path)
-    try:
-        with Path(path).open("rb") as file:
-            text = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise file_error("read", path, error) from error
+    text = read_start(path, _LARGEST + 1)
     if len(text) > _LARGEST:
         raise FormatError(f"{name} is over the limit of {_LARGEST:,} bytes for such a file. Check the path.")
     try:

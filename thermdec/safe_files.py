@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .errors import DeviceError, device_error, printable
+from .errors import DeviceError, device_error, file_error, printable
 
 AnyPath = str | os.PathLike[str]
 
@@ -171,6 +171,15 @@ def move_into_place(whole: Path, path: AnyPath, overwrite: bool) -> None:
         with whole.open("ab") as file:
             os.fsync(file.fileno())  # or a power cut could leave neither the old file nor the new
     whole.replace(link_target(path))
+
+
+def read_start(path: AnyPath, size: int) -> bytes:
+    """At most `size` bytes, so that a huge file or a device that was named by mistake cannot fill the memory."""
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise file_error("read", path, error) from error
 
 
 def write_file(path: AnyPath, data: bytes, overwrite: bool) -> None:

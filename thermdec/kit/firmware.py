@@ -5,9 +5,9 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
-from ..errors import DeviceError, FormatError, file_error, printable
+from ..errors import DeviceError, FormatError, printable
+from ..safe_files import read_start
 
 _log = logging.getLogger(__name__)
 
@@ -18,11 +18,7 @@ REPLACES_FIRMWARE = "replaces the module's firmware, and a wrong file can leave 
 
 
 def read_image(path: str | os.PathLike[str], largest: int) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            image = file.read(largest + 1)
-    except OSError as error:
-        raise file_error("read", path, error) from error
+    image = read_start(path, largest + 1)
     if not 0 < len(image) <= largest:
         problem = f"is larger than the {largest:,} bytes that fit" if image else "is empty"
         raise FormatError(f"{printable(path)} {problem}. Check that it is this module's firmware. Nothing was sent.")

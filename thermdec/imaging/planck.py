@@ -27,6 +27,6 @@ def radiances(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return 1 / np.expm1(AT_11_UM / (degrees + ZERO_CELSIUS))
 
 
-def temperatures(levels: NDArray[np.float64], constant: float = AT_11_UM) -> NDArray[np.float64]:
+def temperatures(levels: NDArray[np.float64], constant: float | NDArray[np.float64] = AT_11_UM) -> NDArray[np.float64]:
     """`celsius`, for an array of positive radiances."""
     return constant / np.log1p(1 / levels) - ZERO_CELSIUS

@@ -10,6 +10,7 @@ Planck's law at some wavelength from 9 to 13 um. The error is the distance to th
             +------------------- raw
 """
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -20,6 +21,7 @@ from .calibration import COLDEST_POINT, Calibration
 
 Degrees = NDArray[np.float64]
 
+_CONSTANTS = planck.AT_9_UM, planck.AT_13_UM
 _NO_RADIANCE = 1e-300
 _STEEPER = 1.5  # the true curve may be so much steeper than the fit, which widens the fit's miss at a point
 
@@ -29,22 +31,26 @@ def error_of_fit(calibration: Calibration, degrees: Degrees, tolerance: float) -
     if calibration.span is None:
         return np.zeros_like(degrees)
     coldest, warmest = calibration.span
-    is_linear = calibration.model == "linear"
-    if is_linear:
-        place = (degrees - coldest) / (warmest - coldest)
+    ends = product(_bounds(calibration, coldest, tolerance), _bounds(calibration, warmest, tolerance))
+    pairs = [(cold, max(warm, cold)) for cold, warm in ends]  # more counts never mean a colder target
+
+    # A curve gives `cold` at place 0 and `warm` at place 1. All are worked out together, one to a row.
+    values = degrees.ravel()
+    if calibration.model == "linear":
+        place = (values - coldest) / (warmest - coldest)
+        cold, rise = _columns([(cold, warm - cold) for cold, warm in pairs])
+        curves = cold + place * rise
     else:
         low, high = planck.radiance(coldest), planck.radiance(warmest)
-        place = (planck.radiances(degrees) - low) / (high - low)
-
-    curves = []
-    for cold, bound in product(_bounds(calibration, coldest, tolerance), _bounds(calibration, warmest, tolerance)):
-        warm = max(bound, cold)  # more counts never mean a colder target
-        if is_linear:
-            curves.append(cold + place * (warm - cold))
-        else:
-            curves += [_planck_curve(cold, warm, place, constant) for constant in (planck.AT_9_UM, planck.AT_13_UM)]
-    error: Degrees = np.max([abs(curve - degrees) for curve in curves], axis=0)
+        place = (planck.radiances(values) - low) / (high - low)
+        level, rise, constant = _columns([_planck_line(*pair, constant) for pair in pairs for constant in _CONSTANTS])
+        curves = planck.temperatures(np.maximum(level + place * rise, _NO_RADIANCE), constant)
+    error: Degrees = abs(curves - values).max(axis=0).reshape(degrees.shape)
     return error
+
+
+def _columns(rows: Sequence[tuple[float, ...]]) -> NDArray[np.float64]:
+    return np.array(rows).T[:, :, None]
 
 
 def _bounds(calibration: Calibration, point: float, tolerance: float) -> tuple[float, float]:
@@ -58,7 +64,7 @@ def _bounds(calibration: Calibration, point: float, tolerance: float) -> tuple[f
     return max(planck.celsius(level - margin) - tolerance, COLDEST_POINT), planck.celsius(level + margin) + tolerance
 
 
-def _planck_curve(cold: float, warm: float, place: Degrees, constant: float) -> Degrees:
-    """The curve that gives `cold` at place 0 and `warm` at place 1."""
-    low, high = planck.radiance(cold, constant), planck.radiance(warm, constant)
-    return planck.temperatures(np.maximum(low + place * (high - low), _NO_RADIANCE), constant)
+def _planck_line(cold: float, warm: float, constant: float) -> tuple[float, float, float]:
+    """The radiance of `cold` at that wavelength, its rise to `warm`, and the wavelength's constant."""
+    level = planck.radiance(cold, constant)
+    return level, planck.radiance(warm, constant) - level, constant

@@ -18,6 +18,27 @@ cdef extern from "kernels.h" nogil:
     ctypedef bint split_kernel(const uint8_t*, uint8_t*, uint8_t*, uint8_t*, size_t, distances) noexcept
     ctypedef uint32_t words_kernel(const uint8_t*, uint8_t*, size_t, word_format, distances) noexcept
 
+    enum: SUMS, NAN_WORD
+
+    ctypedef struct word_survey:
+        uint16_t low
+        uint16_t high
+        uint32_t sum
+
+    ctypedef struct float_survey:
+        float low
+        float high
+        size_t known
+        double sums[SUMS]
+
+    ctypedef struct ladder:
+        double low
+        double high
+        double step
+
+    float_survey new_float_survey()
+    uint16_t quantise(double value, ladder steps)
+
     ctypedef struct kernel_table:
         const char* name
         split_kernel* split_uyvy
@@ -27,6 +48,9 @@ cdef extern from "kernels.h" nogil:
         void (*scale_words)(const uint8_t*, uint8_t*, size_t, uint16_t, float, float) noexcept nogil
         void (*look_up_words)(const uint8_t*, uint8_t*, size_t, const uint32_t*, int) noexcept nogil
         void (*make_rgb)(const uint8_t*, const uint8_t*, const uint8_t*, uint8_t*, size_t) noexcept nogil
+        void (*survey_words)(const uint8_t*, size_t, uint16_t, word_survey*) noexcept nogil
+        void (*survey_floats)(const uint8_t*, size_t, bint, float_survey*) noexcept nogil
+        void (*quantise_floats)(const uint8_t*, uint8_t*, size_t, ladder) noexcept nogil
 
 
 cdef const kernel_table* kernels() noexcept nogil

@@ -9,13 +9,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from thermdec_ext.survey import survey
+
 from ..errors import FormatError
 from ..frame import Frame
-from .arrays import describe, is_grey, plane_of
+from .arrays import describe, flat, is_grey, plane_of
 
 _Image = TypeVar("_Image", Frame, NDArray[Any])
 _NEIGHBOURS = [(down, across) for down in range(3) for across in range(3) if (down, across) != (1, 1)]
 _MOST_FRAMES = 32
+_SURVEYED = np.dtype(np.uint16), np.dtype(np.int16), np.dtype(np.float32)  # what the kernels take
 
 
 class Measurement(NamedTuple):
@@ -51,23 +54,39 @@ def measure(values: Frame | NDArray[Any], region: Sequence[int] | NDArray[np.boo
     Raises:
         FormatError: There is no such plane, or the region lies outside it or holds no value.
     """
-    plane, left, top = plane_of(values), 0, 0
+    plane = plane_of(values)
+    left, top = 0, 0
+    mask = None
     if isinstance(region, np.ndarray) and region.ndim != 1:
-        chosen = _mask(region, plane)
-    else:
+        mask = _mask(region, plane)
+    elif region is not None:
         left, top, width, height = _rectangle(region, plane)
         plane = plane[top : top + height, left : left + width]
-        chosen = np.ones(plane.shape, bool)
-    places = np.flatnonzero(chosen & ~np.isnan(plane))
-    if not len(places):
+    found = _survey(plane, mask)
+    if found is None:
         raise FormatError("There is no value to measure: the mask is empty, or every pixel in the region is NaN.")
-    found = plane.take(places)
-    low, high = found.argmin(), found.argmax()
-    (y0, x0), (y1, x1) = (divmod(int(places[at]), plane.shape[1]) for at in (low, high))
-    mean = float(found.mean(dtype=np.float64))
-    return Measurement(
-        found.item(low), found.item(high), mean, (left + x0, top + y0), (left + x1, top + y1), len(found)
-    )
+    low, high, mean, pixels = found
+    (y0, x0), (y1, x1) = divmod(low, plane.shape[1]), divmod(high, plane.shape[1])
+    return Measurement(plane.item(low), plane.item(high), mean, (left + x0, top + y0), (left + x1, top + y1), pixels)
+
+
+def _survey(plane: NDArray[Any], mask: NDArray[np.bool_] | None) -> tuple[int, int, float, int] | None:
+    """The places of the extremes, counted along the rows; the mean; and the number of values."""
+    for dtype in _SURVEYED:
+        if np.can_cast(plane.dtype, dtype):
+            numbers = plane.astype(dtype, copy=False)
+            if numbers.strides[1] != numbers.itemsize:
+                numbers = numbers.copy()
+            return survey(numbers, numbers.dtype.str[1:], None if mask is None else flat(mask))
+
+    values = plane.ravel()
+    if mask is None and not np.isnan(values[low := values.argmin()]):  # argmin gives the first NaN, if there is one
+        return int(low), int(values.argmax()), float(values.mean(dtype=np.float64)), values.size
+    places = np.flatnonzero(~np.isnan(plane) if mask is None else mask & ~np.isnan(plane))
+    if not len(places):
+        return None
+    values = values[places]
+    return int(places[values.argmin()]), int(places[values.argmax()]), float(values.mean(dtype=np.float64)), len(places)
 
 
 def mask_of(region: Sequence[int] | None, plane: NDArray[Any]) -> NDArray[np.bool_]:

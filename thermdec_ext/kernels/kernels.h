@@ -9,6 +9,7 @@
 #include <stdint.h>
 
 #include "delta.h"
+#include "imaging.h"
 
 #if defined(__x86_64__) || defined(__i386__)
 #define HAVE_AVX2 1
@@ -95,6 +96,9 @@ typedef struct {
     scale_kernel *scale_words;
     look_up_kernel *look_up_words;
     rgb_kernel *make_rgb;
+    word_survey_kernel *survey_words;
+    float_survey_kernel *survey_floats;
+    quantise_kernel *quantise_floats;
     const delta_kernels *delta;
 } kernel_table;
 

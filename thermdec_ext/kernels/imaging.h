@@ -1,0 +1,84 @@
+/* The kernels that measure a plane, and that round its floats to words. The rules of kernels.h hold for them too. */
+#ifndef THERMDEC_IMAGING_H
+#define THERMDEC_IMAGING_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Takes `count` native words into a survey, after each is XORed with `flip`. The sum has room for 65,536 of them. */
+typedef struct {
+    uint16_t low;
+    uint16_t high;
+    uint32_t sum;
+} word_survey;
+typedef void word_survey_kernel(const uint8_t *words, size_t count, uint16_t flip, word_survey *survey);
+
+/* Takes `count` floats into a survey, leaving out NaN. With `add_up`, float i is added to sums[i % SUMS], so that all
+ * twins round alike. */
+enum { SUMS = 8 };
+typedef struct {
+    float low;
+    float high;
+    size_t known; /* how many were not NaN */
+    double sums[SUMS];
+} float_survey;
+typedef void float_survey_kernel(const uint8_t *floats, size_t count, bool add_up, float_survey *survey);
+
+static inline float_survey new_float_survey(void) { return (float_survey){.low = INFINITY, .high = -INFINITY}; }
+
+/* The values from `low` to `high`, in steps that number at most MOST_STEPS. */
+enum { MOST_STEPS = 0x7FFF, NAN_WORD = 0xFFFF };
+typedef struct {
+    double low;
+    double high;
+    double step;
+} ladder;
+
+/* The number of the step nearest to a value. */
+static inline uint16_t quantise(double value, ladder steps)
+{
+    if (value != value) return NAN_WORD;
+    value = value > steps.low ? value : steps.low;
+    value = value < steps.high ? value : steps.high;
+    const double word = rint((value - steps.low) / steps.step);
+    return word <= MOST_STEPS ? word : 0; /* the ladder's own arithmetic may overflow */
+}
+
+static inline void quantise_one(const uint8_t *source, uint8_t *target, ladder steps)
+{
+    float value;
+    memcpy(&value, source, sizeof value);
+    const uint16_t word = quantise(value, steps);
+    memcpy(target, &word, sizeof word);
+}
+
+/* Floats to native words, as `quantise` gives them. */
+typedef void quantise_kernel(const uint8_t *floats, uint8_t *words, size_t count, ladder steps);
+
+/* Dividing doubles is slow, so the vector kernels estimate in floats, and in 65,536ths of a step:
+ *
+ *     estimate = (int)clamp((value - middle) * gain, least, most) + offset
+ *
+ * Within 10,000 steps of the middle, its three roundings leave it less than DOUBT from the truth. `offset` includes half
+ * a step and DOUBT. So its upper half is the word, unless its second byte is 0: then the value is so near to the border
+ * between two words that `quantise` must decide. */
+enum { FRACTIONS = 65536, DOUBT = 128 };
+typedef struct {
+    bool is_sound; /* if not, floats are too coarse for this ladder */
+    float middle;
+    float gain;
+    float least;
+    float most;
+    int32_t offset;
+} estimator;
+
+estimator estimator_of(ladder steps);
+
+word_survey_kernel scalar_survey_words, avx2_survey_words, neon_survey_words;
+float_survey_kernel scalar_survey_floats, avx2_survey_floats, neon_survey_floats;
+quantise_kernel scalar_quantise_floats, avx2_quantise_floats, neon_quantise_floats;
+
+#endif

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import ImageDraw
 
 import thermdec
 from thermdec import Calibration, FormatError, Frame, Spot, Telemetry, celsius, celsius_error
+from thermdec.imaging.lettering import Font
 from thermdec.viewer.scene import Look, Painter
 
 EVERY_WORD = np.arange(65536, dtype=np.uint16).reshape(256, 256)
@@ -176,7 +176,7 @@ def test_a_file_with_a_malformed_span(extra, tmp_path):
 def printed(monkeypatch):
     """Renders, and gives the texts that were drawn: the bar's from cold to hot, then the cold and the hot spot's."""
     texts = []
-    monkeypatch.setattr(ImageDraw.ImageDraw, "text", lambda _, __, text, *___, **____: texts.append(text))
+    monkeypatch.setattr(Font, "write", lambda _font, _rgb, _left, _top, text: texts.append(text))
 
     def draw(frame, look=None, calibration=None):
         texts.clear()

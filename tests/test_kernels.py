@@ -13,6 +13,7 @@ import pytest
 
 from thermdec_ext import imaging, rows
 from thermdec_ext.raster import ZERO_SEEN, Raster
+from thermdec_ext.survey import survey
 
 FILL = 0xA5
 
@@ -116,6 +117,42 @@ def rgb_case(pairs, room, random):
     return [(rgb, np.stack([(luma + colour + 32) // 64 for colour in colours], axis=1).clip(0, 255).ravel())]
 
 
+def survey_of(values, room):
+    """What `survey` finds in fenced memory, and what it should."""
+    found = survey(room(values.tobytes()).view(values.dtype)[None], values.dtype.str[1:])
+    places = np.flatnonzero(values == values)
+    if not len(places):
+        return [(found is None, True)]
+    lanes = [sum(values[places[places % 8 == lane]].tolist()) for lane in range(8)]  # the order that all twins add in
+    ends = places[values[places].argmin()], places[values[places].argmax()]
+    return [(found, (*ends, sum(lanes) / len(places), len(places)))]
+
+
+def word_survey_case(count, room, random):
+    return survey_of(np.frombuffer(random.bytes(2 * count), random.choice(["u2", "i2"])), room)
+
+
+def float_survey_case(count, room, random):
+    scale = random.choice([1, 1e-43, 1e30])  # 32-bit NEON takes the smallest floats for zero
+    values = (random.integers(-(1 << 20), 1 << 20, count) / 1024 * scale).astype(np.float32)
+    values[random.random(count) < random.choice([0, 0, 0.01, 0.5, 1])] = np.nan
+    if random.integers(4) == 0:
+        values[random.integers(count)] = random.choice([-np.inf, np.inf])
+    return survey_of(values, room)
+
+
+def quantise_case(count, room, random):
+    low, span = random.choice([0, -20.3, 1e6, 1e-40]), random.choice([1e-38, 0.1, 77.7, 16383, 1e35])
+    high = max(low + span, np.nextafter(low, np.inf))
+    step = (high - low) / 16383
+    borders = random.integers(-500, 17000, count) + 0.5  # between two words, where an estimate may go astray
+    values = (low + step * (borders + random.normal(0, random.choice([0, 0.002, 1]), count))).astype(np.float32)
+    values[random.integers(count, size=3)] = np.nan, np.inf, -np.inf
+    imaging.quantise(room(values.tobytes()), low, high, step, words := room(2 * count))
+    expected = np.where(np.isnan(values), 0xFFFF, np.rint((values.astype(float).clip(low, high) - low) / step))
+    return [(words, expected.astype(np.uint16).view(np.uint8))]
+
+
 KERNELS = {
     "split_uyvy": split_case(False),
     "split_yuyv": split_case(True),
@@ -124,6 +161,9 @@ KERNELS = {
     "scale_words": scale_case,
     "look_up_words": look_up_case,
     "make_rgb": rgb_case,
+    "survey_words": word_survey_case,
+    "survey_floats": float_survey_case,
+    "quantise_floats": quantise_case,
 }
 
 

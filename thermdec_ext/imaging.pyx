@@ -1,13 +1,10 @@
 """Planes to statistics, temperatures and RGB. Planes come as flat bytes; an output must lie apart from its inputs."""
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
-from libc.string cimport memcpy
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uintptr_t
 
-from .rows cimport kernels
-
-cdef enum:
-    WORD_VALUES = 65536
-    SIGN = 0x8000
+from .planes cimport LARGE_PLANE, SIGN, WORD_VALUES
+from .rows cimport kernels, ladder
 
 
 cdef void need(bint fits) except *:
@@ -15,46 +12,69 @@ cdef void need(bint fits) except *:
         raise ValueError("the sizes of these buffers do not agree")
 
 
+cdef (uintptr_t, uintptr_t) bounds_of(array) except *:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef uintptr_t start = <uintptr_t>view.buf, stop = start + view.itemsize
+    cdef int axis
+    for axis in range(view.ndim):
+        if view.strides[axis] < 0:
+            start += (view.shape[axis] - 1) * view.strides[axis]
+        else:
+            stop += (view.shape[axis] - 1) * view.strides[axis]
+    PyBuffer_Release(&view)
+    return start, stop
+
+
+def may_overlap(one, other):
+    """As numpy.may_share_memory for arrays that are not empty, but that releases the GIL."""
+    cdef (uintptr_t, uintptr_t) first = bounds_of(one), second = bounds_of(other)
+    return first[0] < second[1] and second[0] < first[1]
+
+
 def value_range(const uint8_t[::1] words, bint signed):
-    """The lowest and the highest value."""
+    """The lowest and the highest value. It keeps the GIL, since the look-up that follows it is the long part."""
     cdef uint16_t flip = SIGN if signed else 0
     cdef uint16_t found[2]
-    with nogil:
-        kernels().find_range(&words[0], words.shape[0] // 2, flip, found)
+    kernels().find_range(&words[0], words.shape[0] // 2, flip, found)
     return <int>found[0] - flip, <int>found[1] - flip
-
-
-def count_words(const uint8_t[::1] words, uint32_t[::1] counts):
-    """Add how often each of the 65,536 words occurs."""
-    need(counts.shape[0] == WORD_VALUES)
-    cdef const uint8_t* source = &words[0]
-    cdef uint32_t* tally = &counts[0]
-    cdef uint16_t word = 0
-    cdef Py_ssize_t index
-    with nogil:
-        for index in range(words.shape[0] // 2):
-            memcpy(&word, source + 2 * index, 2)
-            tally[word] += 1
 
 
 def scale(const uint8_t[::1] words, bint signed, double zero, double gain, uint8_t[::1] floats):
     """(value - zero) * gain, as float32."""
     need(floats.shape[0] == 2 * words.shape[0])
     cdef uint16_t flip = SIGN if signed else 0
-    with nogil:
-        kernels().scale_words(&words[0], &floats[0], words.shape[0] // 2, flip, zero + flip, gain)
+    cdef Py_ssize_t count = words.shape[0] // 2
+    if count < LARGE_PLANE:
+        kernels().scale_words(&words[0], &floats[0], count, flip, zero + flip, gain)
+    else:
+        with nogil:
+            kernels().scale_words(&words[0], &floats[0], count, flip, zero + flip, gain)
+
+
+def quantise(const uint8_t[::1] floats, double low, double high, double step, uint8_t[::1] words):
+    """The kernel by itself, for its test."""
+    need(floats.shape[0] == 2 * words.shape[0])
+    kernels().quantise_floats(&floats[0], &words[0], words.shape[0] // 2, ladder(low, high, step))
 
 
 def look_up(const uint8_t[::1] words, const uint32_t[::1] table, uint8_t[::1] entries):
     """Write the first three or all four bytes of each word's entry, as `entries` has room."""
     cdef Py_ssize_t count = words.shape[0] // 2
     need(table.shape[0] == WORD_VALUES and entries.shape[0] in (3 * count, 4 * count))
-    with nogil:
-        kernels().look_up_words(&words[0], &entries[0], count, &table[0], 3 if entries.shape[0] == 3 * count else 4)
+    cdef int size = 3 if entries.shape[0] == 3 * count else 4
+    if count < LARGE_PLANE:
+        kernels().look_up_words(&words[0], &entries[0], count, &table[0], size)
+    else:
+        with nogil:
+            kernels().look_up_words(&words[0], &entries[0], count, &table[0], size)
 
 
 def make_rgb(const uint8_t[::1] y, const uint8_t[::1] cb, const uint8_t[::1] cr, uint8_t[::1] rgb):
     cdef Py_ssize_t pairs = cb.shape[0]
     need(y.shape[0] == 2 * pairs and cr.shape[0] == pairs and rgb.shape[0] == 6 * pairs)
-    with nogil:
+    if 2 * pairs < LARGE_PLANE:
         kernels().make_rgb(&y[0], &cb[0], &cr[0], &rgb[0], pairs)
+    else:
+        with nogil:
+            kernels().make_rgb(&y[0], &cb[0], &cr[0], &rgb[0], pairs)

@@ -73,7 +73,7 @@ def output(out: object, shape: tuple[int, ...], dtype: DTypeLike, *inputs: NDArr
     if out is None:
         return np.empty(shape, dtype)
     if isinstance(out, np.ndarray) and out.shape == shape and out.dtype == dtype:
-        if out.flags.writeable and out.flags.c_contiguous and not any(np.may_share_memory(out, one) for one in inputs):
+        if out.flags.writeable and out.flags.c_contiguous and not any(imaging.may_overlap(out, one) for one in inputs):
             return out
         raise FormatError("out must be writable, C-contiguous and apart from the input. Make it with numpy.empty.")
     raise FormatError(f"out must be {np.dtype(dtype)} {shape}, not {describe(out)}.")

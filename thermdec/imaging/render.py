@@ -1,18 +1,18 @@
 """Frames as RGB pictures."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from thermdec_ext import imaging
+from thermdec_ext.paint import paint
 
 from ..errors import FormatError, check_number
 from ..frame import Frame
 from . import arrays, gain
 from .calibration import Calibration
-from .gain import Agc, Curve, Words
+from .gain import Agc, Curve
 from .palettes import colours
 
 _RGB = NDArray[np.uint8]
@@ -45,7 +45,10 @@ class Renderer:
         calibration: Calibration | None = None,
     ) -> None:
         check_number("smoothing", smoothing, 0, 1)
-        self._colours, self._agc, self._smoothing = colours(palette), gain.checked(agc), smoothing
+        self._palette = palette
+        self._colours = colours(palette).view(np.uint32).ravel()
+        self._agc = gain.checked(agc)
+        self._smoothing = smoothing
         self._bar, self._spots, self._calibration = bar, spots, calibration
         self._curve: Curve | None = None
 
@@ -69,12 +72,9 @@ class Renderer:
         if self._bar or self._spots:
             from .overlay import Overlay
 
-            overlay = Overlay(rgb, frame_or_array, self._calibration)
-            if self._bar and curve is not None:
-                overlay.draw_bar(self._colours, curve)
-            if self._spots:
-                overlay.draw_spots()
-            overlay.finish()
+            Overlay(rgb, frame_or_array, self._calibration).draw(
+                self._palette, curve if self._bar else None, self._spots
+            )
         return rgb
 
     def values_at(self, places: ArrayLike) -> NDArray[np.float64]:
@@ -95,23 +95,22 @@ class Renderer:
 
     def _paint(self, source: Frame | NDArray[Any], out: _RGB | None) -> tuple[_RGB, Curve]:
         plane = arrays.plane_of(source)
-        rgb, words = arrays.output(out, (*plane.shape, 3), np.uint8, plane), Words.of(plane, self._agc)
-        curve = words.curve(self._agc)
+        rgb = arrays.output(out, (*plane.shape, 3), np.uint8, plane)
+        numbers = plane if arrays.is_words(plane) else _as_floats(plane)
         shutter = isinstance(source, Frame) and source.telemetry and source.telemetry.shutter
-        if self._curve is not None and not isinstance(self._agc, tuple):
-            overlaps = curve[0] <= self._curve[-1] and self._curve[0] <= curve[-1]  # if not, it is another scene
-            kept = 1 if shutter else self._smoothing if overlaps else 0
-            curve = kept * self._curve + (1 - kept) * curve
-        self._curve = curve
-
-        def entries(present: NDArray[Any]) -> NDArray[np.uint32]:
-            levels = np.interp(words.values(present), curve, _levels(len(curve)))
-            return self._colours.view(np.uint32).take(levels.astype(np.intp))
-
-        arrays.look_up(words.plane, words.span, entries, rgb)
-        if words.gaps is not None:
-            rgb[words.gaps] = 0
-        return rgb, curve
+        curve = paint(
+            arrays.flat(numbers),
+            numbers.dtype.str[1:],
+            plane.dtype.kind != "f",
+            self._agc,
+            self._colours,
+            rgb.ravel(),
+            self._curve,
+            self._smoothing,
+            bool(shutter),
+        )
+        self._curve = np.frombuffer(curve)
+        return rgb, self._curve
 
 
 def render(
@@ -145,9 +144,8 @@ def render(
     return Renderer(palette=palette, agc=agc, bar=bar, spots=spots, calibration=calibration)(frame_or_array, out=out)
 
 
-@cache
-def _levels(count: int) -> Curve:
-    return np.linspace(0.5, 255.5, count)
+def _as_floats(plane: NDArray[Any]) -> NDArray[Any]:
+    return plane.astype(np.float32 if np.can_cast(plane.dtype, np.float32) else np.float64, copy=False)
 
 
 def _picture(frame: Frame, out: _RGB | None) -> _RGB:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Thermometer:
     def error(self, degrees: ArrayLike) -> Degrees:
         """How far these results of `celsius` may be off; inf for those that were clipped, or are NaN."""
         values = np.asarray(degrees, np.float64)
-        low, high = self._limits()
+        low, high = self._limits
         with np.errstate(all="ignore"):
             error = error_of_fit(self._calibration, values, self._tolerance)
             return np.where((low < values) & (values < high) & ~np.isnan(error), error, np.inf)
@@ -66,7 +66,7 @@ class Thermometer:
         """With only the digits that its error supports: "21.4 C", "21 C ±2", or for a clipped value "< -30 C"."""
         if not _ABSOLUTE_ZERO < degrees < math.inf:
             return UNKNOWN
-        low, high = self._limits()
+        low, high = self._limits
         if not low < degrees < high:
             return f"{'<' if degrees <= low else '>'} {round(degrees)} {unit}"
         degrees = round(degrees, 3)  # so that float32 and float64 round the same way
@@ -75,7 +75,16 @@ class Thermometer:
             return f"{round(degrees, 1) + 0.0:.1f} {unit}"  # adding zero turns -0.0 into 0.0
         return f"{round(degrees)} {unit} ±{math.ceil(error) if math.isfinite(error) else UNKNOWN}"
 
+    def labels(self, degrees: Sequence[float]) -> list[str]:
+        """`label` for each, with their errors worked out together."""
+        errors = self.error([round(one, 3) for one in degrees]).tolist()
+        return [self.label(one, error) for one, error in zip(degrees, errors, strict=True)]
+
+    @cached_property
     def _limits(self) -> tuple[float, float]:
+        return self._find_limits()
+
+    def _find_limits(self) -> tuple[float, float]:
         """Degrees at or beyond these were clipped."""
         if self._raw_ends is None:
             return _ABSOLUTE_ZERO, math.inf
@@ -111,8 +120,8 @@ class _Estimate(Thermometer):
         levels = np.fmax(levels, planck.radiance(self._coldest))  # unlike clip, fmax also replaces NaN
         return planck.temperatures(np.fmin(levels, planck.radiance(self._hottest)))
 
-    def _limits(self) -> tuple[float, float]:
-        low, high = super()._limits()
+    def _find_limits(self) -> tuple[float, float]:
+        low, high = super()._find_limits()
         return max(low, self._coldest + _ROUNDING), min(high, self._hottest - _ROUNDING)
 
 

@@ -1,0 +1,124 @@
+# distutils: extra_compile_args = -ffp-contract=off
+"""Automatic gain. Every kind is a curve: the values at evenly spaced places along the palette.
+
+Products and sums are not fused, so that every CPU finds the same curve.
+"""
+
+from libc.stdint cimport uint16_t, uint64_t
+from libc.string cimport memcpy
+
+cdef double LOW_SHARE = 0.01, HIGH_SHARE = 0.99  # of the pixels, for PERCENTILE
+cdef double CEILING = 1.5  # for PLATEAU, no value counts for more than this many times the mean of those that occur
+
+
+cdef void count_words(const Words* words, Histogram* histogram) noexcept nogil:
+    """Neighbours are often equal, and each count would wait for the last. So they go to two tallies in turn."""
+    cdef const uint8_t* pixels = words.pixels
+    cdef Py_ssize_t index, count = words.count
+    cdef uint64_t four = 0
+    cdef uint16_t one = 0
+    cdef int word, used = 0
+    for word in range(words.low, words.high + 1):
+        histogram.tallies[<uint16_t>word][0] = histogram.tallies[<uint16_t>word][1] = 0
+
+    for index in range(count // 4):
+        memcpy(&four, pixels + 8 * index, 8)
+        histogram.tallies[<uint16_t>four][0] += 1
+        histogram.tallies[<uint16_t>(four >> 16)][1] += 1
+        histogram.tallies[<uint16_t>(four >> 32)][0] += 1
+        histogram.tallies[four >> 48][1] += 1
+    for index in range(count - count % 4, count):
+        memcpy(&one, pixels + 2 * index, 2)
+        histogram.tallies[one][0] += 1
+
+    cdef uint32_t total
+    for word in range(words.low, words.high + 1):
+        total = histogram.tallies[<uint16_t>word][0] + histogram.tallies[<uint16_t>word][1]
+        histogram.bins[used] = Bin(word, total)
+        used += total > 0
+    if not used:  # all were NaN
+        histogram.bins[0] = Bin(words.low, 1)
+    histogram.used = max(used, 1)
+
+
+cdef double pixels_in(const Histogram* histogram) noexcept nogil:
+    cdef uint64_t total = 0
+    cdef int index
+    for index in range(histogram.used):
+        total += histogram.bins[index].count
+    return total
+
+
+cdef int percentile(const Histogram* histogram, double share) noexcept nogil:
+    cdef double wanted = share * pixels_in(histogram)
+    cdef double seen = histogram.bins[0].count
+    cdef int index = 0
+    while seen < wanted and index < histogram.used - 1:
+        index += 1
+        seen += histogram.bins[index].count
+    return histogram.bins[index].word
+
+
+cdef inline double evenly(double first, double last, int index, int count) noexcept nogil:
+    """One of `count` evenly spaced numbers."""
+    return last if index == count - 1 else index * ((last - first) / (count - 1)) + first
+
+
+cdef void equalise(const Histogram* histogram, Curve* curve) noexcept nogil:
+    """A word's rank is the weight of all below it, and half its own. The curve has the words at evenly spaced ranks."""
+    cdef const Bin* bins = &histogram.bins[0]
+    cdef int index, point = 0, last = histogram.used - 1
+    cdef double ceiling = CEILING * (pixels_in(histogram) / histogram.used)
+    cdef double weight = 0, total = 0
+    for index in range(last + 1):
+        weight = min(<double>bins[index].count, ceiling)
+        total += weight
+    cdef double last_rank = total - weight / 2
+
+    total = min(<double>bins[0].count, ceiling)
+    cdef double first_rank = total / 2
+    cdef double rank = first_rank, wanted = first_rank, next_rank, slope
+    curve.count = MOST_POINTS
+    for index in range(last):
+        weight = min(<double>bins[index + 1].count, ceiling)
+        total += weight
+        next_rank = total - weight / 2
+        while wanted < next_rank and point < MOST_POINTS:
+            slope = (bins[index + 1].word - bins[index].word) / (next_rank - rank)
+            curve.points[point] = slope * (wanted - rank) + bins[index].word
+            point += 1
+            wanted = evenly(first_rank, last_rank, point, MOST_POINTS)
+        rank = next_rank
+    for index in range(point, MOST_POINTS):
+        curve.points[index] = bins[last].word
+
+
+cdef void find_curve(const Words* words, Mode mode, Histogram* room, Curve* curve) noexcept nogil:
+    """For any mode but FIXED. The curve rises, also for a flat plane, which then lies in the middle."""
+    curve.count = 2
+    if mode == MINMAX:
+        curve.points[0], curve.points[1] = words.low, words.high
+    elif mode == PERCENTILE:
+        count_words(words, room)
+        curve.points[0], curve.points[1] = percentile(room, LOW_SHARE), percentile(room, HIGH_SHARE)
+    else:
+        count_words(words, room)
+        equalise(room, curve)
+
+    cdef double first = curve.points[0], word
+    cdef bint is_flat = first == curve.points[curve.count - 1]
+    cdef int index
+    for index in range(curve.count):
+        word = evenly(first - 1, first + 1, index, curve.count) if is_flat else curve.points[index]
+        curve.points[index] = words.origin + words.step * word
+
+
+cdef void smooth(Curve* curve, const Curve* previous, double smoothing, bint frozen) noexcept nogil:
+    """Keep a share of the previous curve; all of it if `frozen`; none if the two lie apart, as in another scene."""
+    cdef int index, last = curve.count - 1
+    cdef bint overlaps = curve.points[0] <= previous.points[last] and previous.points[0] <= curve.points[last]
+    if not (frozen or overlaps):
+        return
+    cdef double kept = 1 if frozen else smoothing
+    for index in range(curve.count):
+        curve.points[index] = kept * previous.points[index] + (1 - kept) * curve.points[index]

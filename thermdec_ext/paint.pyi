@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def paint(
+    plane: NDArray[np.uint8],
+    kind: str,
+    whole: bool,
+    agc: str | tuple[float, float],
+    colours: NDArray[np.uint32],
+    rgb: NDArray[np.uint8],
+    previous: NDArray[np.float64] | None,
+    smoothing: float,
+    frozen: bool,
+) -> bytes: ...

@@ -1,0 +1,119 @@
+# distutils: extra_compile_args = -ffp-contract=off
+"""A plane of numbers to RGB in one call, so that the GIL is released once at most.
+
+    numbers --round--> words --gain--> curve --palette--> a colour for each word --look up--> RGB
+"""
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.stdlib cimport free, malloc
+
+from .gain cimport FIXED, MINMAX, MOST_POINTS, PERCENTILE, PLATEAU, Curve, Histogram, Mode, Words, find_curve, smooth
+from .planes cimport LARGE_PLANE, SIGN, WORD_VALUES
+from .rounding cimport Numbers, round_to_words
+from .rows cimport NAN_WORD, kernels
+
+cdef enum:
+    LEVELS = 256
+
+MODES = {"minmax": MINMAX, "percentile": PERCENTILE, "plateau": PLATEAU}
+SIZES = {"u2": 2, "i2": 2, "f4": 4, "f8": 8}
+
+
+cdef struct Room:  # only the parts for the plane's own range of words are ever touched
+    Histogram histogram
+    uint32_t table[WORD_VALUES]
+
+
+cdef struct Job:
+    Numbers plane
+    bint are_words
+    bint are_signed
+    Mode mode
+    Curve previous  # of no points, if there is none
+    double smoothing
+    bint frozen
+    const uint32_t* colours
+    uint8_t* rgb
+
+
+cdef void fill_table(Words words, const Curve* curve, const uint32_t* colours, uint32_t* table) noexcept nogil:
+    """Each word gets the colour nearest to its value's place on the curve."""
+    cdef int point, word = words.low
+    cdef double levels = (LEVELS - 1.0) / (curve.count - 1)  # between two points
+    cdef double start, stop, value, slope, first_level, level
+    while word <= words.high and words.origin + words.step * word < curve.points[0]:
+        table[<uint16_t>word] = colours[0]
+        word += 1
+    for point in range(curve.count - 1):
+        start, stop = curve.points[point], curve.points[point + 1]
+        slope = levels / (stop - start)
+        first_level = point * levels + 0.5
+        while word <= words.high:
+            value = words.origin + words.step * word
+            if value >= stop:
+                break
+            level = slope * (value - start) + first_level
+            table[<uint16_t>word] = colours[<int>level if 0 <= level < LEVELS else 0]  # the sums may overflow
+            word += 1
+    while word <= words.high:
+        table[<uint16_t>word] = colours[LEVELS - 1]
+        word += 1
+
+
+cdef void run(const Job* job, Room* room, Curve* curve) noexcept nogil:
+    cdef Words words
+    cdef uint16_t ends[2]
+    cdef int flip = SIGN if job.are_signed else 0
+    if job.are_words:
+        kernels().find_range(job.plane.pixels, job.plane.count, flip, ends)
+        words = Words(job.plane.pixels, job.plane.count, ends[0] - flip, ends[1] - flip, 0, 1)
+    else:
+        words = round_to_words(&job.plane, job.mode, curve, <uint8_t*>(room + 1))
+        room.table[<int>NAN_WORD] = 0
+    if job.mode != FIXED:
+        find_curve(&words, job.mode, &room.histogram, curve)
+        if job.previous.count == curve.count:
+            smooth(curve, &job.previous, job.smoothing, job.frozen)
+    fill_table(words, curve, job.colours, room.table)
+    kernels().look_up_words(words.pixels, job.rgb, words.count, room.table, 3)
+
+
+def paint(
+    const uint8_t[::1] plane, str kind, bint whole, agc, const uint32_t[::1] colours, uint8_t[::1] rgb,
+    const double[::1] previous, double smoothing, bint frozen
+):
+    """Fill `rgb`, and return the gain's curve as the bytes of doubles. NaN is black.
+
+    `plane` has the bytes of numbers of one of the SIZES; `whole` says that they were integers. `agc` is one of the
+    MODES, or a range. `previous` is the curve before this one, or None: see `smooth`.
+    """
+    cdef Py_ssize_t index, size = SIZES[kind], count = plane.shape[0] // size
+    if not count or rgb.shape[0] != 3 * count or colours.shape[0] != LEVELS:
+        raise ValueError("the sizes of these buffers do not agree")
+    cdef Job job
+    job.plane = Numbers(&plane[0], count, size == 8, whole)
+    job.are_words = size == 2
+    job.are_signed = kind == "i2"
+    job.mode = MODES[agc] if isinstance(agc, str) else FIXED
+    job.previous.count = 0 if previous is None else min(previous.shape[0], MOST_POINTS)
+    for index in range(job.previous.count):
+        job.previous.points[index] = previous[index]
+    job.smoothing = smoothing
+    job.frozen = frozen
+    job.colours = &colours[0]
+    job.rgb = &rgb[0]
+
+    cdef Curve curve
+    if job.mode == FIXED:
+        curve.count = 2
+        curve.points[0], curve.points[1] = agc
+    cdef Room* room = <Room*>malloc(sizeof(Room) + (0 if job.are_words else 2 * count))  # the words come after it
+    if not room:
+        raise MemoryError
+    if count < LARGE_PLANE:
+        run(&job, room, &curve)
+    else:
+        with nogil:
+            run(&job, room, &curve)
+    free(room)
+    return (<char*>curve.points)[:curve.count * sizeof(double)]

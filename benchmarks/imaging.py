@@ -1,6 +1,8 @@
-"""Pictures and temperatures, with `out=`. Every peer's result is compared with ours first."""
+"""Measurements, pictures and temperatures, with `out=`. Every peer's result is compared with ours first."""
 
+import os
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -13,6 +15,23 @@ from .decoding import RACE_COLUMNS, ROUNDS, Jobs
 from .report import Target
 from .streams import stream_of
 
+SHAPE = 512, 640
+AT_MOST_TWICE = Target("the plain render", 0.5)
+
+
+def thermal_frame() -> thermdec.Frame:
+    """A real frame with its own parameter line from THERMDEC_SAMPLES. Without that folder, a generated one."""
+    if samples := os.environ.get("THERMDEC_SAMPLES"):
+        data = Path(samples, "wire/twin612-y16-yuv-param.cmos16.stride2688.bin").read_bytes()
+        return thermdec.decode(data, "twin612-y16-yuv-param", stride=2688)
+    return thermdec.decode(stream_of("twin612-cmos16"), "twin612-y16-yuv-param")
+
+
+def street(otherwise: np.ndarray) -> np.ndarray:
+    """The sample scene with the most different values, which is the hardest to draw."""
+    samples = os.environ.get("THERMDEC_SAMPLES")
+    return np.load(Path(samples, "scenes/street-640x512.npy"))[0] if samples else otherwise
+
 
 def agree(jobs: Jobs, tolerance: float) -> Jobs:
     ours = np.array(jobs["thermdec"](), float)
@@ -22,17 +41,54 @@ def agree(jobs: Jobs, tolerance: float) -> Jobs:
     return jobs
 
 
-def palette(frame: thermdec.Frame) -> Jobs:
-    (out, theirs), levels = np.zeros((2, 512, 640, 3), np.uint8), np.zeros((512, 640), np.uint8)
+def measuring(plane: np.ndarray) -> Jobs:
+    def opencv() -> tuple[object, ...]:
+        low, high, low_at, high_at = cv2.minMaxLoc(plane)
+        return low, high, cv2.mean(plane)[0], low_at, high_at
+
+    if not np.allclose(np.hstack(thermdec.measure(plane)[:5]), np.hstack(opencv()), rtol=1e-6, atol=0):
+        raise SystemExit("OpenCV and thermdec give different results")
+    return {"thermdec": lambda: thermdec.measure(plane), "OpenCV": opencv}
+
+
+def drawing(source: thermdec.Frame | np.ndarray, agc: str, **overlays: bool) -> partial[np.ndarray]:
+    return partial(thermdec.render, source, palette="iron", agc=agc, out=np.zeros((*SHAPE, 3), np.uint8), **overlays)
+
+
+def palette(raw: np.ndarray, agc: str) -> Jobs:
+    theirs, levels = np.zeros((*SHAPE, 3), np.uint8), np.zeros(SHAPE, np.uint8)
     colours = thermdec.render(np.arange(256)[:, None], palette="iron", agc="minmax")
 
-    def opencv() -> object:
-        cv2.normalize(frame.raw, levels, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+    def opencv() -> np.ndarray:
+        cv2.normalize(raw, levels, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+        if agc == "plateau":
+            cv2.equalizeHist(levels, levels)
         return cv2.applyColorMap(levels, colours, theirs)
 
-    return agree(
-        {"thermdec": lambda: thermdec.render(frame, palette="iron", agc="minmax", out=out), "OpenCV": opencv}, 7
-    )
+    jobs = {"thermdec": drawing(raw, agc), "OpenCV": opencv}
+    if agc == "minmax":
+        return agree(jobs, 7)
+    # OpenCV equalises 256 levels, and with no plateau, so the two pictures can only be alike.
+    if np.corrcoef(*(job().sum(axis=2).ravel() for job in jobs.values()))[0, 1] < 0.9:
+        raise SystemExit("OpenCV and thermdec give unlike pictures")
+    return jobs
+
+
+def floats(raw: np.ndarray, agc: str) -> Jobs:
+    """The same scene in other units, so the same picture within a level."""
+    return agree({"thermdec": drawing(in_floats(raw), agc), AT_MOST_TWICE.peer: drawing(raw, agc)}, 7)
+
+
+def in_floats(raw: np.ndarray) -> np.ndarray:
+    return raw * np.float32(0.01) - np.float32(20)
+
+
+def overlaid(source: thermdec.Frame | np.ndarray, agc: str) -> Jobs:
+    """Each call works out and writes its labels anew, as for a stream."""
+    jobs = {"thermdec": drawing(source, agc, bar=True, spots=True), AT_MOST_TWICE.peer: drawing(source, agc)}
+    if not 0.01 < np.not_equal(*(job() for job in jobs.values())).any(axis=2).mean() < 0.1:
+        raise SystemExit("The overlay must change a small part of the plain picture")
+    return jobs
 
 
 def picture() -> Jobs:
@@ -51,34 +107,62 @@ def picture() -> Jobs:
 
 
 def degrees(frame: thermdec.Frame, model: str | None) -> Jobs:
-    """None is the estimate from the frame's spots. NumPy is handed the fit, and works in float32, in place."""
+    """None is the estimate from the frame's spots, which changes with each frame. The peers are handed the fit."""
     spots = frame.telemetry.hot, frame.telemetry.cold, frame.telemetry.cursor
     fit = thermdec.Calibration.fit([(frame.raw[y, x], celsius) for x, y, celsius in spots], model or "radiance")
-    (ours, theirs), gain, offset = np.zeros((2, 512, 640), np.float32), np.float32(fit.gain), np.float32(fit.offset)
+    raw, words = frame.raw, np.arange(1 << 16)
+    ours, theirs = np.zeros((2, *SHAPE), np.float32)
+    table = fit.celsius(words).astype(np.float32)  # a fixed calibration's is made once
 
-    def numpy() -> object:
-        np.add(np.multiply(frame.raw, gain, out=theirs), offset, out=theirs)
-        if fit.model == "linear":
-            return theirs
-        np.log1p(np.reciprocal(theirs, out=theirs), out=theirs)
-        return np.subtract(np.divide(np.float32(1308), theirs, out=theirs), np.float32(273.15), out=theirs)
+    def renewed_table() -> np.ndarray:
+        if model is None:
+            present = slice(raw.min(), int(raw.max()) + 1)
+            table[present] = fit.celsius(words[present])
+        return table
 
-    return agree({"thermdec": lambda: thermdec.celsius(frame, model and fit, out=ours), "NumPy": numpy}, 0.001)
+    def multiply_and_add() -> object:
+        return np.add(np.multiply(raw, np.float32(fit.gain), out=theirs), np.float32(fit.offset), out=theirs)
+
+    jobs: Jobs = {"thermdec": lambda: thermdec.celsius(frame, model and fit, out=ours)}
+    if model == "linear":
+        jobs["NumPy"] = multiply_and_add
+        jobs["OpenCV"] = lambda: cv2.addWeighted(raw, fit.gain, raw, 0, fit.offset, theirs, cv2.CV_32F)
+    else:
+        jobs["NumPy"] = lambda: renewed_table().take(raw, out=theirs, mode="wrap")  # its fastest mode
+        if opencv_looks_up_words():
+            jobs["OpenCV"] = lambda: cv2.LUT(raw, renewed_table(), theirs)
+    return agree(jobs, 0.001)
+
+
+def opencv_looks_up_words() -> bool:
+    try:
+        cv2.LUT(np.zeros((1, 1), np.uint16), np.zeros(1 << 16, np.float32))
+    except cv2.error:  # older versions take only bytes
+        return False
+    return True
 
 
 def main() -> None:
     cv2.setNumThreads(1)
-    frame = thermdec.decode(stream_of("twin612-cmos16"), "twin612-y16-yuv-param")
-    out = np.zeros((512, 640, 3), np.uint8)
+    frame = thermal_frame()
+    raw = street(frame.raw)
     report.heading("Pictures and temperatures", *RACE_COLUMNS)
     for name, jobs, *targets in (
-        ("640 x 512 raw to RGB, min-max and palette", palette(frame), Target("OpenCV", 2)),
-        ("The same with plateau equalisation", {"thermdec": lambda: thermdec.render(frame, out=out)}),
+        ("640 x 512 `measure` of words", measuring(raw), Target("OpenCV", 1)),
+        ("640 x 512 `measure` of floats", measuring(thermdec.celsius(frame)), Target("OpenCV", 1)),
+        ("640 x 512 raw to RGB, min-max and palette", palette(raw, "minmax"), Target("OpenCV", 2.5)),
+        ("Min-max, of floats", floats(raw, "minmax"), AT_MOST_TWICE),
+        ("Min-max, with `bar` and `spots`", overlaid(raw, "minmax"), AT_MOST_TWICE),
+        ("Min-max, with those in estimated degrees", overlaid(frame, "minmax"), AT_MOST_TWICE),
+        ("640 x 512 raw to RGB, plateau and palette", palette(raw, "plateau"), Target("OpenCV", 2.5)),
+        ("Plateau, of floats", floats(raw, "plateau"), AT_MOST_TWICE),
+        ("Plateau, with `bar` and `spots`", overlaid(raw, "plateau"), AT_MOST_TWICE),
+        ("Plateau, with those in estimated degrees", overlaid(frame, "plateau"), AT_MOST_TWICE),
         ("720 x 576 picture to RGB", picture(), Target("OpenCV", 4)),
         ("640 x 512 `celsius`, estimated from the spots", degrees(frame, None), Target("NumPy", 2)),
         ("640 x 512 `celsius`, radiance calibration", degrees(frame, "radiance"), Target("NumPy", 2)),
         ("640 x 512 `celsius`, linear calibration", degrees(frame, "linear"), Target("NumPy", 2)),
     ):
-        source = np.copy(jobs["thermdec"]())
-        copy = partial(np.copyto, source.copy(), source)
-        report.race_row(name, race(jobs | {"copy": copy}, ROUNDS), *targets)
+        if isinstance(result := jobs["thermdec"](), np.ndarray):
+            jobs["copy"] = partial(np.copyto, result.copy(), result.copy())
+        report.race_row(name, race(jobs, ROUNDS), *targets)

@@ -1,7 +1,6 @@
 """`thermdec record`."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -9,9 +8,7 @@ from typing import Any
 
 import click
 
-from ..capture.reader import Reader
 from ..errors import DeviceError, check_number, printable
-from ..frame import Frame
 from ..safe_files import Inputs, refuse_input
 from ..storage.recorder import COMPRESSIONS, Recorder
 from ..storage.ros import DEFAULT_FRAME_ID, DEFAULT_TOPIC
@@ -28,21 +25,6 @@ def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None
     if not match:
         raise click.BadParameter("give a size such as 500M or 2G")
     return round(float(match[1]) * {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}[match[2]])
-
-
-class _WithRate:
-    """A reader's frames, with `--fps` as their rate if the reader knows none."""
-
-    def __init__(self, reader: Reader, fps: float | None) -> None:
-        self._reader = reader
-        self._fps = fps
-
-    @property
-    def fps(self) -> float | None:
-        return self._reader.fps or self._fps
-
-    def __iter__(self) -> Iterator[Frame]:
-        return iter(with_progress(self._reader))
 
 
 def _own_topic_flag(command: click.Command) -> click.Command:
@@ -90,7 +72,7 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
             open_source(source, flags) as frames,
             suppress(KeyboardInterrupt),  # the usual way to end a recording
         ):
-            recorder.write_all(_WithRate(frames, fps), **limits)
+            recorder.write_all(with_progress(frames, fps), **limits)
     summary = {**asdict(frames.stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
     if summary["dropped_frames"]:
         warn(f"{summary['dropped_frames']:,} frames were dropped before they could be recorded.")

@@ -87,6 +87,7 @@ class Sd16wDecoder(Decoder):
         self._at_start = True
         self._doubtful: _Row | None = None  # out of sequence: the next packet tells whether its number is right
         self._latest = bytearray(_BLOCK)  # the last packet of each row, to know one that comes twice
+        self._latest_block: memoryview | None = None  # newer than that, and copied there only if it is needed
         self._begin_frame()
 
     def _begin_frame(self) -> None:
@@ -137,7 +138,7 @@ class Sd16wDecoder(Decoder):
         at = used = 0
         while head := _LIKELY_HEAD.search(stream, at):
             at = head.start()
-            if self._starts_a_block(stream, at):
+            if stream.startswith(wire.END, at + ROW_PACKET - 2) and self._starts_a_block(stream, at):
                 if at + _BLOCK > len(stream) and self._last_row < 0 and not final:
                     break  # no frame can end before the block does
                 if at + _BLOCK <= len(stream) and self._take_block(stream, at):
@@ -158,12 +159,19 @@ class Sd16wDecoder(Decoder):
         self.stats.skipped_bytes += at - used
         self._position += at
         self._pending = stream[at:]
+        if len(stream) > _SLICE:  # so that it is not kept alive
+            self._update_latest()
+
+    def _update_latest(self) -> None:
+        if self._latest_block is not None:
+            self._latest[:] = self._latest_block
+            self._latest_block = None
 
     def _starts_a_block(self, stream: bytes, at: int) -> bool:
-        """Whether a frame is due, and its rows are framed cleanly as far as they have come."""
+        """At a whole row packet: whether a frame is due, and its rows are framed cleanly as far as they have come."""
         if self._last_row not in (-1, _LAST_ROW) or self._doubtful:
             return False
-        if not stream.startswith(wire.END, at + ROW_PACKET - 2) or stream[at + wire.COMMAND_AT] not in _CLEAN:
+        if stream[at + wire.COMMAND_AT] not in _CLEAN:
             return False
         stop = at + _BLOCK
         for column, expected in _CLEAN[stream[at + wire.COMMAND_AT]]:
@@ -185,7 +193,7 @@ class Sd16wDecoder(Decoder):
             self._end_frame()
         self._clean = Frame(raw=raw, raw_kind=_KINDS[command])
         self._last_row = _LAST_ROW
-        memoryview(self._latest)[:] = memoryview(stream)[at:stop]  # a bytearray would copy it twice
+        self._latest_block = memoryview(stream)[at:stop]
         return True
 
     def _take_packet(self, stream: bytes, at: int, length: int) -> bool:
@@ -217,6 +225,7 @@ class Sd16wDecoder(Decoder):
         return 0 <= self._last_row < _LONGEST_REPEAT
 
     def _take_row(self, row: _Row) -> None:
+        self._update_latest()
         rows_back = (self._last_row - row.number) % HEIGHT
         if rows_back < _LONGEST_REPEAT and self._latest.startswith(row.packet, row.number * ROW_PACKET):
             self.stats.skipped_bytes += ROW_PACKET

@@ -16,6 +16,7 @@ from .report import Target
 from .streams import stream_of
 
 SHAPE = 512, 640
+COLDEST = -30  # of a TWIN612R's range. The real frame's sky is clipped to it
 AT_MOST_TWICE = Target("the plain render", 0.5)
 
 
@@ -36,7 +37,7 @@ def street(otherwise: np.ndarray) -> np.ndarray:
 def agree(jobs: Jobs, tolerance: float) -> Jobs:
     ours = np.array(jobs["thermdec"](), float)
     for peer, job in jobs.items():
-        if np.abs(ours - job()).max() > (tolerance if peer != "libyuv" else peers.LIBYUV_RGB_ERROR):
+        if not np.allclose(ours, job(), 0, peers.LIBYUV_RGB_ERROR if peer == "libyuv" else tolerance, equal_nan=True):
             raise SystemExit(f"{peer} and thermdec give different results")
     return jobs
 
@@ -109,7 +110,8 @@ def picture() -> Jobs:
 def degrees(frame: thermdec.Frame, model: str | None) -> Jobs:
     """None is the estimate from the frame's spots, which changes with each frame. The peers are handed the fit."""
     spots = frame.telemetry.hot, frame.telemetry.cold, frame.telemetry.cursor
-    fit = thermdec.Calibration.fit([(frame.raw[y, x], celsius) for x, y, celsius in spots], model or "radiance")
+    points = [(frame.raw[y, x], celsius) for x, y, celsius in spots if celsius > COLDEST]
+    fit = thermdec.Calibration.fit(points, model or "radiance")
     raw, words = frame.raw, np.arange(1 << 16)
     ours, theirs = np.zeros((2, *SHAPE), np.float32)
     table = fit.celsius(words).astype(np.float32)  # a fixed calibration's is made once
@@ -117,7 +119,7 @@ def degrees(frame: thermdec.Frame, model: str | None) -> Jobs:
     def renewed_table() -> np.ndarray:
         if model is None:
             present = slice(raw.min(), int(raw.max()) + 1)
-            table[present] = fit.celsius(words[present])
+            table[present] = np.fmax(fit.celsius(words[present]), COLDEST)
         return table
 
     def multiply_and_add() -> object:

@@ -234,24 +234,3 @@ def test_built_in_names_load_no_plug_in(site):
     assert run("ctl twin612 sim get contrast").output == "128\n"
     assert "plug-in" not in run("decode sim:ds2tm06 -f bt656 --stop 1").output
     assert "The plug-in wrong" in run("ctl sixth sim info", status=2).stderr
-
-
-@pytest.mark.parametrize(
-    ("top_bits", "options"),
-    [("clear", {}), ("floating", {}), ("part of the scene", {"bits": 16}), ("stuck", {"bits": 16})],
-)
-def test_probe_widens_the_samples_of_a_plug_in_only_if_their_top_bits_may_be_data(fifth, tmp_path, top_bits, options):
-    rng = np.random.default_rng(0)
-    y, x = np.mgrid[:288, :384]
-    scene = (8000 + 300 * np.sin(x / 40) + 2 * y + rng.normal(0, 3, (3, 288, 384))).astype("<u2")
-    words = {
-        "clear": scene,
-        "floating": scene | rng.integers(0, 4, scene.shape, np.uint16) << 14,
-        "part of the scene": scene + 8000,
-        "stuck": scene | 0x4000,
-    }[top_bits]
-    (path := tmp_path / "capture.bin").write_bytes(words.tobytes())
-    readings = [reading for reading in thermdec.probe(path) if "bus" not in reading.options]  # noise leaves that open
-    assert [(reading.format, reading.options) for reading in readings] == [("fifth-y16", options)]
-    frames = thermdec.open(path, "fifth-y16", **options)
-    assert np.array_equal([frame.raw for frame in frames], words if options else scene)

@@ -3,15 +3,11 @@
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
 from .. import misfit
-from ..format import Format
 from ..layout import Layout, row_bytes, row_count
 from ..reading import Reading
 from .content import Content
 from .framing import Capture, Framing
-from .pixels import roughness
 
 
 def readings_of(capture: Capture, framing: Framing) -> list[Reading]:
@@ -57,23 +53,9 @@ def _complete_layout(capture: Capture, framing: Framing, luma_first: bool | None
         is_alike = all(known.get(name) == getattr(layout, name) for name in ("planes", "width", "extra_rows"))
         if is_alike and known["telemetry"] == "attached" and not capture.heads:
             return replace(layout, bits=known["bits"], telemetry="attached")
-        has_fewer_bits = is_alike and raw and known.get("height") == layout.height and known["bits"] < layout.bits
-        if has_fewer_bits and _bears_out(capture, framing.offset, layout, known["bits"]):
-            layout = replace(layout, bits=known["bits"])
-            break
     if capture.heads or layout.extra_rows == 3:
         return replace(layout, telemetry="parameter-line")
     return layout
-
-
-def _bears_out(capture: Capture, offset: int, layout: Layout, bits: int) -> bool:
-    """Whether the bits above these are no part of a sample: they are clear, or they float and so roughen the image."""
-    frames = Format(layout, layout).decoder().feed(capture.data[offset:])
-    if not frames:
-        return False
-    samples = np.stack([frame.planes["raw"] for frame in frames])
-    masked = samples & ((1 << bits) - 1)
-    return bool((masked == samples).all() or 2 * roughness(masked).mean() < roughness(samples).mean())
 
 
 def _reason(capture: Capture, framing: Framing, layout: Layout) -> str:

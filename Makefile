@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
-COMPILED_TESTS := $(patsubst %,tests/test_%.py,kernels crc bt656 bt656_damage layouts parameter_line sd16w samples \
-  render temperature containers misuse parsers delta output)
-ARM_TESTS ?= $(COMPILED_TESTS) tests/test_probe.py::test_every_real_capture_is_recognised
+COMPILED_TESTS := $(foreach name,kernels misuse crc bt656 bt656_damage layouts parameter_line param_lock output samples \
+  sd16w render paint measure temperature containers delta parsers,$(shell find tests -name test_$(name).py))
+ARM_TESTS ?= $(COMPILED_TESTS) tests/capture/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
 .PHONY: demo test lint test-sanitized test-avx512 test-free-threaded test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
@@ -28,11 +28,11 @@ test-sanitized: $(VENV)/.with-test
 
 # Needs Debian's libsimde-dev.
 test-avx512: $(VENV)/.with-test
-	tests/avx512/run $(BIN)/python tests/test_kernels.py tests/test_bt656.py tests/test_output.py tests/test_samples.py
+	tests/avx512/run $(BIN)/python tests/ext/test_kernels.py tests/formats/test_bt656.py tests/formats/test_output.py tests/formats/test_samples.py
 
 # Needs python3.14t, or micromamba to fetch it.
 test-free-threaded:
-	tests/free_threaded/run tests/test_threads.py tests/test_kernels.py tests/test_samples.py
+	tests/free_threaded/run tests/formats/test_threads.py tests/ext/test_kernels.py tests/formats/test_samples.py
 
 test-install:
 	tests/install/run $(PYTHON)
@@ -59,9 +59,9 @@ fuzz: $(VENV)/.with-fuzz
 soak: $(VENV)/.built
 	MALLOC_ARENA_MAX=1 $(BIN)/python -m benchmarks.soak
 
-# Needs Debian's libyuv0.
+# Needs Debian's libyuv0, and the real scenes in THERMDEC_SAMPLES.
 bench: $(VENV)/.with-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks --json docs/speed.json
 
 docs: $(VENV)/.built
 	$(BIN)/python docs/reference.py

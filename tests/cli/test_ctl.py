@@ -12,7 +12,7 @@ from line import Line, as_a, hik, in_turn
 
 import thermdec
 
-VERSION_1 = (Path(__file__).parent / "data/settings-v1.json").read_text()
+VERSION_1 = (Path(__file__).parents[1] / "data/settings-v1.json").read_text()
 
 
 @pytest.fixture(autouse=True)

@@ -168,7 +168,7 @@ KERNELS = {
 
 
 def test_every_kernel_in_the_table_has_a_case():
-    header = (Path(__file__).parents[1] / "thermdec_ext/kernels/kernels.h").read_text()
+    header = (Path(__file__).parents[2] / "thermdec_ext/kernels/kernels.h").read_text()
     assert [line.split("*")[1].rstrip(";") for line in header.splitlines() if "_kernel *" in line] == list(KERNELS)
 
 

@@ -275,7 +275,7 @@ def test_what_ctl_set_refuses_is_refused(settings):
 
 @pytest.mark.parametrize("name", ["ds2tm06", "hm-tm5x", "twin612"])
 def test_a_dump_of_the_first_release_is_applied_whole(name):
-    old = Path(__file__).parent / f"data/settings-v1-{name}.json"
+    old = Path(__file__).parents[1] / f"data/settings-v1-{name}.json"
     with thermdec.connect(name, "sim", timeout=3) as camera:
         camera.apply(old)
         camera.dump("new.json")

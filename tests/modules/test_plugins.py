@@ -18,7 +18,7 @@ from line import Line
 import thermdec
 from thermdec import kit, modules
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SMALLEST, OWN_PACKETS = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.DOTALL)
 BUILT_IN = ["ds2tm06", "hm-tm5x", "twin612", "sd16w"]
 RAW = np.random.default_rng(0).integers(0, 1 << 14, (2, 288, 384), np.uint16)

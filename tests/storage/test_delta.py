@@ -16,7 +16,7 @@ from thermdec import Frame
 from thermdec.storage import ros_image
 from thermdec_ext import delta
 
-STORED = Path(__file__).parent / "data/recording-v2.mcap"
+STORED = Path(__file__).parents[1] / "data/recording-v2.mcap"
 
 
 @pytest.fixture(autouse=True)

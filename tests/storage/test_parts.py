@@ -18,7 +18,7 @@ from thermdec import Frame
 from thermdec.storage.parts import missing_parts
 
 EPOCH = 1_700_000_000_123_456_789
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture(autouse=True)

@@ -66,7 +66,7 @@ def test_everything_comes_back_exactly(compression):
 
 
 def test_version_1_still_opens():
-    assert read(Path(__file__).parent / "data/recording-v1.mcap") == frames_of_every_kind()
+    assert read(Path(__file__).parents[1] / "data/recording-v1.mcap") == frames_of_every_kind()
 
 
 def test_rosbags_reads_standard_images():
@@ -303,7 +303,7 @@ def test_the_commands():
 def test_recordings_of_the_first_release_open_whole():
     ramp = np.arange(32, dtype=np.uint16).reshape(4, 8)
     frames = [Frame(raw=ramp + 100 * n, index=n, timestamp_ns=EPOCH + n * 10**8) for n in range(40)]
-    data = Path(__file__).parent / "data"
+    data = Path(__file__).parents[1] / "data"
     assert read(data / "release-parts") == frames
     assert read(data / "release-lz4.mcap") == frames[:10]
     with pytest.warns(UserWarning, match="cut off"):

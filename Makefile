@@ -3,9 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
-COMPILED_TESTS := $(foreach name,kernels misuse crc bt656 bt656_damage layouts parameter_line param_lock output samples \
-  sd16w render paint measure temperature containers delta parsers,$(shell find tests -name test_$(name).py))
-ARM_TESTS ?= $(COMPILED_TESTS) tests/capture/test_probe.py::test_every_real_capture_is_recognised
+tests_named = $(foreach name,$(1),$(shell find tests -name test_$(name).py))
+CORE_TESTS := $(call tests_named,kernels misuse crc bt656 bt656_damage layouts parameter_line output samples sd16w \
+  render paint measure temperature delta parsers)
+COMPILED_TESTS := $(CORE_TESTS) $(call tests_named,param_lock containers)
+# Emulation is ten times slower, so it gets only a part of the tests that are mostly Python.
+ARM_TESTS ?= $(CORE_TESTS) tests/containers/test_containers.py::test_a_form_is_known_by_its_content \
+  tests/capture/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
 .PHONY: demo test lint test-sanitized test-avx512 test-free-threaded test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
@@ -41,7 +45,7 @@ test-install:
 test-arm: test-arm64 test-armhf
 
 test-arm64 test-armhf: test-%: $(VENV)/.with-test
-	tests/arm/run $(BIN)/python $* $(ARM_TESTS)
+	THERMDEC_EXAMPLES=$${THERMDEC_EXAMPLES:-30} tests/arm/run $(BIN)/python $* $(ARM_TESTS)
 
 # Needs Debian's chromium.
 test-browser: $(VENV)/.with-test

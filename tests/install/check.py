@@ -14,8 +14,14 @@ import thermdec_ext
 package, compiled = Path(thermdec.__file__).parent, Path(thermdec_ext.__file__).parent
 assert package.is_relative_to(sys.prefix)
 
-has_avx2 = " avx2" in Path("/proc/cpuinfo").read_text()
-assert thermdec.simd() == ("avx2" if has_avx2 else "neon" if platform.machine() == "aarch64" else "scalar")
+flags = set(Path("/proc/cpuinfo").read_text().split())
+usable = {
+    "avx512": flags >= {"avx2", "avx512f", "avx512bw", "avx512vbmi"},
+    "avx2": "avx2" in flags,
+    "neon": platform.machine() == "aarch64",
+    "scalar": True,
+}
+assert thermdec.simd() == next(name for name, can_run in usable.items() if can_run)
 assert thermdec.simd() in Path("demo.log").read_text()
 
 stubs = [compiled / f"{module.name.partition('.')[0]}.pyi" for module in compiled.glob("*.so")]

@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 BUILT_FROM := setup.py pyproject.toml $(wildcard thermdec_ext/*.pyx thermdec_ext/*.pxd thermdec_ext/kernels/*)
 
 tests_named = $(foreach name,$(1),$(shell find tests -name test_$(name).py))
-CORE_TESTS := $(call tests_named,kernels misuse crc bt656 bt656_damage layouts parameter_line output samples sd16w \
-  render paint measure temperature delta parsers)
-COMPILED_TESTS := $(CORE_TESTS) $(call tests_named,param_lock containers)
+CORE_TESTS := $(call tests_named,kernels misuse crc bt656 layouts parameter_line samples render paint measure \
+  temperature delta parsers)
+COMPILED_TESTS := $(CORE_TESTS) $(call tests_named,bt656_damage param_lock output sd16w containers)
 # Emulation is ten times slower, so it gets only a part of the tests that are mostly Python.
-ARM_TESTS ?= $(CORE_TESTS) tests/containers/test_containers.py::test_a_form_is_known_by_its_content \
+ARM_TESTS ?= $(CORE_TESTS) tests/formats/test_output.py::test_only_changes_nothing_but_the_other_planes \
   tests/capture/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 

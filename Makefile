@@ -70,7 +70,7 @@ bench: $(VENV)/.with-bench
 docs: $(VENV)/.built
 	$(BIN)/python docs/reference.py
 	$(BIN)/python docs/tables.py
-	$(BIN)/python docs/chart.py
+	PYTHONPATH=. $(BIN)/python docs/chart.py
 
 clean:
 	rm -rf $(VENV) build thermdec-demo *.egg-info thermdec_ext/*.so

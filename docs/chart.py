@@ -1,24 +1,38 @@
-"""Draws speed.svg from the first table of performance.md. Run `make docs`."""
+"""Makes the tables of performance.md and speed.svg from speed.json, which `make bench` writes. Run `make docs`."""
 
+import json
 import re
 from pathlib import Path
+from typing import Any
 
+from benchmarks.report import markdown
+
+RESULTS = re.compile(r"(<!-- results of (\w+), made by `make docs` -->\n).*?(?=<!-- end -->)", re.DOTALL)
 JOBS = ("BT.656 PAL frame through", "YUV+RAW split", "CMOS8")
 WIDTH, LEFT, COPY, MOST_COPIES, ROW = 720, 150, 150, 3, 22
 OURS, THEIRS = "#d9480f", "#868e96"
 
 
-def bars_of(page: str, job: str) -> tuple[str, dict[str, float]]:
+def bars_of(results: dict[str, Any], job: str) -> tuple[str, dict[str, float]]:
     """A job's title, and the copies that thermdec and each peer take."""
-    title, _, copies, speed_ups = re.search(rf"^\| ({re.escape(job)}.*) \|$", page, re.MULTILINE)[1].split(" | ")
-    ours = float(copies.split()[0])
-    peers = re.findall(r"([\d.]+)x ([A-Za-z+ ]*[A-Za-z])", speed_ups)
-    return title.replace("`", ""), {"thermdec": ours} | {peer: ours * float(factor) for factor, peer in peers}
+    rows = (row for table in results["decoding"]["tables"].values() for row in table["rows"])
+    race = next(row for row in rows if isinstance(row, dict) and row["job"].startswith(job))
+    ours = race["ratios"]["copy"]
+    peers = {peer: ours * speed_up for peer, speed_up in race["ratios"].items() if peer != "copy"}
+    return race["job"].replace("`", ""), {"thermdec": ours} | peers
 
 
-def chart(page: str) -> str:
+def with_results(page: str, results: dict[str, Any]) -> str:
+    def tables(marker: re.Match[str]) -> str:
+        parts = [f"{title}:\n\n{markdown(table)}\n" for title, table in results[marker[2]]["tables"].items()]
+        return marker[1] + "".join(parts)
+
+    return RESULTS.sub(tables, page)
+
+
+def chart(results: dict[str, Any]) -> str:
     parts, y = [], 0
-    for title, bars in (bars_of(page, job) for job in JOBS):
+    for title, bars in (bars_of(results, job) for job in JOBS):
         y += ROW + 10
         parts.append(f'<text x="10" y="{y}" font-weight="bold">{title}</text>')
         parts.append(f'<path d="M{LEFT + COPY} {y + 4}v{len(bars) * ROW + 4}" stroke="black" stroke-dasharray="3"/>')
@@ -45,4 +59,6 @@ def chart(page: str) -> str:
 
 if __name__ == "__main__":
     docs = Path(__file__).parent
-    (docs / "speed.svg").write_text(chart((docs / "performance.md").read_text()))
+    measured = json.loads((docs / "speed.json").read_text())
+    (docs / "speed.svg").write_text(chart(measured))
+    (docs / "performance.md").write_text(with_results((docs / "performance.md").read_text(), measured))

@@ -1,6 +1,7 @@
 """The code in the README and the docs runs, their generated parts are fresh, and their links lead somewhere."""
 
 import doctest
+import json
 import os
 import re
 import runpy
@@ -107,9 +108,12 @@ def test_tables_match_the_declarations(page):
     assert runpy.run_path(str(ROOT / "docs/tables.py"))["with_tables"](read(page)) == read(page), STALE
 
 
-def test_the_chart_matches_the_table():
-    chart = runpy.run_path(str(ROOT / "docs/chart.py"))["chart"]
-    assert chart(read(ROOT / "docs/performance.md")) == read(ROOT / "docs/speed.svg"), STALE
+def test_the_chart_and_the_tables_of_speeds_match_the_measurements(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    maker = runpy.run_path(str(ROOT / "docs/chart.py"))
+    measured, page = json.loads(read(ROOT / "docs/speed.json")), read(ROOT / "docs/performance.md")
+    assert maker["chart"](measured) == read(ROOT / "docs/speed.svg"), STALE
+    assert maker["with_results"](page, measured) == page, STALE
 
 
 def anchors(page):

@@ -43,7 +43,8 @@ def bt656(width: int, lines: int, torn: bool = False) -> Job:
     blank, active = (
         bytes([255, 0, 0, eav, 255, 0, 0, sav]) + b"\x80" * 2 * width for eav, sav in ((0xB6, 0xAB), (0x9D, 0x80))
     )
-    return feeding("bt656", 3 * blank + (active + active[: -2 if torn else None]) * (lines // 2) + 3 * blank)
+    data = 3 * blank + (active + active[: -2 if torn else None]) * (lines // 2) + 3 * blank
+    return feeding("bt656", data, height=lines) if torn else feeding("bt656", data)  # torn frames prove no height
 
 
 def recording(rows: int) -> Job:

@@ -220,7 +220,7 @@ def _device(source: Sources, format: str | Layout | None, options: dict[str, Any
     if not isinstance(source, str | os.PathLike):
         return None
     path = os.fspath(source)
-    kind = path if isinstance(source, str) and source.startswith("sim:") else nodes.kind_of(path)
+    kind = path if isinstance(source, str) and source.startswith(("sim:", "usb:")) else nodes.kind_of(path)
     if kind is None:
         return None
     from .devices import device_for

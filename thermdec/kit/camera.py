@@ -37,6 +37,9 @@ class Camera(ABC, Generic[P]):
         SILENCE: What else to suspect when no reply comes.
         LARGEST_IMAGE: The most bytes of firmware, for a module that can be upgraded.
         CHANGE_THE_FORMAT: The settings after which its video must be decoded differently.
+        FOR_DEGREES: The settings that make its video carry temperatures, which the viewer offers in one click.
+        GROUPS: The viewer's headings, with the settings and actions under each; `*` stands for any letters. They add
+            to those of the base class, and a name goes under the first heading that has it.
         APPLYING: What `apply` writes with, for a module whose settings depend on each other.
 
     Raises:
@@ -49,6 +52,10 @@ class Camera(ABC, Generic[P]):
     SILENCE: ClassVar[str] = ""
     LARGEST_IMAGE: ClassVar[int] = 1 << 24
     CHANGE_THE_FORMAT: ClassVar[tuple[str, ...]] = ()
+    FOR_DEGREES: ClassVar[Mapping[str, object]] = {}
+    GROUPS: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "Common": ("palette", "brightness", "contrast", "mirror", "emissivity", "ffc", "save"),
+    }
     APPLYING: ClassVar[type[Applying]] = Applying
 
     def __init_subclass__(cls, **keywords: Any) -> None:

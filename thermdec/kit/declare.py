@@ -1,6 +1,7 @@
 """Settings and actions are declared once. Checks, `ctl`, help and the docs' tables all read the declarations."""
 
 import difflib
+import fnmatch
 import functools
 import inspect
 from abc import ABC, abstractmethod
@@ -204,6 +205,19 @@ def settings_of(camera: type) -> dict[str, Setting[Any]]:
 
 def actions_of(camera: type) -> dict[str, Action]:
     return {name: member.action for name, member in _members(camera).items() if hasattr(member, "action")}
+
+
+def groups_of(camera: type) -> dict[str, list[str]]:
+    """The names of its settings and actions under the headings of `GROUPS`, and the rest under "Other"."""
+    declared = [group for owner in reversed(camera.__mro__) for group in vars(owner).get("GROUPS", {}).items()]
+    left = [*settings_of(camera), *actions_of(camera)]
+    groups: dict[str, list[str]] = {}
+    for heading, patterns in [*declared, ("Other", ("*",))]:
+        for pattern in patterns:
+            for name in fnmatch.filter(left, pattern):
+                groups.setdefault(heading, []).append(name)
+                left.remove(name)
+    return groups
 
 
 def setting_named(camera: Any, name: str) -> Setting[Any]:

@@ -78,6 +78,12 @@ class HikvisionCamera(Camera[Packet]):
     PACE: ClassVar[float] = 0
     REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {}
     LONGEST_STEP: ClassVar[int] = 1
+    GROUPS: ClassVar = {
+        "Picture": ("agc", "detail", "*denoise", "digital_zoom"),
+        "Shutter and correction": ("shutter_*", "*_correction"),
+        "Defective pixels": ("*cursor*", "*defective*"),
+        "Module": ("output", "*ready", "press", "set_baudrate", "factory_reset", "upgrade"),
+    }
 
     brightness = Setting(0x78, 0x02, PERCENT, "Image brightness")
     contrast = Setting(0x78, 0x03, PERCENT, "Image contrast")

@@ -44,6 +44,7 @@ class Ds2tm06(HikvisionCamera):
     LARGEST_IMAGE = (1 << 24) - 1  # its size is sent in three bytes
     SILENCE = "A DS-2TM06 needs RS-232 levels, takes 5 s to start, and may have been set to another rate."
     CHANGE_THE_FORMAT = ("output",)
+    GROUPS: ClassVar = {"Detection": ("detection*", "alarms"), "Lens": ("*focus", "move_zoom", "stop_lens")}
     MISTAKEN_FOR = "hm-tm5x"
     REPLIES_AS: ClassVar[dict[tuple[int, ...], Command]] = {(0x70, 0x1F): (0x70, 0x1E)}
     IDENTITY = HikvisionCamera.IDENTITY | {"manufacture_date": (0x0B, 4, date), "hardware_date": (0x0C, 4, date)}

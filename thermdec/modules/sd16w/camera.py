@@ -3,7 +3,7 @@
 import logging
 import os
 import struct
-from typing import Any
+from typing import Any, ClassVar
 
 from ...errors import DeviceError, SettingError
 from ...kit import declare
@@ -79,6 +79,13 @@ class Sd16w(Camera[Packet]):
     BAUDRATE = 8_000_000
     LARGEST_IMAGE = 1 << 20  # the manual gives no limit; its example has 22 kB
     SILENCE = "In SPI mode an SD16W takes commands at 115200 baud, and may send its version over SPI instead."
+    FOR_DEGREES: ClassVar = {"output": "temperature"}
+    GROUPS: ClassVar = {
+        "Common": ("output", "auto_shutter"),
+        "Temperature": ("body_compensation", "cursor", "calibrate_offset"),
+        "Correction": ("two_point_correction", "cancel_ffc", "*defective*"),
+        "Module": ("start", "stop", "reset", "upgrade"),
+    }
 
     output = Setting(0x09, Choice(temperature=ON[0], grey=OFF[0]), "What the pixels hold")
     auto_shutter = Setting(0x04, _SWITCH, "Let the module decide when to correct with the shutter")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 from ...kit.applying import Applying
 from ...kit.camera import Camera
@@ -113,6 +113,17 @@ class Twin612Settings(Camera[bytes]):
 
     CHANGE_THE_FORMAT = _OUTPUT
     APPLYING = _Applying
+    GROUPS: ClassVar = {
+        "Common": ("measuring_range",),
+        "Temperature": ("distance_m", "reflected_celsius", "humidity", "unit", "sensor_celsius"),
+        "Picture": ("*zoom*", "image_mode", "view_mode", "dimming_mode", "detail", "edge_*", "hue", "freeze"),
+        "Noise and shutter": ("gain", "destripe", "*denoise", "*shutter*", "*_correction"),
+        "Spots and regions": ("analysis*", "region_*", "spot*", "cursor*"),
+        "Isotherm": ("isotherm*",),
+        "Digital video": ("digital_*", "content", "bus", "lvds", "clock_edge", "*_sync", "test_*", "video_format"),
+        "Analogue video": ("analog_*",),
+        "Calibration": ("*blackbody*", "*calibrat*", "*defective*", "*reset*"),
+    }
 
     sensor_celsius = Setting(STATUS, None, 10, Scaled(-100, 200, 100, "C"), "Temperature of the focal plane", size=2)
 

@@ -30,7 +30,7 @@ for path in (
     package / "__init__.pyi",
     package / "py.typed",
     compiled / "py.typed",
-    package / "viewer/viewer.js",
+    package / "viewer/page/viewer.js",
 ):
     assert path.is_file(), path
 

@@ -91,7 +91,7 @@ def _on_a_thread(route: Callable[[dict[str, Any]], object]) -> _Handler:
 
 def make_app(session: Session, guard: Guard) -> web.Application:
     async def page(request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(Path(__file__).with_name(_PAGE[request.path]))
+        return web.FileResponse(Path(__file__).with_name("page") / _PAGE[request.path])
 
     async def download(request: web.Request) -> web.StreamResponse:
         path = session.files.get(request.match_info["name"])

@@ -1,11 +1,68 @@
-"""Puts small things onto a picture. Whatever lies outside it is left out. All of it is short, so it keeps the GIL."""
+"""Turns and scales a picture, and puts small things onto it, of which whatever lies outside is left out."""
 
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
+from .planes cimport LARGE_PLANE
+
 cdef enum:
     BLACK = 0
     WHITE = 255
+
+
+cdef inline void copy_pixel(uint8_t* target, const uint8_t* source, bint swap) noexcept nogil:
+    target[0], target[1], target[2] = source[2 if swap else 0], source[1], source[0 if swap else 2]
+
+
+cdef void pick_row(
+    const uint8_t* source, const Py_ssize_t* columns, Py_ssize_t width, uint8_t* target, bint swap, bint has_slack
+) noexcept nogil:
+    """One move of four bytes beats three of one. The next pixel overwrites the fourth, which needs slack to read."""
+    cdef Py_ssize_t x, quick = width - 1 if has_slack and not swap else 0
+    for x in range(quick):
+        memcpy(target + 3 * x, source + 3 * columns[x], 4)
+    for x in range(quick, width):
+        copy_pixel(target + 3 * x, source + 3 * columns[x], swap)
+
+
+cdef void pick_rows(
+    const uint8_t* source, Py_ssize_t slack_below, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
+    uint8_t* target, bint swap
+) noexcept nogil:
+    cdef Py_ssize_t y, width = columns.shape[0]
+    for y in range(rows.shape[0]):
+        if y and rows[y] == rows[y - 1]:
+            memcpy(target, target - 3 * width, 3 * width)
+        else:
+            pick_row(source + 3 * rows[y], &columns[0], width, target, swap, rows[y] < slack_below)
+        target += 3 * width
+
+
+cdef Py_ssize_t highest(const Py_ssize_t[::1] numbers) except -1:
+    cdef Py_ssize_t index, found = 0
+    for index in range(numbers.shape[0]):
+        if numbers[index] < 0:
+            raise ValueError("a pixel's number cannot be negative")
+        found = max(found, numbers[index])
+    return found
+
+
+def arrange(
+    const uint8_t[:, :, ::1] source, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, uint8_t[:, :, ::1] rgb,
+    bint swap
+):
+    """Pixel (x, y) of `rgb` gets the source's pixel number `rows[y] + columns[x]`; with `swap`, its bytes reversed."""
+    # The row that starts here reaches the source's last pixel.
+    cdef Py_ssize_t last_start = source.shape[0] * source.shape[1] - 1 - highest(columns)
+    if source.shape[2] != 3 or (rgb.shape[0], rgb.shape[1], rgb.shape[2]) != (rows.shape[0], columns.shape[0], 3):
+        raise ValueError("the sizes of these buffers do not agree")
+    if highest(rows) > last_start:
+        raise ValueError("these pixels lie outside the source")
+    if rows.shape[0] * columns.shape[0] < LARGE_PLANE:
+        pick_rows(&source[0, 0, 0], last_start, rows, columns, &rgb[0, 0, 0], swap)
+    else:
+        with nogil:
+            pick_rows(&source[0, 0, 0], last_start, rows, columns, &rgb[0, 0, 0], swap)
 
 
 def paste(uint8_t[:, :, ::1] rgb, const uint8_t[:, :, ::1] patch, Py_ssize_t left, Py_ssize_t top):

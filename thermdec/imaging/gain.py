@@ -1,26 +1,51 @@
 """The kinds of automatic gain. Each gives a curve: the values at evenly spaced places along the palette."""
 
 import math
+import re
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import FormatError
+from .units import to_celsius
 
 Agc = str | tuple[float, float]
 Curve = NDArray[np.float64]
 MODES = ("plateau", "minmax", "percentile")
 
 
+class DegreeRange(NamedTuple):
+    """A fixed range in degrees Celsius. A plain pair is in the plane's own values."""
+
+    low: float
+    high: float
+
+
 def checked(agc: Any) -> Agc:
+    """A mode or a range. A range may be text: "3000,4000", "20C,40C" or ("68F", "104F")."""
     if isinstance(agc, str) and agc in MODES:
         return agc
-    pair = isinstance(agc, tuple | list) and len(agc) == 2 and all(isinstance(end, Real) for end in agc)
-    if pair and -math.inf < agc[0] < agc[1] < math.inf:
-        return float(agc[0]), float(agc[1])
-    raise FormatError(f"agc cannot be {agc!r}. Choose from {', '.join(MODES)}, or give a range (low, high).")
+    match agc.split(",") if isinstance(agc, str) else agc:
+        case [first, second]:
+            (low, low_has_unit), (high, high_has_unit) = _read_end(first), _read_end(second)
+            if -math.inf < low < high < math.inf and low_has_unit == high_has_unit:
+                return DegreeRange(low, high) if low_has_unit or isinstance(agc, DegreeRange) else (low, high)
+    raise FormatError(
+        f"agc cannot be {agc!r}. Choose from {', '.join(MODES)}, or give a range (low, high), the lower first: "
+        "raw values such as 3000,4000, or degrees with C, F or K on both, such as 20C,40C."
+    )
+
+
+def _read_end(end: object) -> tuple[float, bool]:
+    """Its value, or NaN; and whether it has a unit. If so the value is in Celsius."""
+    try:
+        if isinstance(end, str) and (degrees := re.fullmatch(r"(.+?)°?([CFK])", end.strip().upper())):
+            return to_celsius(float(degrees[1]), degrees[2]), True
+        return float(end) if isinstance(end, str | Real) else math.nan, False
+    except (ValueError, OverflowError):
+        return math.nan, False
 
 
 def values_at(places: ArrayLike, curve: Curve) -> NDArray[np.float64]:

@@ -1,11 +1,20 @@
-"""Palettes: 256 colours from cold to hot, drawn through a few control points."""
+"""Palettes: 256 colours from cold to hot, drawn through a few control points or through the user's own."""
 
+import io
+import os
+import re
+from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError, one_of
+from ..errors import FormatError, one_of, printable
+from ..safe_files import read_start
+from .arrays import describe
+
+Palette = str | os.PathLike[str] | NDArray[Any] | Sequence[Sequence[float]]
 
 PALETTES: dict[str, dict[int, int]] = {
     "white-hot": {0: 0x000000, 255: 0xFFFFFF},
@@ -22,13 +31,55 @@ PALETTES: dict[str, dict[int, int]] = {
     "ember": {0: 0x02020C, 50: 0x1C2468, 100: 0x7A2C88, 150: 0xD04858, 200: 0xF4A030, 255: 0xFCFCD8},
 }
 _EVEN = {"ember"}  # respaced so that equal steps look equal
+_LARGEST_FILE = 1 << 22
+_ROWS = "Give two or more rows of R, G, B from cold to hot, from 0 to 255 or as fractions from 0 to 1."
 
 
 def colours(palette: str) -> NDArray[np.uint8]:
-    """(256, 4): R, G, B and a spare byte."""
+    """Those of a built-in palette, as (256, 4): R, G, B and a spare byte."""
     if not isinstance(palette, str) or palette not in PALETTES:
         raise FormatError(one_of("palette", palette, PALETTES))
     return _interpolate(palette)
+
+
+def colours_of(palette: Palette) -> NDArray[np.uint8]:
+    """As `colours`, but also for rows of the user's own, or their file. Text without a dot or a slash is a name."""
+    if isinstance(palette, str) and (palette in PALETTES or re.fullmatch(r"[\w -]*", palette)):
+        return colours(palette)
+    try:
+        return _spread(_read_rows(palette) if isinstance(palette, str | os.PathLike) else np.asarray(palette))
+    except (ValueError, EOFError, MemoryError) as error:
+        what = printable(palette) if isinstance(palette, str | os.PathLike) else f"This {describe(palette)}"
+        raise FormatError(f"{what} is no palette. {_ROWS}") from error
+
+
+def _read_rows(path: str | os.PathLike[str]) -> NDArray[Any]:
+    """From a .npy file, or from text with commas or spaces between the numbers and # before comments."""
+    data = read_start(path, _LARGEST_FILE + 1)
+    if len(data) > _LARGEST_FILE:
+        raise ValueError("the file is too large")
+    if data.startswith(b"\x93NUMPY"):
+        return np.asarray(np.load(io.BytesIO(data)))
+    lines = (line.partition("#")[0].replace(",", " ").split() for line in data.decode("utf-8-sig").splitlines())
+    return np.array([[float(word) for word in words] for words in lines if words], np.float64)
+
+
+def _spread(rows: NDArray[Any]) -> NDArray[np.uint8]:
+    """The rows lie evenly along the palette, and are blended in between."""
+    if (
+        rows.dtype.kind not in "iuf"
+        or rows.shape[1:] != (3,)
+        or len(rows) < 2
+        or not 0 <= rows.min() <= rows.max() <= 255
+    ):
+        raise ValueError("these are not rows of three levels")
+    levels = rows * 255.0 if rows.dtype.kind == "f" and rows.max() <= 1 else rows
+    places = np.linspace(0, len(rows) - 1, 256)
+    return _packed(np.stack([np.interp(places, np.arange(len(rows)), channel) for channel in levels.T], axis=1))
+
+
+def _packed(rgb: NDArray[np.float64]) -> NDArray[np.uint8]:
+    return np.pad(rgb.round().astype(np.uint8), ((0, 0), (0, 1)))
 
 
 @cache
@@ -42,7 +93,7 @@ def _interpolate(palette: str) -> NDArray[np.uint8]:
     if palette in _EVEN:
         lightness = _lightness(at(places))
         places = np.interp(np.linspace(lightness[0], lightness[-1], 256), lightness, places)
-    return np.pad(at(places).round().astype(np.uint8), ((0, 0), (0, 1)))
+    return _packed(at(places))
 
 
 def _lightness(rgb: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,5 +1,7 @@
 """Frames as RGB pictures."""
 
+import logging
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,72 +11,92 @@ from thermdec_ext import imaging
 from thermdec_ext.paint import paint
 
 from ..errors import FormatError, check_number
+from ..formats.options import Unpack
 from ..frame import Frame
 from . import arrays, gain
 from .calibration import Calibration
-from .gain import Agc, Curve
-from .palettes import colours
+from .gain import Curve, DegreeRange
+from .geometry import geometry_of
+from .options import DEFAULTS, PictureOptions, check, lists_picture_options
+from .palettes import colours_of
+from .temperature import Unmeasurable, celsius
 
 _RGB = NDArray[np.uint8]
+_Source = Frame | NDArray[Any]
 
 
+@lists_picture_options
 class Renderer:
     """`render` for a stream: call it with each frame. The gain follows the scene gradually, and so does not flicker.
 
     Args:
-        palette: As for `render`.
-        agc: As for `render`.
         smoothing: The share of the gain that each frame keeps from those before it, from 0 to 1.
-        bar: As for `render`.
-        spots: As for `render`.
         calibration: As for `render`.
+        **picture: As for `render`.
 
     Raises:
-        FormatError: The palette or the gain is unknown.
-        SettingError: `smoothing` is out of range.
+        FormatError: An option is unknown, or has a value that it cannot take.
+        SettingError: `smoothing` or `scale` is out of range.
+        DeviceError: The palette's file cannot be read.
     """
 
     def __init__(
-        self,
-        *,
-        palette: str = "white-hot",
-        agc: Agc = "plateau",
-        smoothing: float = 0.9,
-        bar: bool = False,
-        spots: bool = False,
-        calibration: Calibration | None = None,
+        self, *, smoothing: float = 0.9, calibration: Calibration | None = None, **picture: Unpack[PictureOptions]
     ) -> None:
         check_number("smoothing", smoothing, 0, 1)
-        self._palette = palette
-        self._colours = colours(palette).view(np.uint32).ravel()
-        self._agc = gain.checked(agc)
+        check(picture)
+        self._chosen = picture
+        self._options = options = DEFAULTS | picture
+        self._agc = gain.checked(options["agc"])
+        colours = colours_of(options["palette"])
+        self._colours = (colours.take([2, 1, 0, 3], axis=1) if options["bgr"] else colours).view(np.uint32).ravel()
         self._smoothing = smoothing
-        self._bar, self._spots, self._calibration = bar, spots, calibration
+        self._calibration = calibration
         self._curve: Curve | None = None
+        self._has_had_degrees = False
 
-    def __call__(self, frame_or_array: Frame | NDArray[Any], *, out: _RGB | None = None) -> _RGB:
+    def __call__(self, frame_or_array: _Source, *, out: _RGB | None = None) -> _RGB:
         """Draw the stream's next picture.
 
         Args:
             frame_or_array: As for `render`.
-            out: An array to fill, uint8 (H, W, 3).
+            out: As for `render`.
 
         Returns:
             RGB, as uint8 (H, W, 3).
 
         Raises:
-            FormatError: There is nothing to draw, or `out` does not fit.
+            FormatError: There is nothing to draw, no way to the degrees of `agc`, or `out` does not fit.
         """
-        if isinstance(frame_or_array, Frame) and frame_or_array.raw is None:
-            rgb, curve = _picture(frame_or_array, out), None
+        source, options = frame_or_array, self._options
+        is_picture = isinstance(source, Frame) and source.raw is None
+        planes = _picture_planes(source) if isinstance(source, Frame) and is_picture else [arrays.raw_of(source)]
+        keeps_colours = is_picture and not options["recolor"]
+        self._warn_of_idle_options(source, keeps_colours)
+
+        shape = planes[0].shape
+        geometry = geometry_of(shape, options["rotate"], options["flip"], options["scale"])
+        rgb = arrays.output(out, (*geometry.shape, 3), np.uint8, *planes)
+        must_swap = keeps_colours and options["bgr"]  # a palette is in the right order already
+        upright = rgb if geometry.is_plain and not must_swap else np.empty((*shape, 3), np.uint8)
+        curve = None
+        if keeps_colours:
+            _convert(planes, upright)
         else:
-            rgb, curve = self._paint(frame_or_array, out)
-        if self._bar or self._spots:
+            plane = self._degrees(source) if isinstance(self._agc, DegreeRange) else planes[0]
+            curve = self._curve = self._paint(plane, upright, _is_shut(source))
+        if upright is not rgb:
+            geometry.arrange(upright, rgb, must_swap)
+
+        if options["bar"] or options["spots"]:
             from .overlay import Overlay
 
-            Overlay(rgb, frame_or_array, self._calibration).draw(
-                self._palette, curve if self._bar else None, self._spots
-            )
+            values = None if keeps_colours and len(planes) > 1 else planes[0]
+            overlay = Overlay(rgb, source, values, self._calibration, options["unit"])
+            if options["bar"] and curve is not None:
+                overlay.draw_bar(self._colours, curve, isinstance(self._agc, DegreeRange))
+            if options["spots"]:
+                overlay.draw_spots(geometry, options["bgr"])
         return rgb
 
     def values_at(self, places: ArrayLike) -> NDArray[np.float64]:
@@ -84,7 +106,7 @@ class Renderer:
             places: Along the palette, from 0 to 1.
 
         Returns:
-            The plane's values that got the colours at those places.
+            The plane's values that got the colours at those places; degrees Celsius if `agc` is in degrees.
 
         Raises:
             FormatError: No plane has been drawn in the palette yet.
@@ -93,11 +115,8 @@ class Renderer:
             raise FormatError("This renderer has no scale yet. Call it with an array, or a frame that has raw.")
         return gain.values_at(places, self._curve)
 
-    def _paint(self, source: Frame | NDArray[Any], out: _RGB | None) -> tuple[_RGB, Curve]:
-        plane = arrays.plane_of(source)
-        rgb = arrays.output(out, (*plane.shape, 3), np.uint8, plane)
-        numbers = plane if arrays.is_words(plane) else _as_floats(plane)
-        shutter = isinstance(source, Frame) and source.telemetry and source.telemetry.shutter
+    def _paint(self, plane: NDArray[Any], rgb: _RGB, shutter: bool) -> Curve:
+        numbers = _as_numbers(plane)
         curve = paint(
             arrays.flat(numbers),
             numbers.dtype.str[1:],
@@ -107,55 +126,99 @@ class Renderer:
             rgb.ravel(),
             self._curve,
             self._smoothing,
-            bool(shutter),
+            shutter,
         )
-        self._curve = np.frombuffer(curve)
-        return rgb, self._curve
+        return np.frombuffer(curve)
+
+    def _degrees(self, source: _Source) -> NDArray[np.float32]:
+        """A stream must outlast a frame that gives none, such as one of the closed shutter. That frame is NaN."""
+        try:
+            degrees = celsius(source, self._calibration)
+        except FormatError as reason:
+            if not (isinstance(reason, Unmeasurable) and (self._has_had_degrees or _is_shut(source))):
+                cure = "Or give agc in the plane's own values, without a unit."
+                raise FormatError(f"agc is a range in degrees, but there are none. {reason} {cure}") from None
+            _warn_once(
+                "Frames that give no degrees, as when the shutter is closed, are black under a range in degrees."
+            )
+            return np.full(source.shape, np.nan, np.float32)
+        self._has_had_degrees = True
+        return degrees
+
+    def _warn_of_idle_options(self, source: _Source, keeps_colours: bool) -> None:
+        if keeps_colours and (idle := [name for name in ("palette", "agc") if name in self._chosen]):
+            _warn_once(
+                f"This video is a picture that keeps its own colours, so the choice of {' and '.join(idle)} has no "
+                "effect. To colour it anew, pass recolor=True (--recolor)."
+            )
+        if self._options["unit"] != "C" and not isinstance(source, Frame) and self._calibration is None:
+            _warn_once(
+                "An array is labelled in its own values, so unit has no effect. If it holds degrees Celsius, "
+                "pass calibration=thermdec.Calibration(1, 0)."
+            )
 
 
+@lists_picture_options
 def render(
-    frame_or_array: Frame | NDArray[Any],
+    frame_or_array: _Source,
     *,
-    palette: str = "white-hot",
-    agc: Agc = "plateau",
-    bar: bool = False,
-    spots: bool = False,
     calibration: Calibration | None = None,
     out: _RGB | None = None,
+    **picture: Unpack[PictureOptions],
 ) -> _RGB:
     """Draw a picture.
 
     Args:
         frame_or_array: A 2-D array or a frame's `raw` is drawn in the palette. A frame without `raw` keeps its own
-            colours, or its grey levels.
-        palette: The palette's name.
-        agc: How the values are spread over it: "plateau", "minmax", "percentile", or a fixed range (low, high).
-        bar: Draw a colour bar, in degrees if there is a way to them.
-        spots: Mark the hot and cold spots, likewise.
-        calibration: The way to degrees for those labels.
-        out: An array to fill, uint8 (H, W, 3).
+            colours, or its grey levels, unless `recolor` is set.
+        calibration: The way to degrees, for the labels and for `agc`.
+        out: An array to fill, uint8 (H, W, 3), of the size after turning and scaling.
+        **picture: Those of `PictureOptions`.
 
     Returns:
         RGB, as uint8 (H, W, 3).
 
     Raises:
-        FormatError: There is nothing to draw, an option is unknown, or `out` does not fit.
+        FormatError: There is nothing to draw, an option is wrong, there is no way to the degrees of `agc`, or `out`
+            does not fit.
+        SettingError: `scale` is out of range.
+        DeviceError: The palette's file cannot be read.
     """
-    return Renderer(palette=palette, agc=agc, bar=bar, spots=spots, calibration=calibration)(frame_or_array, out=out)
+    return Renderer(smoothing=0, calibration=calibration, **picture)(frame_or_array, out=out)
 
 
-def _as_floats(plane: NDArray[Any]) -> NDArray[Any]:
+@cache
+def _warn_once(message: str) -> None:
+    """Once for the program, since `render` may be called for each frame."""
+    logging.getLogger(__name__).warning(message)
+
+
+def _is_shut(source: _Source) -> bool:
+    return bool(isinstance(source, Frame) and source.telemetry and source.telemetry.shutter)
+
+
+def _as_numbers(plane: NDArray[Any]) -> NDArray[Any]:
+    """In the narrowest type that `paint` takes."""
+    if arrays.is_words(plane):
+        return plane
     return plane.astype(np.float32 if np.can_cast(plane.dtype, np.float32) else np.float64, copy=False)
 
 
-def _picture(frame: Frame, out: _RGB | None) -> _RGB:
+def _picture_planes(frame: Frame) -> list[NDArray[Any]]:
+    """y, and cb and cr unless it is grey."""
     y, cb, cr = frame.y, frame.cb, frame.cr
     if y is not None and arrays.is_grey(frame) and y.dtype == np.uint8 and y.ndim == 2:
-        return np.stack([y, y, y], axis=2, out=arrays.output(out, (*y.shape, 3), np.uint8, y))
+        return [y]
     if y is None or cb is None or cr is None or not y.dtype == cb.dtype == cr.dtype == np.uint8:
         raise FormatError("This frame has neither raw nor a picture of uint8. Pass a frame from a decoder.")
     if y.ndim != 2 or not cb.shape == cr.shape == (len(y), y.shape[1] / 2):
         raise FormatError(f"cb and cr must be half as wide as y, {y.shape}, not {cb.shape} and {cr.shape}.")
-    rgb = arrays.output(out, (*y.shape, 3), np.uint8, y, cb, cr)
-    imaging.make_rgb(y.ravel(), cb.ravel(), cr.ravel(), rgb.ravel())
-    return rgb
+    return [y, cb, cr]
+
+
+def _convert(planes: list[NDArray[Any]], rgb: _RGB) -> None:
+    if len(planes) == 1:
+        np.stack(planes * 3, axis=2, out=rgb)
+    else:
+        y, cb, cr = planes
+        imaging.make_rgb(y.ravel(), cb.ravel(), cr.ravel(), rgb.ravel())

@@ -14,6 +14,7 @@ from ..frame import Frame
 from . import arrays, planck
 from .calibration import Calibration
 from .uncertainty import Degrees, error_of_fit
+from .units import UNITS, from_celsius
 
 ESTIMATE = "A TWIN612R's degrees are an estimate from each frame's own spots, because the vendor's formula is closed."
 UNKNOWN = "?"
@@ -63,22 +64,27 @@ class Thermometer:
             return np.where((low < values) & (values < high) & ~np.isnan(error), error, np.inf)
 
     def label(self, degrees: float, error: float | None = None, unit: str = "C") -> str:
-        """With only the digits that its error supports: "21.4 C", "21 C ±2", or for a clipped value "< -30 C"."""
+        """With only the digits that its error supports: "21.4 C", "21 C ±2", or for a clipped value "< -30 C".
+
+        `degrees` and `error` are in Celsius. They are shown in `unit`, which is C, F or K, with or without a °.
+        """
         if not _ABSOLUTE_ZERO < degrees < math.inf:
             return UNKNOWN
         low, high = self._limits
+        letter = unit[-1]
         if not low < degrees < high:
-            return f"{'<' if degrees <= low else '>'} {round(degrees)} {unit}"
+            return f"{'<' if degrees <= low else '>'} {round(from_celsius(degrees, letter))} {unit}"
         degrees = round(degrees, 3)  # so that float32 and float64 round the same way
-        error = float(self.error(degrees)) if error is None else error
+        shown = from_celsius(degrees, letter)
+        error = (float(self.error(degrees)) if error is None else error) * UNITS[letter][0]
         if error < _TENTHS_BELOW:
-            return f"{round(degrees, 1) + 0.0:.1f} {unit}"  # adding zero turns -0.0 into 0.0
-        return f"{round(degrees)} {unit} ±{math.ceil(error) if math.isfinite(error) else UNKNOWN}"
+            return f"{round(shown, 1) + 0.0:.1f} {unit}"  # adding zero turns -0.0 into 0.0
+        return f"{round(shown)} {unit} ±{math.ceil(error) if math.isfinite(error) else UNKNOWN}"
 
-    def labels(self, degrees: Sequence[float]) -> list[str]:
+    def labels(self, degrees: Sequence[float], unit: str = "C") -> list[str]:
         """`label` for each, with their errors worked out together."""
         errors = self.error([round(one, 3) for one in degrees]).tolist()
-        return [self.label(one, error) for one, error in zip(degrees, errors, strict=True)]
+        return [self.label(one, error, unit) for one, error in zip(degrees, errors, strict=True)]
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
@@ -148,11 +154,12 @@ def thermometer_of(source: Frame | NDArray[Any], calibration: Calibration | None
     return _estimate(frame, raw)
 
 
-def spot_label(celsius: float) -> str:
+def spot_label(celsius: float, unit: str) -> str:
     """For a module's own reading, on a frame whose pixels give no degrees."""
+    shown = from_celsius(celsius, unit)
     if _is_in_range(celsius):
-        return f"{celsius:.1f} C"
-    return f"{'<' if celsius < 0 else '>'} {celsius:.0f} C" if math.isfinite(celsius) else UNKNOWN
+        return f"{shown:.1f} {unit}"
+    return f"{'<' if celsius < 0 else '>'} {shown:.0f} {unit}" if math.isfinite(celsius) else UNKNOWN
 
 
 def _is_in_range(celsius: float) -> bool:

@@ -1,0 +1,58 @@
+"""Turning, flipping and scaling: which pixel of a frame each pixel of its picture shows."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermdec_ext import draw
+
+
+class Geometry:
+    """A frame of that shape is turned clockwise, then flipped, then scaled to the nearest pixel.
+
+    Pixels are numbered along the frame's rows. The picture's pixel (x, y) shows number `rows[y] + columns[x]`.
+    """
+
+    def __init__(self, shape: tuple[int, ...], rotate: int = 0, flip: str | None = None, scale: float = 1) -> None:
+        height, self._frame_width = shape
+        rows, columns = np.arange(height) * self._frame_width, np.arange(self._frame_width)
+        for _ in range(rotate // 90):
+            rows, columns = columns, rows[::-1]
+        if flip in ("vertical", "both"):
+            rows = rows[::-1]
+        if flip in ("horizontal", "both"):
+            columns = columns[::-1]
+        self._rows, self._columns = _stretched(rows, scale), _stretched(columns, scale)
+        self._is_on_its_side = rotate in (90, 270)
+        self.shape = len(self._rows), len(self._columns)
+        self.is_plain = self.shape == shape and not rotate and flip in (None, "none")
+
+    def to_frame(self, x: int, y: int) -> tuple[int, int]:
+        """The frame's pixel that this pixel of the picture shows."""
+        row, column = divmod(self._rows.item(y) + self._columns.item(x), self._frame_width)
+        return column, row
+
+    def to_picture(self, x: int, y: int) -> tuple[int, int]:
+        """The middle of the picture's pixels that show this pixel of the frame, or the nearest if none does."""
+        across, down = (y * self._frame_width, x) if self._is_on_its_side else (x, y * self._frame_width)
+        return _middle_of(self._columns, across), _middle_of(self._rows, down)
+
+    def arrange(self, upright: NDArray[np.uint8], out: NDArray[np.uint8], swap_red_and_blue: bool = False) -> None:
+        """Fill `out` from a picture of the frame's own shape."""
+        draw.arrange(upright, self._rows, self._columns, out, swap_red_and_blue)
+
+
+geometry_of = lru_cache(16)(Geometry)
+
+
+def _stretched(numbers: NDArray[np.intp], scale: float) -> NDArray[np.intp]:
+    """Each new pixel takes the old one that its centre lies in."""
+    count = max(round(len(numbers) * scale), 1)
+    return numbers[(2 * np.arange(count) + 1) * len(numbers) // (2 * count)]
+
+
+def _middle_of(numbers: NDArray[np.intp], wanted: int) -> int:
+    distances = abs(numbers - wanted)
+    nearest = np.flatnonzero(distances == distances.min())
+    return int(nearest[len(nearest) // 2])

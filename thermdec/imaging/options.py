@@ -1,0 +1,75 @@
+"""The options of a picture, each declared once. `render`, `Renderer`, `export` and the flags are made from these."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
+
+from ..errors import FormatError, check_number, one_of
+from ..formats.options import choice, declared
+from .gain import MODES, Agc
+from .palettes import Palette
+from .units import UNITS, Unit
+
+Flip = Literal["none", "horizontal", "vertical", "both"]
+_TURNS = 0, 90, 180, 270
+_Taker = TypeVar("_Taker", bound=Callable[..., Any])
+
+
+class PictureOptions(TypedDict, total=False):
+    """In the order in which they act."""
+
+    recolor: Annotated[bool, "Put the luma of a picture-only frame through the gain and the palette."]
+    agc: Annotated[
+        Agc | tuple[str, str],
+        f"The gain: {', '.join(MODES)}, a range of values LOW,HIGH, or of degrees, such as 20C,40C.",
+    ]
+    palette: Annotated[Palette, "A palette's name, or your own: rows of R, G, B from cold to hot, or their file."]
+    rotate: Annotated[int, "Turn clockwise by 0, 90, 180 or 270 degrees."]
+    flip: Annotated[Flip | None, "Mirror the turned picture: horizontal, vertical or both."]
+    scale: Annotated[float, "Enlarge by this factor, from 0.1 to 16."]
+    bar: Annotated[bool, "Draw a colour bar, in degrees if there is a way to them."]
+    spots: Annotated[bool, "Mark the hot and cold spots."]
+    unit: Annotated[Unit, "The degrees of the bar and the spots: C, F or K."]
+    bgr: Annotated[bool, "Give blue first and red last, as OpenCV takes them."]
+
+
+DEFAULTS = PictureOptions(
+    recolor=False,
+    agc="plateau",
+    palette="white-hot",
+    rotate=0,
+    flip=None,
+    scale=1,
+    bar=False,
+    spots=False,
+    unit="C",
+    bgr=False,
+)
+
+
+def check(picture: Mapping[str, Any]) -> None:
+    """All but the gain and the palette, which are checked as they are read."""
+    for name, value in picture.items():
+        if name not in DEFAULTS:
+            raise FormatError(one_of("A picture's option", name, DEFAULTS))
+        if name == "rotate" and not (isinstance(value, Integral) and value in _TURNS):
+            raise FormatError(one_of(name, value, _TURNS))
+        if name == "flip":
+            choice(name, value, (None, *get_args(Flip)))
+        if name == "scale":
+            check_number(name, value, 0.1, 16)
+        if name == "unit":
+            choice(name, value, UNITS)
+
+
+def lists_picture_options(taker: _Taker) -> _Taker:
+    """Spell out `**picture` in a signature and under its docstring's Args, for `help` and the reference."""
+    signature = inspect.signature(taker)
+    own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+    added = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in DEFAULTS.items()]
+    taker.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    lines = "\n".join(rf"\1{name}: {text}" for name, _, text in declared(PictureOptions))
+    taker.__doc__ = re.sub(r"( +)\*\*picture: .*", lines, taker.__doc__ or "")
+    return taker

@@ -1,9 +1,10 @@
-"""Planck's law at one wavelength. A thermal detector's reading is linear in this radiance, not in degrees."""
+"""Planck's law, at one wavelength and over a band. A detector's reading is linear in radiance, not in degrees."""
 
 import math
+from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 ZERO_CELSIUS = 273.15
 
@@ -11,6 +12,10 @@ ZERO_CELSIUS = 273.15
 AT_11_UM = 1308.0  # the middle of the band from 8 to 14 um
 AT_9_UM = 1599.0
 AT_13_UM = 1107.0
+
+_SECOND_CONSTANT = 14387.77  # um K
+_BAND = 8, 14  # um
+_TABLE_KELVINS = 10, 10_000
 
 
 def radiance(celsius: float, constant: float = AT_11_UM) -> float:
@@ -30,3 +35,30 @@ def radiances(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
 def temperatures(levels: NDArray[np.float64], constant: float | NDArray[np.float64] = AT_11_UM) -> NDArray[np.float64]:
     """`celsius`, for an array of positive radiances."""
     return constant / np.log1p(1 / levels) - ZERO_CELSIUS
+
+
+def band_radiances(degrees: ArrayLike) -> NDArray[np.float64]:
+    """A blackbody's radiance from 8 to 14 um, in a unit of its own. NaN outside 10 to 10,000 K."""
+    kelvins, levels = _band_table()
+    return _look_up(np.add(degrees, ZERO_CELSIUS), kelvins, levels)
+
+
+def band_temperatures(radiances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The inverse. NaN for a radiance that no such temperature gives."""
+    kelvins, levels = _band_table()
+    return _look_up(radiances, levels, kelvins) - ZERO_CELSIUS
+
+
+@cache
+def _band_table() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The logarithms of temperatures and of their radiances, between which the curve is nearly straight."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    wavelengths = np.interp(nodes, (-1, 1), _BAND)
+    kelvins = np.geomspace(*_TABLE_KELVINS, 4096)
+    spectra = wavelengths**-5 / np.expm1(_SECOND_CONSTANT / np.outer(kelvins, wavelengths))
+    return np.log(kelvins), np.log((spectra * weights).sum(axis=1))
+
+
+def _look_up(values: ArrayLike, logs_from: NDArray[np.float64], logs_to: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.exp(np.interp(np.log(values), logs_from, logs_to, np.nan, np.nan)))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thermdec_ext import imaging
 
@@ -17,7 +17,12 @@ __all__ = ["Unmeasurable", "celsius", "celsius_error", "is_estimate"]
 
 
 def celsius(
-    frame: Frame | NDArray[Any], calibration: Calibration | None = None, *, out: NDArray[np.float32] | None = None
+    frame: Frame | NDArray[Any],
+    calibration: Calibration | None = None,
+    *,
+    emissivity: ArrayLike | None = None,
+    reflected_celsius: float | None = None,
+    out: NDArray[np.float32] | None = None,
 ) -> NDArray[np.float32]:
     """Each pixel's temperature.
 
@@ -27,18 +32,27 @@ def celsius(
     Args:
         frame: A frame with `raw`, or a 2-D array of raw values.
         calibration: The way to degrees. Anything but those two modules' frames needs one.
+        emissivity: The surface's, above 0 and up to 1: a number, or an array (H, W). It replaces the one that a
+            TWIN612R has applied. Other degrees are taken for a blackbody's.
+        reflected_celsius: The temperature of what the surface mirrors. By default a TWIN612R's setting, or else 20.
         out: An array to fill, float32 (H, W).
 
     Returns:
-        Degrees Celsius, as float32 (H, W).
+        Degrees Celsius, as float32 (H, W). NaN where no temperature of such a surface gives what was seen.
 
     Raises:
-        FormatError: The frame has no way to degrees, its shutter was closed, or `out` does not fit.
+        FormatError: The frame has no way to degrees, its shutter was closed, the surface is impossible, or `out` does
+            not fit.
     """
     raw = arrays.raw_of(frame)
     thermometer = thermometer_of(frame, calibration)
     out = arrays.output(out, raw.shape, np.float32, raw)
-    if calibration and calibration.model == "linear" and arrays.is_words(raw):
+    if emissivity is not None or reflected_celsius is not None:
+        assumed = thermometer.surface()
+        real = assumed.changed(emissivity, reflected_celsius, raw.shape)
+        is_uniform = np.ndim(real.emissivity) == 0
+        _fill(out, raw, lambda values: real.celsius(assumed.radiance(thermometer.celsius(values))), is_uniform)
+    elif calibration and calibration.model == "linear" and arrays.is_words(raw):
         zero = -calibration.offset / calibration.gain
         imaging.scale(arrays.flat(raw), raw.dtype == np.int16, zero, calibration.gain, arrays.flat(out))
     else:
@@ -46,7 +60,13 @@ def celsius(
     return out
 
 
-def celsius_error(frame: Frame | NDArray[Any], calibration: Calibration | None = None) -> NDArray[np.float32]:
+def celsius_error(
+    frame: Frame | NDArray[Any],
+    calibration: Calibration | None = None,
+    *,
+    emissivity: ArrayLike | None = None,
+    reflected_celsius: float | None = None,
+) -> NDArray[np.float32]:
     """How far each value of `celsius` may be from the module's own reading. The module's accuracy comes on top.
 
     It is 0 for an SD16W. For an estimate or a fitted calibration, it is small between the known points and grows
@@ -55,18 +75,27 @@ def celsius_error(frame: Frame | NDArray[Any], calibration: Calibration | None =
     Args:
         frame: As for `celsius`.
         calibration: As for `celsius`.
+        emissivity: As for `celsius`. It is taken for exact.
+        reflected_celsius: Likewise.
 
     Returns:
         Degrees either way, as float32 (H, W). It is inf where a value was clipped or its row is bad, and never NaN.
 
     Raises:
-        FormatError: The frame has no way to degrees, or its shutter was closed.
+        FormatError: The frame has no way to degrees, its shutter was closed, or the surface is impossible.
     """
     raw = arrays.raw_of(frame)
     thermometer = thermometer_of(frame, calibration)
     error = np.empty(raw.shape, np.float32)
     with np.errstate(over="ignore"):
         _fill(error, raw, lambda values: thermometer.error(thermometer.celsius(values)))
+    if emissivity is not None or reflected_celsius is not None:
+        assumed = thermometer.surface()
+        real = assumed.changed(emissivity, reflected_celsius, raw.shape)
+        reading = celsius(frame, calibration).astype(np.float64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            low, middle, high = (real.celsius(assumed.radiance(reading + side * error)) for side in (-1, 0, 1))
+        error[...] = np.nan_to_num(np.maximum(middle - low, high - middle), nan=np.inf)
     error[arrays.bad_rows_of(frame)] = np.inf
     return error
 
@@ -76,8 +105,14 @@ def is_estimate(frame: object, calibration: Calibration | None) -> bool:
     return calibration is None and getattr(frame, "raw_kind", None) is None
 
 
-def _fill(out: NDArray[np.float32], raw: NDArray[Any], convert: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
-    if arrays.is_words(raw):
+def _fill(
+    out: NDArray[np.float32],
+    raw: NDArray[Any],
+    convert: Callable[[NDArray[Any]], NDArray[Any]],
+    is_uniform: bool = True,
+) -> None:
+    """Where equal values give equal results, each is converted once."""
+    if is_uniform and arrays.is_words(raw):
         arrays.look_up(raw, arrays.value_range(raw), lambda values: convert(values).astype(np.float32), out)
     else:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # a plane of floats may hold inf

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import FormatError
-from ..frame import Frame
+from ..frame import Frame, Telemetry
 from . import arrays, planck
 from .calibration import Calibration
+from .surface import Surface
 from .uncertainty import Degrees, error_of_fit
 from .units import UNITS, from_celsius
 
@@ -48,6 +49,10 @@ class Thermometer:
 
     def celsius(self, raw: ArrayLike) -> Degrees:
         return self._calibration.celsius(raw)
+
+    def surface(self) -> Surface:
+        """The surface that its degrees hold for."""
+        return Surface()
 
     def raw(self, degrees: float) -> float:
         """The inverse of `celsius`."""
@@ -115,8 +120,11 @@ class _Estimate(Thermometer):
     is_estimate = True
     _tolerance = _SPOT_TOLERANCE
 
-    def __init__(self, fit: Calibration, raw_ends: tuple[int, int] | None, readings: Sequence[float]) -> None:
+    def __init__(
+        self, fit: Calibration, raw_ends: tuple[int, int] | None, readings: Sequence[float], telemetry: Telemetry
+    ) -> None:
         super().__init__(fit, raw_ends)
+        self._telemetry = telemetry
         # A parameter line does not name the range, but a spot that stops at an end of the narrow one gives it away.
         self._coldest = _NARROW_COLDEST if min(readings) == _NARROW_COLDEST else _COLDEST
         self._hottest = _NARROW_HOTTEST if max(readings) == _NARROW_HOTTEST else _HOTTEST
@@ -125,6 +133,13 @@ class _Estimate(Thermometer):
         levels = self._calibration.gain * np.asarray(raw, np.float64) + self._calibration.offset
         levels = np.fmax(levels, planck.radiance(self._coldest))  # unlike clip, fmax also replaces NaN
         return planck.temperatures(np.fmin(levels, planck.radiance(self._hottest)))
+
+    def surface(self) -> Surface:
+        """The module has corrected its spots by its own settings."""
+        try:
+            return Surface().changed(self._telemetry.emissivity, self._telemetry.reflected_celsius, ())
+        except FormatError as error:
+            raise Unmeasurable(f"The module's own setting cannot be undone. Change it there: {error}") from None
 
     def _find_limits(self) -> tuple[float, float]:
         low, high = super()._find_limits()
@@ -173,8 +188,8 @@ def _ends_of(raw: NDArray[Any]) -> tuple[int, int] | None:
 
 
 def _estimate(frame: Frame, raw: NDArray[Any]) -> Thermometer:
-    telemetry = frame.telemetry
-    spots = [spot for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) if spot] if telemetry else []
+    telemetry = frame.telemetry or Telemetry()
+    spots = [spot for spot in (telemetry.hot, telemetry.cold, telemetry.cursor) if spot]
     readings = [spot.celsius for spot in spots if spot.celsius is not None]
     if not readings:
         raise Unmeasurable(f"This frame carries no temperatures; a TWIN612R's do in a -param format. {_CALIBRATE}")
@@ -200,7 +215,7 @@ def _estimate(frame: Frame, raw: NDArray[Any]) -> Thermometer:
             "Check the bus and stride, or pass a calibration."
         )
     _say_once_that_it_is_an_estimate()
-    return _Estimate(fit, ends, readings)
+    return _Estimate(fit, ends, readings, telemetry)
 
 
 @cache

@@ -11,6 +11,7 @@ _SECOND = 10**9
 _LONGEST_PAUSE = 10 * _SECOND  # a shutter correction takes 3 s, and a device times out after 5
 _LONGEST_FIRST_GAP = 900 * _SECOND  # with no gap to compare it with, it may be the interval of a time-lapse
 _SMALLEST_CLOCK_STEP = _SECOND // 10
+_MOST_AT_ONE_TIME = 100  # frames; more than a clock of whole seconds would stamp alike
 
 
 class Timeline:
@@ -19,7 +20,7 @@ class Timeline:
     A machine with no battery clock steps its wall clock by hours when the network comes up. A step that happens while
     frames are being taken is measured against the monotonic clock, and subtracted. In stored frames it has to be
     judged: a gap is a jump if it is negative, or over 10 s and far longer than the gaps before it. A jump counts as
-    one usual gap.
+    one usual gap. So does each frame of a clock that has stopped.
     """
 
     def __init__(self) -> None:
@@ -27,6 +28,7 @@ class Timeline:
         self._last_timestamp: int | None = None
         self._last_arrival: int | None = None  # by the monotonic clock
         self._last_gap = 0
+        self._at_one_time = 0  # gaps of nothing in a row
         self._recent_gaps: deque[int] = deque(maxlen=5)  # that were no jumps
         self._clock_offset = _clock_offset()
         self._clock_step = 0  # that the timestamps have yet to show, because frames wait in a queue
@@ -68,7 +70,8 @@ class Timeline:
             2 * waited,  # a live source that really was away
         )
         self._last_gap = gap
-        if not 0 <= gap <= longest:
+        self._at_one_time = 0 if gap else self._at_one_time + 1
+        if not 0 <= gap <= longest or self._at_one_time >= _MOST_AT_ONE_TIME:
             return usual
         if gap:
             self._recent_gaps.append(gap)

@@ -1,7 +1,10 @@
 """`thermdec.open`: from what the user names to a source."""
 
+import logging
 import math
 import os
+import threading
+import time
 import warnings
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ from typing import Any, Literal, cast
 
 from ..containers import Array, bus, unwrap
 from ..containers.folders import files_of, may_vanish
-from ..errors import FormatError, SettingError, check_number, one_of, printable
+from ..errors import DeviceError, FormatError, SettingError, check_number, one_of, printable
 from ..formats.format import Format
 from ..formats.layout import Layout
 from ..formats.options import Unpack, integer
@@ -25,9 +28,12 @@ from . import arrays
 from .files import Dump, Pipe, Recording
 from .options import OpenOptions
 from .probing import Sources, contents_of, decide, probe, readings_of
-from .pump import Pump
+from .pump import RETRY, Intake, Pump, connect_again
 from .reader import Reader
+from .sampling import Sampler
 from .series import Series
+
+_log = logging.getLogger(__name__)
 
 _QUEUE_SIZE = 64
 _LARGEST_HEADER = 64 << 20  # when the format has to be recognised behind it
@@ -53,9 +59,13 @@ def open(
     *,
     start: int = 0,
     stop: int | None = None,
+    every: int = 1,
+    interval: float | None = None,
+    fps: float | None = None,
     keep: Literal["all", "newest"] = "all",
     queue_size: int | None = None,
     timeout: float | None = None,
+    wait: float = 0,
     reconnect: bool = False,
     topic: str | None = None,
     **options: Unpack[OpenOptions],
@@ -63,15 +73,19 @@ def open(
     """Open a source of frames.
 
     Args:
-        source: A device, a simulator ("sim:MODULE"), a file, a folder or list of files, a binary file object, or "-"
-            for standard input.
+        source: A device, "usb:MODULE", a simulator ("sim:MODULE"), a file, a folder or list of files, a binary file
+            object, or "-" for standard input.
         format: A format's name, or a Layout. A file needs none if it is a recording, an array or a picture, or if
             `probe` is sure of it.
         start: The first frame of a file to read, from 0.
-        stop: The frame to stop before.
+        stop: The frame to stop before. Those that `every` or `interval` pass over count too.
+        every: Keep each Nth frame, starting with the first.
+        interval: Keep one frame each so many seconds, starting with the first.
+        fps: The rate of a file whose frames and format have none. By default 25 is assumed.
         keep: With "newest", only the latest frame waits to be read.
         queue_size: How many frames may wait. A device is read by a thread into such a queue, of 64 by default.
         timeout: Seconds without a frame after which reading raises DeviceTimeout. For a device, 5 by default.
+        wait: Seconds to wait for a device that is not there yet.
         reconnect: Whether to wait for a device that is lost or silent to come back.
         topic: Which image topic of a bag to read, if it has several.
         **options: Those of the format or of the kind of device, and for a file `offset`, the bytes of its header.
@@ -88,6 +102,8 @@ def open(
     """
     start = integer("start", start, 0, 1 << 62)
     stop = None if stop is None else integer("stop", stop, start, 1 << 62)
+    most = None if stop is None else stop - start
+    sampler = Sampler(every, interval, fps, most)
     if keep not in ("all", "newest"):
         raise SettingError(one_of("keep", keep, ("all", "newest")))
     if queue_size is not None:
@@ -95,10 +111,13 @@ def open(
     size = 1 if keep == "newest" else queue_size
     if timeout is not None:
         check_number("timeout", timeout, 0.001, math.inf)
-
+    check_number("wait", wait, 0, math.inf)
+    deadline = time.monotonic() + wait
     if topic is not None and not isinstance(topic, str):
         raise SettingError(f"topic cannot be {topic!r}. Give its name, such as '/camera/image_raw'.")
 
+    if wait and isinstance(source, str | os.PathLike):
+        _wait_for_path(source, deadline)
     with ExitStack() as stack:
         opened: Source
         if device := _device(source, format, dict(options)):
@@ -107,17 +126,37 @@ def open(
                 raise SettingError(f"{device.name} is live, so it has no frame to start from. Leave out start.")
             _refuse_topic(device.name, topic)
             opened, timeout = device, timeout or _DEVICE_TIMEOUT
-            device.connect()
+            try:
+                device.connect()
+            except DeviceError as error:
+                connect_again(device, error, threading.Event(), deadline)
         else:
             others: dict[str, Any] = dict(options)
             offset = integer("offset", others.pop("offset"), 0, 1 << 62) if "offset" in others else None
             request = _Request(None if format is None else resolve(format, others), others, offset, topic, start, stop)
             paths = files_of(source)
             opened = _file(cast(FileSource, source), request) if paths is None else _series(source, paths, request)
+        intake = Intake(opened, sampler, timeout)
         # A file or a pipe can wait for its reader, so it gets a queue, and with it drops, only if one is asked for.
-        pump = Pump(opened, size or _QUEUE_SIZE, timeout, reconnect) if device or size else None
+        pump = Pump(intake, size or _QUEUE_SIZE, reconnect) if device or size else None
         stack.pop_all()
-    return Reader(opened, pump, timeout, None if stop is None else stop - start)
+    return Reader(intake, pump, most)
+
+
+def _wait_for_path(source: str | os.PathLike[str], deadline: float) -> None:
+    """What a name such as /dev/thermal stands for shows only once udev has made it, and has set its permissions."""
+    if source == "-" or _kind_of(source) or _can_read(source):
+        return
+    _log.warning("%s is not there yet, or may not be read yet. Waiting for it.", printable(os.fspath(source)))
+    while not _can_read(source):
+        if (left := deadline - time.monotonic()) <= 0:
+            FilePort(source).close()  # it says why
+            return
+        time.sleep(min(left, RETRY))
+
+
+def _can_read(path: str | os.PathLike[str]) -> bool:
+    return "\0" not in os.fspath(path) and os.access(path, os.R_OK)
 
 
 def _file(source: FileSource, request: _Request) -> Source:
@@ -215,14 +254,17 @@ def _needed(format: str | Layout | None, name: str) -> str | Layout:
     return format
 
 
+def _kind_of(source: str | os.PathLike[str]) -> str | None:
+    """As `device_for` takes it. None for a file."""
+    is_named = isinstance(source, str) and source.startswith(("sim:", "usb:"))
+    return os.fspath(source) if is_named else nodes.kind_of(os.fspath(source))
+
+
 def _device(source: Sources, format: str | Layout | None, options: dict[str, Any]) -> Device | None:
     """None for a file. The code for each kind of device is imported only when it is needed."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = os.fspath(source)
-    kind = path if isinstance(source, str) and source.startswith(("sim:", "usb:")) else nodes.kind_of(path)
-    if kind is None:
+    if not (isinstance(source, str | os.PathLike) and (kind := _kind_of(source))):
         return None
     from .devices import device_for
 
+    path = os.fspath(source)
     return device_for(kind, path, _needed(format, path) if kind == "video" else format, options)

@@ -1,85 +1,104 @@
 """A thread that reads a source into a bounded queue, so that a slow consumer never stalls the port."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
 
 from ..errors import DeviceError, DeviceTimeout, ThermdecError
 from ..frame import Frame
-from ..kit.source import POLL, Device, Source
+from ..kit.source import Device, Source
+from .sampling import Sampler
 
 _log = logging.getLogger(__name__)
 
-_RETRY = 0.25  # seconds between attempts to reconnect
+RETRY = 0.25
+"""Seconds between two looks for a device that is away."""
+_LONGEST_CLOSE = 1.0  # seconds to wait for a read from a stream that has stalled, which nothing can interrupt
 
 
-class Watchdog:
-    """Polls a source, and raises DeviceTimeout once it has given no frame for too long."""
+class Intake:
+    """Polls a source for the frames that are kept. Raises DeviceTimeout once it has had none at all for too long."""
 
-    def __init__(self, source: Source, timeout: float | None) -> None:
-        self._source = source
+    def __init__(self, source: Source, sampler: Sampler, timeout: float | None) -> None:
+        self.source = source
+        self.sampler = sampler
         self._timeout = timeout
         self._quiet = 0.0  # only time spent waiting counts, not the consumer's
 
+    @property
+    def ended(self) -> bool:
+        return self.source.ended or self.sampler.is_done
+
     def poll(self) -> list[Frame]:
-        start = time.monotonic()
-        frames = self._source.poll()
+        source, start = self.source, time.monotonic()
+        frames = source.poll()
         self._quiet = 0 if frames else self._quiet + time.monotonic() - start
-        if self._timeout and self._quiet > self._timeout and not self._source.ended:
+        if self._timeout and self._quiet > self._timeout and not self.ended:
             self._quiet = 0
-            raise DeviceTimeout(f"No frame from {self._source.name} for {self._timeout:g} s. {self._source.diagnose()}")
-        return frames
+            raise DeviceTimeout(f"No frame from {source.name} for {self._timeout:g} s. {source.diagnose()}")
+        return self.sampler.kept(frames, source.fps)
 
 
 class Pump:
-    """When the queue is full, its oldest frame is dropped and counted. The thread's states:
+    """When the queue is full, its oldest frame is dropped and counted. With no `size`, the thread drops nothing, and
+    reads on only when the queue is empty. Its states:
 
     reading --the source ends or fails, or close--> ended
        |  ^ it connects
        '--a device fails, with `reconnect`--> waiting --close--> ended
     """
 
-    def __init__(self, source: Source, size: int, timeout: float | None, reconnect: bool) -> None:
+    def __init__(self, intake: Intake, size: int | None, reconnect: bool = False) -> None:
         self.dropped = 0
-        self._source = source
-        self._watchdog = Watchdog(source, timeout)
+        self._intake = intake
+        self._source = intake.source
         self._reconnect = reconnect
         self._queue: deque[Frame] = deque(maxlen=size)
         self._changed = threading.Condition()
         self._closing = threading.Event()
-        self._ended = False
+        self._is_last_put = False
         self._error: Exception | None = None
-        self._thread = threading.Thread(target=self._run, name=f"thermdec {source.name}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"thermdec {self._source.name}", daemon=True)
         self._thread.start()
 
-    def take(self) -> Frame | None:
-        """None if no frame comes within POLL. An error, or StopIteration, is raised after the frames before it."""
+    @property
+    def ended(self) -> bool:
+        """Whether there is nothing more to take, not even an error."""
+        return self._is_last_put and not (self._queue or self._error)
+
+    def take(self, seconds: float) -> Frame | None:
+        """None if no frame comes in that time. An error, or StopIteration, is raised after the frames before it."""
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._ended, POLL)
+            self._changed.wait_for(lambda: self._queue or self._is_last_put, seconds)
             if self._queue:
+                self._changed.notify_all()
                 return self._queue.popleft()
-            if not self._ended:
+            if not self._is_last_put:
                 return None
             error, self._error = self._error, None
         raise error or StopIteration
 
     def close(self) -> None:
-        self._closing.set()
+        with self._changed:
+            self._closing.set()
+            self._changed.notify_all()
         if self._thread is not threading.current_thread():  # the garbage collector may run on any thread
-            self._thread.join()
+            self._thread.join(None if isinstance(self._source, Device) else _LONGEST_CLOSE)
         with self._changed:
             self._queue.clear()
 
     def _run(self) -> None:
+        """A device runs on after the last frame that is kept, so that its camera can still be controlled."""
         try:
             while not (self._closing.is_set() or self._source.ended):
                 try:
-                    self._put(self._watchdog.poll())
+                    self._put(self._intake.poll())
                 except DeviceError as error:
                     if not (self._reconnect and isinstance(self._source, Device)):
                         raise
-                    self._wait_for_return(self._source, error)
+                    connect_again(self._source, error, self._closing)
         except Exception as error:
             self._error = error
         finally:
@@ -87,29 +106,35 @@ class Pump:
                 self._source.close()
             finally:
                 with self._changed:
-                    self._ended = True
+                    self._is_last_put = True
                     self._changed.notify_all()
 
     def _put(self, frames: list[Frame]) -> None:
-        for frame in frames:
-            with self._changed:
-                is_full = len(self._queue) == self._queue.maxlen
-                self.dropped += is_full
+        had_dropped = self.dropped
+        with self._changed:
+            for frame in frames:
+                self.dropped += len(self._queue) == self._queue.maxlen
                 self._queue.append(frame)
-                self._changed.notify()
-            if is_full and self.dropped == 1 and self._queue.maxlen != 1:
-                _log.warning("%s gives frames faster than they are taken, so some are dropped.", self._source.name)
+            self._is_last_put = self._intake.sampler.is_done
+            self._changed.notify_all()
+            if self._queue.maxlen is None:
+                self._changed.wait_for(lambda: not self._queue or self._closing.is_set())
+        if self.dropped and not had_dropped and self._queue.maxlen != 1:
+            _log.warning("%s gives frames faster than they are taken, so some are dropped.", self._source.name)
 
-    def _wait_for_return(self, device: Device, error: Exception) -> None:
-        reported = ""
-        while True:
-            if str(error) != reported:
-                _log.warning("%s Waiting for it to come back.", reported := str(error))
-            device.disconnect()  # first, or the node would return under another number
-            if self._closing.wait(_RETRY):
-                return
-            try:
-                device.connect()
-                return
-            except ThermdecError as another:
-                error = another
+
+def connect_again(device: Device, error: Exception, closing: threading.Event, deadline: float = math.inf) -> None:
+    """After that error, until it connects or `closing` is set. At the deadline, the latest error is raised."""
+    reported = ""
+    while (left := deadline - time.monotonic()) > 0:
+        if str(error) != reported:
+            _log.warning("%s Waiting for it.", reported := str(error))
+        device.disconnect()  # first, or the node would return under another number
+        if closing.wait(min(left, RETRY)):
+            return
+        try:
+            device.connect()
+            return
+        except ThermdecError as another:
+            error = another
+    raise error

@@ -1,19 +1,22 @@
 """What `thermdec.open` returns."""
 
+import math
 import os
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from ..errors import DeviceError
+from ..errors import DeviceError, check_number
 from ..formats.base import Stats
 from ..formats.format import Format
 from ..frame import Frame
-from ..kit.source import Source
+from ..kit.source import POLL
 from .files import Dump
-from .pump import Pump, Watchdog
+from .pump import Intake, Pump
 
 _END = object()
 
@@ -21,8 +24,8 @@ _END = object()
 class Reader:
     """The frames of one source. Made by `thermdec.open`.
 
-    Iterate over it inside `with`, or with `async for` inside `async with`. It belongs to the process that opened it.
-    After a fork the child cannot read from it, and closing it there does nothing.
+    Iterate over it or call `read` inside `with`, or use `async for` inside `async with`. It belongs to the process that
+    opened it. After a fork the child cannot read from it, and closing it there does nothing.
 
     Raises:
         DeviceError: From iterating, when the source fails or this is a forked child.
@@ -30,16 +33,16 @@ class Reader:
         FormatError: From iterating, when the data does not fit the format.
     """
 
-    def __init__(self, source: Source, pump: Pump | None, timeout: float | None, most: int | None) -> None:
-        self._source = source
+    def __init__(self, intake: Intake, pump: Pump | None, most: int | None) -> None:
+        self._intake = intake
+        self._source = intake.source
         self._pump = pump
-        self._watchdog = Watchdog(source, timeout)
         self._most = most
         self._process = os.getpid()
         self._ready: deque[Frame] = deque()
         self._frames = self._bad_rows = 0
         self._lock = threading.RLock()
-        self._free = weakref.finalize(self, _close_in, self._process, (pump or source).close)
+        self._free = weakref.finalize(self, _close_in, self._process, (pump or intake.source).close)
         self._closed = False
         self._awaited: Any = None
 
@@ -63,12 +66,12 @@ class Reader:
 
     @property
     def fps(self) -> float | None:
-        """The usual frame rate of this format, if it has one."""
-        return self._source.fps
+        """The usual frame rate of this format, if it has one. With `every` or `interval`, that of the frames kept."""
+        return self._intake.sampler.rate(self._source.fps)
 
     @property
     def frame_count(self) -> int | None:
-        """How many frames a recording or a fixed-size dump holds in all; None for any other source."""
+        """How many frames a recording or a fixed-size dump holds in all, kept or not; None for any other source."""
         self._refuse_child()
         with self._lock:
             return None if self._pump or self._closed else self._source.count()
@@ -77,6 +80,40 @@ class Reader:
     def progress(self) -> tuple[int, int | None]:
         """The bytes of a file read so far, and its size if that is known."""
         return self._source.progress
+
+    @property
+    def ended(self) -> bool:
+        """Whether it is known that no frame will follow: the source or the range is over, or the reader is closed."""
+        if self._closed or self._frames == self._most:
+            return True
+        return not self._ready and (self._pump or self._intake).ended
+
+    def read(self, timeout: float | None = None) -> Frame | None:
+        """Take the next frame, for a loop that has other work too.
+
+        Args:
+            timeout: Seconds to wait for a device or a pipe. 0 takes only a frame that is there already, and None has no
+                limit. A file keeps nobody waiting, so it always gives its next frame.
+
+        Returns:
+            The frame. None if there was none in time, or at the end; `ended` says which.
+
+        Raises:
+            SettingError: The timeout is no number of seconds.
+            ThermdecError: As iterating does. The `timeout` of `open` still holds for a device that stays silent.
+        """
+        if timeout is not None:
+            check_number("timeout", timeout, 0, math.inf)
+        if timeout is None or self.progress[1] is not None:
+            return next(self, None)
+        deadline = time.monotonic() + timeout
+        self._read_on_a_thread()
+        with suppress(StopIteration):
+            while (left := deadline - time.monotonic()) > POLL:
+                if frame := self._step():
+                    return frame
+            return self._step(left)
+        return None
 
     def close(self) -> None:
         """Free the source, from any thread. A loop over the frames then ends."""
@@ -137,14 +174,14 @@ class Reader:
         except StopIteration:
             return _END
 
-    def _step(self) -> Frame | None:
+    def _step(self, seconds: float = POLL) -> Frame | None:
         """The next frame, or None after a short wait for it."""
         self._refuse_child()
         if self._closed or self._frames == self._most:
             self._free()
             raise StopIteration
         try:
-            frame = self._pump.take() if self._pump else self._read()
+            frame = self._pump.take(seconds) if self._pump and not self._ready else self._read()
         except Exception:
             self.close()
             raise
@@ -156,10 +193,18 @@ class Reader:
     def _read(self) -> Frame | None:
         with self._lock:
             if not self._ready:
-                if self._source.ended or self._closed:
+                if self._intake.ended or self._closed:
                     raise StopIteration
-                self._ready.extend(self._watchdog.poll())
+                self._ready.extend(self._intake.poll())
             return self._ready.popleft() if self._ready else None
+
+    def _read_on_a_thread(self) -> None:
+        """A stream may stall in the middle of any read, so only a wait for another thread can be sure to end."""
+        self._refuse_child()
+        with self._lock:
+            if not self._pump and self._free.detach():
+                self._pump = Pump(self._intake, None)
+                self._free = weakref.finalize(self, _close_in, self._process, self._pump.close)
 
     def _refuse_child(self) -> None:
         """A forked child has none of the threads, and shares the device and the file's position with its parent."""
@@ -178,5 +223,5 @@ def _close_in(process: int, close: Callable[[], None]) -> None:
 
 def wire_of(reader: Reader, size: int) -> tuple[Format, bytes] | None:
     """For timing: the format and the first bytes of a dump that has not been read yet. None for any other source."""
-    source, pump = reader._source, reader._pump
-    return source.wire(size) if isinstance(source, Dump) and not pump else None
+    source, is_plain = reader._source, reader._intake.sampler.keeps_all and not reader._pump
+    return source.wire(size) if isinstance(source, Dump) and is_plain else None

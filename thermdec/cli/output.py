@@ -80,13 +80,12 @@ def log_to_stderr() -> Iterator[None]:
 
 
 class _Progress:
-    def __init__(self, reader: Reader, fps: float | None) -> None:
+    def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self._fps = fps
 
     @property
     def fps(self) -> float | None:
-        return self._reader.fps or self._fps
+        return self._reader.fps
 
     def __iter__(self) -> Iterator[Frame]:
         reader = self._reader
@@ -99,9 +98,9 @@ class _Progress:
                 yield frame
 
 
-def with_progress(frames: Reader, fps: float | None = None) -> Iterable[Frame]:
-    """The same frames, with a bar of a file's bytes or else a count. `fps` is their rate if the reader knows none."""
-    return _Progress(frames, fps)
+def with_progress(frames: Reader) -> Iterable[Frame]:
+    """The same frames, with a bar of a file's bytes or else a count."""
+    return _Progress(frames)
 
 
 def print_json(result: object) -> None:

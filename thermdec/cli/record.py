@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from ..errors import DeviceError, check_number, printable
+from ..errors import DeviceError, printable
 from ..safe_files import Inputs, refuse_input
 from ..storage.recorder import COMPRESSIONS, Recorder
 from ..storage.ros import DEFAULT_FRAME_ID, DEFAULT_TOPIC
 from .output import json_option, print_json, print_table, warn, with_progress
-from .source_flags import open_source, source_flags
+from .source_flags import fps_option, open_source, source_flags
 
 _RECORDER_OPTIONS = ("split_bytes", "split_seconds", "resume", "keep_bytes", "compression", "frame_id", "overwrite")
 
@@ -45,7 +45,7 @@ def _own_topic_flag(command: click.Command) -> click.Command:
 @click.option("--resume", is_flag=True, help="Go on after the last part that exists, and mend it if it was cut off.")
 @click.option("--keep-size", "keep_bytes", callback=_size, help="Delete the oldest parts to stay under this size.")
 @click.option("--compression", type=click.Choice(COMPRESSIONS), help="Smaller files. Only thermdec reads delta.")
-@click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
+@fps_option
 @click.option("--topic", "new_topic", default=DEFAULT_TOPIC, show_default=True, help="What the topics start with.")
 @click.option("--frame-id", default=DEFAULT_FRAME_ID, show_default=True, help="The frame_id in each image's header.")
 @click.option("--overwrite", is_flag=True, help="Replace an OUTPUT that exists.")
@@ -57,8 +57,6 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
         raise click.UsageError(f"A recording's name ends in .mcap, such as {output.stem or 'run'}.mcap.")
     if flags["resume"] and flags["overwrite"]:
         raise click.UsageError("--resume keeps an earlier recording, and --overwrite deletes it. Choose one.")
-    if fps is not None:
-        check_number("fps", fps, 0.001, 1e15)
     limits = {name: flags.pop(name) for name in ("frames", "seconds")}
     options = {name: flags.pop(name) for name in _RECORDER_OPTIONS}
     with Inputs(source, flags["settings"]):
@@ -69,10 +67,10 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
         # The recorder is first, so that no live frame waits while a part is mended.
         with (
             Recorder(output, topic=new_topic, **options) as recorder,
-            open_source(source, flags) as frames,
+            open_source(source, flags, fps=fps) as frames,
             suppress(KeyboardInterrupt),  # the usual way to end a recording
         ):
-            recorder.write_all(with_progress(frames, fps), **limits)
+            recorder.write_all(with_progress(frames), **limits)
     summary = {**asdict(frames.stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
     if summary["dropped_frames"]:
         warn(f"{summary['dropped_frames']:,} frames were dropped before they could be recorded.")

@@ -10,14 +10,18 @@ import click
 from ..capture import opening
 from ..capture.options import SourceOptions
 from ..capture.reader import Reader
-from ..errors import FormatError
+from ..capture.sampling import Sampler
+from ..errors import FormatError, SettingError
 from ..formats.options import NOTHING, FormatOptions, declared, flag_of
 from ..modules.formats import definitions, resolve
 from .choices import LateChoice, ListingOption
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
-_ARGUMENTS = ("topic", "start", "stop", "timeout", "reconnect", "queue_size")  # those of `open` that are flags
+# Those of `open` that are flags.
+_ARGUMENTS = ("topic", "start", "stop", "every", "interval", "timeout", "wait", "reconnect", "queue_size")
+
+fps_option = click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
 
 
 def source_flags(command: _Command) -> _Command:
@@ -52,6 +56,10 @@ def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: An
         options[listed] = tuple(name.strip() for name in options[listed].split(","))
     if options.get("telemetry") == NOTHING:
         options["telemetry"] = None
+    try:
+        Sampler(options.get("every", 1), options.get("interval"))
+    except SettingError as error:
+        raise click.UsageError(str(error)) from error
     try:
         return opening.open(source, **options, **more)
     except FormatError as error:

@@ -8,6 +8,7 @@ import time
 import zlib
 from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,8 +34,7 @@ def frame_bytes(count):
 
 
 def dump(count, name="a.bin"):
-    with open(name, "wb") as file:  # noqa: PTH123
-        file.write(frame_bytes(count))
+    Path(name).write_bytes(frame_bytes(count))
     return name
 
 

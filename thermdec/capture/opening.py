@@ -35,6 +35,8 @@ from .series import Series
 
 _log = logging.getLogger(__name__)
 
+BY_MODULE = ("sim:", "usb:")
+"""How the sources begin that name a module, and no path."""
 _QUEUE_SIZE = 64
 _LARGEST_HEADER = 64 << 20  # when the format has to be recognised behind it
 _DEVICE_TIMEOUT = 5.0  # video pauses for up to 3 s at a shutter correction
@@ -256,7 +258,7 @@ def _needed(format: str | Layout | None, name: str) -> str | Layout:
 
 def _kind_of(source: str | os.PathLike[str]) -> str | None:
     """As `device_for` takes it. None for a file."""
-    is_named = isinstance(source, str) and source.startswith(("sim:", "usb:"))
+    is_named = isinstance(source, str) and source.startswith(BY_MODULE)
     return os.fspath(source) if is_named else nodes.kind_of(os.fspath(source))
 
 
@@ -264,7 +266,13 @@ def _device(source: Sources, format: str | Layout | None, options: dict[str, Any
     """None for a file. The code for each kind of device is imported only when it is needed."""
     if not (isinstance(source, str | os.PathLike) and (kind := _kind_of(source))):
         return None
+    from . import controlled
     from .devices import device_for
 
     path = os.fspath(source)
-    return device_for(kind, path, _needed(format, path) if kind == "video" else format, options)
+    if kind != "video":
+        return device_for(kind, path, format, options)
+    format = _needed(format, path)
+    control = {name: value for name in controlled.OPTIONS if (value := options.pop(name, None)) is not None}
+    video = device_for(kind, path, format, options)
+    return controlled.ControlledVideo(video, format, **control) if control else video

@@ -15,10 +15,11 @@ class SourceOptions(TypedDict, total=False):
     standard: Annotated[Literal["pal", "ntsc"] | None, "V4L2: a grabber's TV standard."]
     settings: Annotated[
         Mapping[str, object] | str | os.PathLike[str] | None,
-        "A serial port, SPI or a simulator: settings to apply first, or their file.",
+        "A device or a simulator: settings to apply first, or their file.",
     ]
     baudrate: Annotated[int, "A serial port: its rate, if not the module's usual one."]
-    control: Annotated[str | os.PathLike[str], "SPI: the module's serial port."]
+    control: Annotated[str | os.PathLike[str], "SPI or V4L2: the module's serial port."]
+    module: Annotated[str | None, "V4L2: which module is at that port, if the format does not say."]
     int_line: Annotated[int | str, "SPI: the GPIO line of the module's INT pin, by number or name."]
     gpio_chip: Annotated[str | os.PathLike[str], "SPI: that line's chip, if not /dev/gpiochip0."]
     spi_hz: Annotated[int, "SPI: the clock, if not 25000000."]

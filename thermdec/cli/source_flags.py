@@ -13,8 +13,9 @@ from ..capture.reader import Reader
 from ..capture.sampling import Sampler
 from ..errors import FormatError, SettingError
 from ..formats.options import NOTHING, FormatOptions, declared, flag_of
+from ..modules import BUILT_IN
 from ..modules.formats import definitions, resolve
-from .choices import LateChoice, ListingOption
+from .choices import MODULE, LateChoice, ListingOption
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -24,9 +25,33 @@ _ARGUMENTS = ("topic", "start", "stop", "every", "interval", "timeout", "wait", 
 fps_option = click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
 
 
+def _assignments(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
+    values = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name and equals):
+            raise click.BadParameter(f"give NAME=VALUE, such as mirror=both, not {text!r}")
+        values[name.replace("-", "_")] = value
+    return values or None
+
+
+_set_option = click.option(
+    "--set",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_assignments,
+    help="A setting to apply, as `ctl set` takes it. It may be repeated, and overrides --settings.",
+)
+
+
 def source_flags(command: _Command) -> _Command:
     """Add `--format` and every option. The command takes them as keywords, and hands them to `open_source`."""
+    own = inspect.signature(command).parameters  # the command declares these itself
     for name, kind, text in reversed([*declared(FormatOptions), *declared(SourceOptions), *_arguments()]):
+        if name in own:
+            continue
+        if name == "settings":
+            command = _set_option(command)
         flag = f"--{flag_of(name)}/--no-{flag_of(name)}" if kind is bool else f"--{flag_of(name)}"
         command = click.option(flag, name, type=_flag_type(name, kind), default=None, help=text)(command)
     formats = LateChoice(definitions(plug_ins=False), definitions)
@@ -42,6 +67,8 @@ def _arguments() -> Iterator[tuple[str, Any, str]]:
 
 def _flag_type(name: str, kind: Any) -> Any:
     """A choice, a number or a switch if that is all that the option can be, and else text."""
+    if name == "module":
+        return MODULE
     kinds = [kind] if get_origin(kind) is Literal or not get_args(kind) else list(get_args(kind))
     first, *others = (each for each in kinds if each is not type(None))
     if get_origin(first) is Literal:
@@ -56,6 +83,8 @@ def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: An
         options[listed] = tuple(name.strip() for name in options[listed].split(","))
     if options.get("telemetry") == NOTHING:
         options["telemetry"] = None
+    if values := options.pop("set", None):
+        options["settings"] = _settings_in_file(source, options) | values
     try:
         Sampler(options.get("every", 1), options.get("interval"))
     except SettingError as error:
@@ -66,6 +95,22 @@ def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: An
         if "format" in options and _is_impossible(options):
             raise click.UsageError(str(error)) from error
         raise
+
+
+def _settings_in_file(source: str | tuple[str, ...], options: dict[str, Any]) -> dict[str, Any]:
+    """Empty also if the source has no module, which `open` then says."""
+    from ..capture.controlled import module_of
+    from ..storage import settings_file
+
+    format = options.get("format")
+    if isinstance(source, str) and source.startswith(opening.BY_MODULE):
+        module: str | None = source.partition(":")[2]
+    elif format:
+        module = module_of(format, options.get("module"))
+    else:  # only a serial or SPI node needs no format
+        module = next(each.name for each in BUILT_IN.values() if "serial" in each.sources)
+    values = settings_file.read(options["settings"], module) if module and "settings" in options else {}
+    return {name.replace("-", "_"): value for name, value in values.items()}
 
 
 def _is_impossible(options: dict[str, Any]) -> bool:

@@ -58,4 +58,9 @@ def cannot_open(path: str, code: int | None, usual_group: str, if_missing: str) 
 
 def epoch_ns(monotonic_ns: int | None) -> int:
     """A kernel's time stamp as time since the Unix epoch; for None, now."""
-    return time.time_ns() - (0 if monotonic_ns is None else time.monotonic_ns() - monotonic_ns)
+    if monotonic_ns is None:
+        return time.time_ns()
+    # The thread may lose its turn between two clocks, so the quicker of two readings counts.
+    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(2)]
+    _, wall, monotonic = min(readings, key=lambda reading: reading[2] - reading[0])
+    return wall - (monotonic - monotonic_ns)

@@ -11,6 +11,7 @@ cdef enum Mode:
     MINMAX
     PERCENTILE
     PLATEAU
+    LOCAL
 
 
 cdef struct Words:  # a plane as 16-bit words, each of which stands for origin + step * word
@@ -20,6 +21,7 @@ cdef struct Words:  # a plane as 16-bit words, each of which stands for origin +
     int high
     double origin
     double step
+    bint are_rounded  # from other numbers, so that NAN_WORD stands for NaN
 
 
 cdef struct Curve:  # the values at evenly spaced places along the palette
@@ -39,4 +41,5 @@ cdef struct Histogram:
 
 
 cdef void find_curve(const Words* words, Mode mode, Histogram* room, Curve* curve) noexcept nogil
+cdef void limit_gain(Curve* curve, double noise) noexcept nogil
 cdef void smooth(Curve* curve, const Curve* previous, double smoothing, bint frozen) noexcept nogil

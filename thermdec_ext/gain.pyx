@@ -4,11 +4,14 @@
 Products and sums are not fused, so that every CPU finds the same curve.
 """
 
+from libc.math cimport INFINITY
 from libc.stdint cimport uint16_t, uint64_t
 from libc.string cimport memcpy
 
 cdef double LOW_SHARE = 0.01, HIGH_SHARE = 0.99  # of the pixels, for PERCENTILE
 cdef double CEILING = 1.5  # for PLATEAU, no value counts for more than this many times the mean of those that occur
+cdef double LOCAL_CEILING = 3
+cdef double MOST_NOISE = 7  # for LOCAL: the points of a curve that a standard deviation of noise may span
 
 
 cdef void count_words(const Words* words, Histogram* histogram) noexcept nogil:
@@ -64,11 +67,11 @@ cdef inline double evenly(double first, double last, int index, int count) noexc
     return last if index == count - 1 else index * ((last - first) / (count - 1)) + first
 
 
-cdef void equalise(const Histogram* histogram, Curve* curve) noexcept nogil:
+cdef void equalise(const Histogram* histogram, double times_mean, Curve* curve) noexcept nogil:
     """A word's rank is the weight of all below it, and half its own. The curve has the words at evenly spaced ranks."""
     cdef const Bin* bins = &histogram.bins[0]
     cdef int index, point = 0, last = histogram.used - 1
-    cdef double ceiling = CEILING * (pixels_in(histogram) / histogram.used)
+    cdef double ceiling = times_mean * (pixels_in(histogram) / histogram.used)
     cdef double weight = 0, total = 0
     for index in range(last + 1):
         weight = min(<double>bins[index].count, ceiling)
@@ -103,7 +106,7 @@ cdef void find_curve(const Words* words, Mode mode, Histogram* room, Curve* curv
         curve.points[0], curve.points[1] = percentile(room, LOW_SHARE), percentile(room, HIGH_SHARE)
     else:
         count_words(words, room)
-        equalise(room, curve)
+        equalise(room, LOCAL_CEILING if mode == LOCAL else CEILING, curve)
 
     cdef double first = curve.points[0], word
     cdef bint is_flat = first == curve.points[curve.count - 1]
@@ -111,6 +114,18 @@ cdef void find_curve(const Words* words, Mode mode, Histogram* room, Curve* curv
     for index in range(curve.count):
         word = evenly(first - 1, first + 1, index, curve.count) if is_flat else curve.points[index]
         curve.points[index] = words.origin + words.step * word
+
+
+cdef void limit_gain(Curve* curve, double noise) noexcept nogil:
+    """Move points apart that lie too close for the noise: the mean of moving them up, and of moving them down."""
+    cdef double raised[MOST_POINTS]
+    cdef double least = noise / MOST_NOISE, up = -INFINITY, down = INFINITY
+    cdef int index
+    for index in range(curve.count):
+        raised[index] = up = max(curve.points[index], up + least)
+    for index in reversed(range(curve.count)):
+        down = min(curve.points[index], down - least)
+        curve.points[index] = raised[index] / 2 + down / 2
 
 
 cdef void smooth(Curve* curve, const Curve* previous, double smoothing, bint frozen) noexcept nogil:

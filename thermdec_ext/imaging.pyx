@@ -4,7 +4,7 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uintptr_t
 
 from .planes cimport LARGE_PLANE, SIGN, WORD_VALUES
-from .rows cimport kernels, ladder
+from .rows cimport KNOTS, kernels, ladder, tone_rows
 
 
 cdef void need(bint fits) except *:
@@ -58,11 +58,18 @@ def quantise(const uint8_t[::1] floats, double low, double high, double step, ui
     kernels().quantise_floats(&floats[0], &words[0], words.shape[0] // 2, ladder(low, high, step))
 
 
+def shade(const uint16_t[:, ::1] tones, const uint8_t[::1] curves, int cell_bits, uint16_t[::1] levels):
+    """The kernel by itself, for its test. It gets three rows of tones, each below TONES."""
+    cdef Py_ssize_t cells = curves.shape[0] // KNOTS - 1
+    need(cell_bits in (4, 5) and tones.shape[0] == 3 and tones.shape[1] - 2 == levels.shape[0] == cells << cell_bits)
+    kernels().shade_tones(tone_rows(&tones[0, 1], &tones[1, 1], &tones[2, 1]), &curves[0], cells, cell_bits, &levels[0])
+
+
 def look_up(const uint8_t[::1] words, const uint32_t[::1] table, uint8_t[::1] entries):
-    """Write the first three or all four bytes of each word's entry, as `entries` has room."""
+    """Write the first two, three or four bytes of each word's entry, as `entries` has room."""
     cdef Py_ssize_t count = words.shape[0] // 2
-    need(table.shape[0] == WORD_VALUES and entries.shape[0] in (3 * count, 4 * count))
-    cdef int size = 3 if entries.shape[0] == 3 * count else 4
+    need(table.shape[0] == WORD_VALUES and entries.shape[0] in (2 * count, 3 * count, 4 * count))
+    cdef int size = entries.shape[0] // max(count, 1)
     if count < LARGE_PLANE:
         kernels().look_up_words(&words[0], &entries[0], count, &table[0], size)
     else:

@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 def paint(
     plane: NDArray[np.uint8],
+    width: int,
     kind: str,
     whole: bool,
     agc: str | tuple[float, float],

@@ -2,21 +2,24 @@
 """A plane of numbers to RGB in one call, so that the GIL is released once at most.
 
     numbers --round--> words --gain--> curve --palette--> a colour for each word --look up--> RGB
+
+Under local gain each word gets a tone instead of a colour, and local.pyx does the rest.
 """
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, malloc
 
-from .gain cimport FIXED, MINMAX, MOST_POINTS, PERCENTILE, PLATEAU, Curve, Histogram, Mode, Words, find_curve, smooth
-from .planes cimport LARGE_PLANE, SIGN, WORD_VALUES
+from .gain cimport FIXED, LOCAL, MINMAX, MOST_POINTS, PERCENTILE, PLATEAU, Curve, Histogram, Mode, Words
+from .gain cimport find_curve, limit_gain, smooth
+from .local cimport find_noise, paint_locally
+from .planes cimport LARGE_PLANE, LEVELS, SIGN, WORD_VALUES
 from .rounding cimport Numbers, round_to_words
-from .rows cimport NAN_WORD, kernels
+from .rows cimport NAN_WORD, TONES, kernels
 
-cdef enum:
-    LEVELS = 256
-
-MODES = {"minmax": MINMAX, "percentile": PERCENTILE, "plateau": PLATEAU}
+MODES = {"minmax": MINMAX, "percentile": PERCENTILE, "plateau": PLATEAU, "local": LOCAL}
 SIZES = {"u2": 2, "i2": 2, "f4": 4, "f8": 8}
+
+cdef uint32_t[TONES] TONE_ENTRIES = [tone << 16 | tone for tone in range(TONES)]  # the same in either byte order
 
 
 cdef struct Room:  # only the parts for the plane's own range of words are ever touched
@@ -26,6 +29,7 @@ cdef struct Room:  # only the parts for the plane's own range of words are ever 
 
 cdef struct Job:
     Numbers plane
+    Py_ssize_t width
     bint are_words
     bint are_signed
     Mode mode
@@ -36,13 +40,15 @@ cdef struct Job:
     uint8_t* rgb
 
 
-cdef void fill_table(Words words, const Curve* curve, const uint32_t* colours, uint32_t* table) noexcept nogil:
-    """Each word gets the colour nearest to its value's place on the curve."""
+cdef void fill_table(
+    Words words, const Curve* curve, const uint32_t* entries, int count, uint32_t* table
+) noexcept nogil:
+    """Each word gets the one of `count` entries that is nearest to its value's place on the curve."""
     cdef int point, word = words.low
-    cdef double levels = (LEVELS - 1.0) / (curve.count - 1)  # between two points
+    cdef double levels = (count - 1.0) / (curve.count - 1)  # between two points
     cdef double start, stop, value, slope, first_level, level
     while word <= words.high and words.origin + words.step * word < curve.points[0]:
-        table[<uint16_t>word] = colours[0]
+        table[<uint16_t>word] = entries[0]
         word += 1
     for point in range(curve.count - 1):
         start, stop = curve.points[point], curve.points[point + 1]
@@ -53,34 +59,42 @@ cdef void fill_table(Words words, const Curve* curve, const uint32_t* colours, u
             if value >= stop:
                 break
             level = slope * (value - start) + first_level
-            table[<uint16_t>word] = colours[<int>level if 0 <= level < LEVELS else 0]  # the sums may overflow
+            table[<uint16_t>word] = entries[<int>level if 0 <= level < count else 0]  # the sums may overflow
             word += 1
     while word <= words.high:
-        table[<uint16_t>word] = colours[LEVELS - 1]
+        table[<uint16_t>word] = entries[count - 1]
         word += 1
 
 
-cdef void run(const Job* job, Room* room, Curve* curve) noexcept nogil:
+cdef bint run(const Job* job, Room* room, Curve* curve) noexcept nogil:
+    """Returns False if there is no memory."""
     cdef Words words
     cdef uint16_t ends[2]
     cdef int flip = SIGN if job.are_signed else 0
     if job.are_words:
         kernels().find_range(job.plane.pixels, job.plane.count, flip, ends)
-        words = Words(job.plane.pixels, job.plane.count, ends[0] - flip, ends[1] - flip, 0, 1)
+        words = Words(job.plane.pixels, job.plane.count, ends[0] - flip, ends[1] - flip, 0, 1, False)
     else:
         words = round_to_words(&job.plane, job.mode, curve, <uint8_t*>(room + 1))
         room.table[<int>NAN_WORD] = 0
+    cdef double noise = find_noise(&words, job.width) if job.mode == LOCAL else 0
     if job.mode != FIXED:
         find_curve(&words, job.mode, &room.histogram, curve)
+        if job.mode == LOCAL:
+            limit_gain(curve, noise * words.step)
         if job.previous.count == curve.count:
             smooth(curve, &job.previous, job.smoothing, job.frozen)
-    fill_table(words, curve, job.colours, room.table)
+    if job.mode == LOCAL:
+        fill_table(words, curve, TONE_ENTRIES, TONES, room.table)
+        return paint_locally(&words, job.width, noise, room.table, job.colours, job.rgb)
+    fill_table(words, curve, job.colours, LEVELS, room.table)
     kernels().look_up_words(words.pixels, job.rgb, words.count, room.table, 3)
+    return True
 
 
 def paint(
-    const uint8_t[::1] plane, str kind, bint whole, agc, const uint32_t[::1] colours, uint8_t[::1] rgb,
-    const double[::1] previous, double smoothing, bint frozen
+    const uint8_t[::1] plane, Py_ssize_t width, str kind, bint whole, agc, const uint32_t[::1] colours,
+    uint8_t[::1] rgb, const double[::1] previous, double smoothing, bint frozen
 ):
     """Fill `rgb`, and return the gain's curve as the bytes of doubles. NaN is black.
 
@@ -88,10 +102,11 @@ def paint(
     MODES, or a range. `previous` is the curve before this one, or None: see `smooth`.
     """
     cdef Py_ssize_t index, size = SIZES[kind], count = plane.shape[0] // size
-    if not count or rgb.shape[0] != 3 * count or colours.shape[0] != LEVELS:
+    if not count or width < 1 or count % width or rgb.shape[0] != 3 * count or colours.shape[0] != LEVELS:
         raise ValueError("the sizes of these buffers do not agree")
     cdef Job job
     job.plane = Numbers(&plane[0], count, size == 8, whole)
+    job.width = width
     job.are_words = size == 2
     job.are_signed = kind == "i2"
     job.mode = MODES[agc] if isinstance(agc, str) else FIXED
@@ -110,10 +125,13 @@ def paint(
     cdef Room* room = <Room*>malloc(sizeof(Room) + (0 if job.are_words else 2 * count))  # the words come after it
     if not room:
         raise MemoryError
+    cdef bint had_memory
     if count < LARGE_PLANE:
-        run(&job, room, &curve)
+        had_memory = run(&job, room, &curve)
     else:
         with nogil:
-            run(&job, room, &curve)
+            had_memory = run(&job, room, &curve)
     free(room)
+    if not had_memory:
+        raise MemoryError
     return (<char*>curve.points)[:curve.count * sizeof(double)]

@@ -3,6 +3,7 @@
 cdef enum:
     WORD_VALUES = 65536
     SIGN = 0x8000
+    LEVELS = 256  # of a palette
 
     # Beside a busy thread it takes 5 ms to get the GIL back. So work of about a tenth of a millisecond keeps it.
     LARGE_PLANE = 1 << 17  # pixels to convert

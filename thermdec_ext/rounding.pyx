@@ -144,4 +144,4 @@ cdef Words round_to_words(const Numbers* numbers, Mode mode, const Curve* fixed,
             memcpy(room + 2 * index, &word, 2)
     else:
         kernels().quantise_floats(plane.pixels, room, plane.count, steps)
-    return Words(room, plane.count, 0, quantise(high, steps), low, steps.step)
+    return Words(room, plane.count, 0, quantise(high, steps), low, steps.step, True)

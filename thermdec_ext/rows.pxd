@@ -36,6 +36,13 @@ cdef extern from "kernels.h" nogil:
         double high
         double step
 
+    enum: KNOTS, KNOT_STEP, TONES
+
+    ctypedef struct tone_rows:
+        const uint16_t* above
+        const uint16_t* middle
+        const uint16_t* below
+
     float_survey new_float_survey()
     uint16_t quantise(double value, ladder steps)
 
@@ -51,6 +58,7 @@ cdef extern from "kernels.h" nogil:
         void (*survey_words)(const uint8_t*, size_t, uint16_t, word_survey*) noexcept nogil
         void (*survey_floats)(const uint8_t*, size_t, bint, float_survey*) noexcept nogil
         void (*quantise_floats)(const uint8_t*, uint8_t*, size_t, ladder) noexcept nogil
+        void (*shade_tones)(tone_rows, const uint8_t*, size_t, int, uint16_t*) noexcept nogil
 
 
 cdef const kernel_table* kernels() noexcept nogil

@@ -28,10 +28,10 @@ class Fenced:
             assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(fence.ctypes.data), ctypes.c_size_t(page), 0) == 0
         self.room = everything[page:-page]
 
-    def take(self, size, random):
-        """`size` bytes against either fence, or at any alignment between them."""
+    def take(self, size, alignment, random):
+        """`size` bytes against either fence, or at any multiple of `alignment` between them."""
         self.room[:] = FILL
-        self.start = random.choice([0, len(self.room) - size, random.integers(64)])
+        self.start = random.choice([0, len(self.room) - size, alignment * random.integers(64)])
         self.stop = self.start + size
         return self.room[self.start : self.stop]
 
@@ -100,7 +100,7 @@ TABLE = np.random.default_rng(0).integers(0, 1 << 32, 65536, np.uint32)
 
 
 def look_up_case(count, room, random):
-    values, size = np.frombuffer(random.bytes(2 * count), np.uint16), random.choice([3, 4])
+    values, size = np.frombuffer(random.bytes(2 * count), np.uint16), random.choice([2, 3, 4])
     imaging.look_up(room(values.tobytes()), TABLE, entries := room(size * count))
     return [(entries, TABLE[values].view(np.uint8).reshape(-1, 4)[:, :size].ravel())]
 
@@ -153,6 +153,24 @@ def quantise_case(count, room, random):
     return [(words, expected.astype(np.uint16).view(np.uint8))]
 
 
+def shade_case(count, room, random):
+    cells, cell_bits = count % 19 + 1, int(random.integers(4, 6))
+    width, spread = cells << cell_bits, random.choice([30, 200, 5000])
+    tones = random.normal(random.integers(960), spread, (3, width + 2)).clip(0, 959).astype(int)
+    curves = random.integers(-50, 300, (cells + 1, 16)).clip(0, 255)
+    fenced = room(tones.astype(np.uint16).tobytes(), 2).view(np.uint16).reshape(3, -1)
+    levels = room(2 * width, 2).view(np.uint16)
+    imaging.shade(fenced, room(curves.astype(np.uint8).tobytes()), cell_bits, levels)
+
+    own, mean = tones[1, 1:-1], (np.convolve([1, 2, 1] @ tones, [1, 2, 1], "valid") + 8) // 16
+    grain = (own - mean).clip(-32, 32)
+    cell, across = np.divmod(np.arange(width), 1 << cell_bits)
+    on_curves = np.array([np.interp(own - grain, 64 * np.arange(16), 64 * curve) for curve in curves])
+    left, right = on_curves[[cell, cell + 1], np.arange(width)]
+    blend = np.floor(left + (right - left) * across / (1 << cell_bits) + 0.5)
+    return [(levels, np.floor(blend / 64 + grain / 4 + 0.5).clip(0, 255))]
+
+
 KERNELS = {
     "split_uyvy": split_case(False),
     "split_yuyv": split_case(True),
@@ -164,6 +182,7 @@ KERNELS = {
     "survey_words": word_survey_case,
     "survey_floats": float_survey_case,
     "quantise_floats": quantise_case,
+    "shade_tones": shade_case,
 }
 
 
@@ -176,9 +195,9 @@ def test_every_kernel_in_the_table_has_a_case():
 def test_kernel_is_exact_and_stays_in_its_buffers(kernel, simd):
     random, memory, used = np.random.default_rng(1), [Fenced() for _ in range(4)], []
 
-    def room(content):
+    def room(content, alignment=1):
         used.append(memory[len(used)])
-        place = used[-1].take(len(content) if isinstance(content, bytes) else content, random)
+        place = used[-1].take(len(content) if isinstance(content, bytes) else content, alignment, random)
         place[:] = np.frombuffer(content, np.uint8) if isinstance(content, bytes) else FILL
         return place
 

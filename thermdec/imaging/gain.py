@@ -13,7 +13,7 @@ from .units import to_celsius
 
 Agc = str | tuple[float, float]
 Curve = NDArray[np.float64]
-MODES = ("plateau", "minmax", "percentile")
+MODES = ("plateau", "minmax", "percentile", "local")
 
 
 class DegreeRange(NamedTuple):

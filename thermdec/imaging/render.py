@@ -23,6 +23,7 @@ from .temperature import Unmeasurable, celsius
 
 _RGB = NDArray[np.uint8]
 _Source = Frame | NDArray[Any]
+_NO_SCALE = "Under local gain, a colour stands for different values in different parts of the picture."
 
 
 @lists_picture_options
@@ -93,7 +94,9 @@ class Renderer:
 
             values = None if keeps_colours and len(planes) > 1 else planes[0]
             overlay = Overlay(rgb, source, values, self._calibration, options["unit"])
-            if options["bar"] and curve is not None:
+            if options["bar"] and curve is not None and self._agc == "local":
+                _warn_once(f"{_NO_SCALE} So no colour bar is drawn. For one, choose another agc.")
+            elif options["bar"] and curve is not None:
                 overlay.draw_bar(self._colours, curve, isinstance(self._agc, DegreeRange))
             if options["spots"]:
                 overlay.draw_spots(geometry, options["bgr"])
@@ -109,8 +112,10 @@ class Renderer:
             The plane's values that got the colours at those places; degrees Celsius if `agc` is in degrees.
 
         Raises:
-            FormatError: No plane has been drawn in the palette yet.
+            FormatError: No plane has been drawn in the palette yet, or the gain is local.
         """
+        if self._agc == "local":
+            raise FormatError(f"{_NO_SCALE} For a scale, choose another agc.")
         if self._curve is None:
             raise FormatError("This renderer has no scale yet. Call it with an array, or a frame that has raw.")
         return gain.values_at(places, self._curve)
@@ -119,6 +124,7 @@ class Renderer:
         numbers = _as_numbers(plane)
         curve = paint(
             arrays.flat(numbers),
+            plane.shape[1],
             numbers.dtype.str[1:],
             plane.dtype.kind != "f",
             self._agc,

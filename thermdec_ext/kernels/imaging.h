@@ -1,4 +1,4 @@
-/* The kernels that measure a plane, and that round its floats to words. The rules of kernels.h hold for them too. */
+/* The kernels that measure a plane, round its floats to words, and apply local gain. The rules of kernels.h hold. */
 #ifndef THERMDEC_IMAGING_H
 #define THERMDEC_IMAGING_H
 
@@ -77,8 +77,22 @@ typedef struct {
 
 estimator estimator_of(ladder steps);
 
+/* Local gain: a row of tones to levels from 0 to 255. The row has `cells` cells of 2^cell_bits pixels, at least 16. At each
+ * end of a cell stands a curve: KNOTS levels, for the tones KNOT_STEP apart. A pixel gets a blend of the two.
+ *
+ * Its grain, which is its difference from the mean of 3 x 3 tones up to MOST_GRAIN, is mostly noise. So that bypasses
+ * the curves, at a quarter of a level for a tone. For that mean, each row has one more tone before and after it. */
+enum { KNOTS = 16, KNOT_BITS = 6, KNOT_STEP = 1 << KNOT_BITS, TONES = (KNOTS - 1) * KNOT_STEP, MOST_GRAIN = 32 };
+typedef struct {
+    const uint16_t *above;
+    const uint16_t *middle;
+    const uint16_t *below;
+} tone_rows;
+typedef void shade_kernel(tone_rows tones, const uint8_t *curves, size_t cells, int cell_bits, uint16_t *levels);
+
 word_survey_kernel scalar_survey_words, avx2_survey_words, neon_survey_words;
 float_survey_kernel scalar_survey_floats, avx2_survey_floats, neon_survey_floats;
 quantise_kernel scalar_quantise_floats, avx2_quantise_floats, neon_quantise_floats;
+shade_kernel scalar_shade_tones, avx2_shade_tones, neon_shade_tones;
 
 #endif

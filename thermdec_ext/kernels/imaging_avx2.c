@@ -131,4 +131,55 @@ AVX2 void avx2_quantise_floats(const uint8_t *floats, uint8_t *words, size_t cou
     }
     scalar_quantise_floats(floats + 4 * whole, words + 2 * whole, count - whole, steps);
 }
+
+AVX2 ALWAYS_INLINE __m256i sixteen_tones(const uint16_t *tones) { return _mm256_loadu_si256((const __m256i *)tones); }
+
+AVX2 ALWAYS_INLINE __m256i one_two_one(__m256i first, __m256i second, __m256i third)
+{
+    return _mm256_add_epi16(_mm256_add_epi16(first, second), _mm256_add_epi16(second, third));
+}
+
+AVX2 ALWAYS_INLINE __m256i three_tones(const uint16_t *tones)
+{
+    return one_two_one(sixteen_tones(tones - 1), sixteen_tones(tones), sixteen_tones(tones + 1));
+}
+
+AVX2 ALWAYS_INLINE __m256i clamp(__m256i values, short least, short most)
+{
+    return _mm256_min_epi16(_mm256_max_epi16(values, _mm256_set1_epi16(least)), _mm256_set1_epi16(most));
+}
+
+AVX2 ALWAYS_INLINE __m256i rounded_shift(__m256i values, int bits)
+{
+    return _mm256_mulhrs_epi16(values, _mm256_set1_epi16(1 << (15 - bits)));
+}
+
+/* A curve fits in a lane. The two bytes of a word look up the knots on each side of its tone, and weigh them. */
+AVX2 ALWAYS_INLINE __m256i levels_on(const uint8_t *curve, __m256i tones)
+{
+    const __m256i knot = _mm256_srli_epi16(tones, KNOT_BITS), part = tones & _mm256_set1_epi16(KNOT_STEP - 1);
+    const __m256i knots = _mm256_add_epi16(knot | _mm256_slli_epi16(knot, 8), _mm256_set1_epi16(0x100));
+    const __m256i weights = _mm256_sub_epi16(_mm256_set1_epi16(KNOT_STEP), part) | _mm256_slli_epi16(part, 8);
+    const __m256i levels = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)curve));
+    return _mm256_maddubs_epi16(_mm256_shuffle_epi8(levels, knots), weights);
+}
+
+AVX2 void avx2_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells, int cell_bits, uint16_t *levels)
+{
+    const __m256i lanes = _mm256_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    const __m256i step = _mm256_set1_epi16((short)(16 << (15 - cell_bits)));
+    __m256i across = _mm256_slli_epi16(lanes, 15 - cell_bits); /* the share of its cell that lies before each pixel */
+    for (size_t x = 0; x < cells << cell_bits; x += 16) {
+        const __m256i own = sixteen_tones(tones.middle + x);
+        const __m256i sum = one_two_one(three_tones(tones.above + x), three_tones(tones.middle + x), three_tones(tones.below + x));
+        const __m256i grain = clamp(_mm256_sub_epi16(own, rounded_shift(sum, 4)), -MOST_GRAIN, MOST_GRAIN);
+        const __m256i smooth = _mm256_sub_epi16(own, grain);
+        const uint8_t *curve = curves + (x >> cell_bits) * KNOTS;
+        const __m256i left = levels_on(curve, smooth), right = levels_on(curve + KNOTS, smooth);
+        const __m256i blend = _mm256_add_epi16(left, _mm256_mulhrs_epi16(_mm256_sub_epi16(right, left), across));
+        const __m256i level = rounded_shift(_mm256_add_epi16(blend, _mm256_slli_epi16(grain, 4)), 6);
+        _mm256_storeu_si256((__m256i *)(levels + x), clamp(level, 0, 255));
+        across = _mm256_add_epi16(across, step) & _mm256_set1_epi16(0x7FFF);
+    }
+}
 #endif

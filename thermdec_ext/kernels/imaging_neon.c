@@ -125,4 +125,43 @@ void neon_quantise_floats(const uint8_t *floats, uint8_t *words, size_t count, l
     }
     scalar_quantise_floats(floats + 4 * whole, words + 2 * whole, count - whole, steps);
 }
+
+ALWAYS_INLINE int16x8_t eight_tones(const uint16_t *tones) { return vreinterpretq_s16_u16(vld1q_u16(tones)); }
+
+ALWAYS_INLINE int16x8_t one_two_one(int16x8_t first, int16x8_t second, int16x8_t third)
+{
+    return vmlaq_n_s16(vaddq_s16(first, third), second, 2);
+}
+
+ALWAYS_INLINE int16x8_t three_tones(const uint16_t *tones)
+{
+    return one_two_one(eight_tones(tones - 1), eight_tones(tones), eight_tones(tones + 1));
+}
+
+ALWAYS_INLINE int16x8_t levels_on(const uint8_t *curve, int16x8_t tones)
+{
+    const uint8x8_t knot = vshrn_n_u16(vreinterpretq_u16_s16(tones), KNOT_BITS);
+    const uint8x8_t part = vand_u8(vmovn_u16(vreinterpretq_u16_s16(tones)), vdup_n_u8(KNOT_STEP - 1));
+    const uint8x8x2_t levels = {{vld1_u8(curve), vld1_u8(curve + 8)}};
+    const uint16x8_t lower = vmull_u8(vtbl2_u8(levels, knot), vsub_u8(vdup_n_u8(KNOT_STEP), part));
+    return vreinterpretq_s16_u16(vmlal_u8(lower, vtbl2_u8(levels, vadd_u8(knot, vdup_n_u8(1))), part));
+}
+
+void neon_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells, int cell_bits, uint16_t *levels)
+{
+    const int16x8_t lanes = {0, 1, 2, 3, 4, 5, 6, 7}, step = vdupq_n_s16(8 << (15 - cell_bits));
+    int16x8_t across = vmulq_n_s16(lanes, 1 << (15 - cell_bits)); /* the share of its cell that lies before each pixel */
+    for (size_t x = 0; x < cells << cell_bits; x += 8) {
+        const int16x8_t own = eight_tones(tones.middle + x);
+        const int16x8_t sum = one_two_one(three_tones(tones.above + x), three_tones(tones.middle + x), three_tones(tones.below + x));
+        const int16x8_t apart = vsubq_s16(own, vrshrq_n_s16(sum, 4));
+        const int16x8_t grain = vminq_s16(vmaxq_s16(apart, vdupq_n_s16(-MOST_GRAIN)), vdupq_n_s16(MOST_GRAIN));
+        const int16x8_t smooth = vsubq_s16(own, grain);
+        const uint8_t *curve = curves + (x >> cell_bits) * KNOTS;
+        const int16x8_t left = levels_on(curve, smooth), right = levels_on(curve + KNOTS, smooth);
+        const int16x8_t blend = vaddq_s16(left, vqrdmulhq_s16(vsubq_s16(right, left), across));
+        vst1q_u16(levels + x, vmovl_u8(vqrshrun_n_s16(vmlaq_n_s16(blend, grain, 16), 6)));
+        across = vreinterpretq_s16_u16(vaddq_u16(vreinterpretq_u16_s16(across), vreinterpretq_u16_s16(step)) & 0x7FFF);
+    }
+}
 #endif

@@ -45,3 +45,27 @@ estimator estimator_of(ladder steps)
     if (!(-reach < least && least <= 0 && (steps.high - (float)middle) * gain < reach)) return (estimator){.is_sound = false};
     return (estimator){true, middle, gain, least, most, FRACTIONS / 2 + DOUBT - least};
 }
+
+ALWAYS_INLINE int clamp(int value, int least, int most) { return value < least ? least : value > most ? most : value; }
+
+ALWAYS_INLINE int three_tones(const uint16_t *tones) { return tones[-1] + 2 * tones[0] + tones[1]; }
+
+/* In 64ths of a level. */
+ALWAYS_INLINE int level_on(const uint8_t *curve, int tone)
+{
+    const int knot = tone >> KNOT_BITS, part = tone & (KNOT_STEP - 1);
+    return curve[knot] * (KNOT_STEP - part) + curve[knot + 1] * part;
+}
+
+void scalar_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells, int cell_bits, uint16_t *restrict levels)
+{
+    const int cell = 1 << cell_bits;
+    for (size_t x = 0; x < cells * cell; x++) {
+        const int sum = three_tones(tones.above + x) + 2 * three_tones(tones.middle + x) + three_tones(tones.below + x);
+        const int grain = clamp(tones.middle[x] - ((sum + 8) >> 4), -MOST_GRAIN, MOST_GRAIN);
+        const uint8_t *curve = curves + (x >> cell_bits) * KNOTS;
+        const int left = level_on(curve, tones.middle[x] - grain), right = level_on(curve + KNOTS, tones.middle[x] - grain);
+        const int blend = left + (((right - left) * (int)(x & (cell - 1)) + cell / 2) >> cell_bits);
+        levels[x] = clamp((blend + 16 * grain + 32) >> 6, 0, 255);
+    }
+}

@@ -77,7 +77,7 @@ typedef void range_kernel(const uint8_t *words, size_t count, uint16_t flip, uin
 /* Native words to floats: ((word ^ flip) - zero) * gain. */
 typedef void scale_kernel(const uint8_t *words, uint8_t *floats, size_t count, uint16_t flip, float zero, float gain);
 
-/* Looks each native word up in 65,536 entries, and writes the first `size` bytes (3 or 4) of its entry. */
+/* Looks each native word up in 65,536 entries, and writes the first `size` bytes (2 to 4) of its entry. */
 typedef void look_up_kernel(const uint8_t *words, uint8_t *entries, size_t count, const uint32_t *table, int size);
 
 /* `pairs` pairs of 4:2:2 pixels in BT.601 studio range to RGB. */
@@ -99,6 +99,7 @@ typedef struct {
     word_survey_kernel *survey_words;
     float_survey_kernel *survey_floats;
     quantise_kernel *quantise_floats;
+    shade_kernel *shade_tones;
     const delta_kernels *delta;
 } kernel_table;
 

@@ -99,7 +99,8 @@ ALWAYS_INLINE void look_up(const uint8_t *restrict words, uint8_t *restrict entr
 
 void look_up_words(const uint8_t *words, uint8_t *entries, size_t count, const uint32_t *table, int size)
 {
-    if (size == 3) look_up(words, entries, count, table, 3);
+    if (size == 2) look_up(words, entries, count, table, 2);
+    else if (size == 3) look_up(words, entries, count, table, 3);
     else look_up(words, entries, count, table, 4);
 }
 
@@ -125,6 +126,6 @@ static void make_rgb(const uint8_t *restrict y, const uint8_t *restrict cb, cons
 
 const kernel_table scalar_kernels = {
     "scalar", split_uyvy, split_yuyv, read_words, find_range, scale_words, look_up_words, make_rgb,
-    scalar_survey_words, scalar_survey_floats, scalar_quantise_floats,
+    scalar_survey_words, scalar_survey_floats, scalar_quantise_floats, scalar_shade_tones,
     .delta = &scalar_delta,
 };

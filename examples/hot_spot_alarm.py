@@ -1,30 +1,32 @@
-"""Wait until an SD16W sees something too hot, and save the seconds before and after."""
+"""Whenever an SD16W sees something too hot, say so, and save the seconds before and after."""
 
 import argparse
-from collections import deque
+import contextlib
 
 import thermdec
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("source", help="such as /dev/ttyUSB0, or sim:sd16w")
-parser.add_argument("output", help="such as alarm.mcap")
+parser.add_argument("output", help="such as alarm.mcap, for the events alarm-0001.mcap, alarm-0002.mcap and so on")
 parser.add_argument("--celsius", type=float, default=38.0, help="the alarm's threshold")
 parser.add_argument("--before", type=float, default=5.0, help="seconds")
 parser.add_argument("--after", type=float, default=5.0, help="seconds")
+parser.add_argument("--stop", type=int, help="end after this many frames, and not only at Ctrl-C")
 arguments = parser.parse_args()
 
+settings = {"output": "temperature"}
 with (
-    thermdec.Recorder(arguments.output) as recorder,  # first, so that a bad path shows now and not at the alarm
-    thermdec.open(arguments.source, "sd16w", settings={"output": "temperature"}, reconnect=True) as frames,
+    thermdec.Recorder(arguments.output, before=arguments.before, after=arguments.after, resume=True) as recorder,
+    thermdec.open(arguments.source, "sd16w", settings=settings, reconnect=True, stop=arguments.stop) as frames,
+    contextlib.suppress(KeyboardInterrupt),
 ):
-    recent: deque[thermdec.Frame] = deque()
+    was_hot = False
     for frame in frames:
-        recent.append(frame)
-        while frame.timestamp_ns - recent[0].timestamp_ns > 1e9 * arguments.before:
-            recent.popleft()
-        hot = frame.telemetry and frame.telemetry.hot
-        if hot and hot.celsius >= arguments.celsius:
-            print(f"Alarm: {hot.celsius} C at {hot.x}, {hot.y} in frame {frame.index}")
-            recorder.write_all(recent)
-            recorder.write_all(frames, seconds=arguments.after)
-            break
+        recorder.write(frame)
+        spot = frame.telemetry and frame.telemetry.hot
+        is_hot = bool(spot and spot.celsius >= arguments.celsius)
+        if is_hot:
+            recorder.trigger()
+        if is_hot and not was_hot:
+            print(f"Alarm: {spot.celsius} C at {spot.x}, {spot.y} in frame {frame.index}", flush=True)
+        was_hot = is_hot

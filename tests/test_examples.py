@@ -27,10 +27,11 @@ def test_the_alarm_saves_the_seconds_before_its_trigger(tmp_path):
     frames = [hexed(rows + spots) for spots in (cool, SD16W_SPOTS)]
     video = [frames[0], 2.5, frames[0], frames[0], frames[1], frames[0], 1.5, frames[0]]
     line = Line(lambda request: video if request.startswith("AA 55 00 00 00 01 4F 7E 00") else None)
-    output = run_example("hot_spot_alarm.py", line.port, tmp_path / "alarm.mcap", "--before", 1.5, "--after", 0.7)
+    flags = "--before", 1.5, "--after", 0.7, "--stop", 6
+    output = run_example("hot_spot_alarm.py", line.port, tmp_path / "alarm.mcap", *flags)
     line.unplug()
     assert output == "Alarm: 41.8 C at 14, 73 in frame 3\n"
-    assert [frame.index for frame in thermdec.open(tmp_path / "alarm.mcap")] == [1, 2, 3, 4]
+    assert [frame.index for frame in thermdec.open(tmp_path / "alarm-0001.mcap")] == [1, 2, 3, 4]
 
 
 def test_statistics_over_an_archive(tmp_path):

@@ -8,7 +8,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from pathlib import Path
 from typing import Literal, TypedDict, get_args
@@ -18,6 +18,7 @@ from ..formats.options import Unpack
 from ..frame import Frame
 from ..safe_files import kind_of, refuse_address, writing
 from . import ros
+from .events import Events, QueuedFrame
 from .timeline import Timeline
 
 Compression = Literal["delta", "lz4", "zstd"]
@@ -38,6 +39,8 @@ class RecorderOptions(TypedDict, total=False):
     fps: float | None
     resume: bool
     keep_bytes: int | None
+    before: float | None
+    after: float | None
     topic: str
     frame_id: str
 
@@ -45,9 +48,9 @@ class RecorderOptions(TypedDict, total=False):
 class Recorder:
     """Writes frames so that `thermdec.open` gives them back exactly. Use it in `with`.
 
-    With `split_bytes`, `split_seconds`, `resume` or `keep_bytes`, run.mcap becomes the parts run-0001.mcap,
-    run-0002.mcap and so on. A file is made when its first frame comes. After a fork the child cannot write to the
-    recorder, and closing it there does nothing.
+    With `split_bytes`, `split_seconds`, `resume`, `keep_bytes`, `before` or `after`, run.mcap becomes the parts
+    run-0001.mcap, run-0002.mcap and so on. A file is made when its first frame comes. After a fork the child cannot
+    write to the recorder, and closing it there does nothing.
 
     Args:
         path: The file to write.
@@ -59,6 +62,8 @@ class Recorder:
         fps: The rate of frames that have no timestamp. By default that of the reader given to `write_all`, or 25.
         resume: Go on after the last part that exists, and mend that part if it was cut off.
         keep_bytes: Delete this recording's oldest parts to stay under this size.
+        before: Save only the frames around each `trigger`, from this many seconds before it. Each event is a part.
+        after: Likewise, to this many seconds after it. If only one of the two is given, the other is 0.
         topic: What the names of the ROS 2 topics start with.
         frame_id: The coordinate frame in each image's header.
 
@@ -78,6 +83,8 @@ class Recorder:
         fps: float | None = None,
         resume: bool = False,
         keep_bytes: int | None = None,
+        before: float | None = None,
+        after: float | None = None,
         topic: str = ros.DEFAULT_TOPIC,
         frame_id: str = ros.DEFAULT_FRAME_ID,
     ) -> None:
@@ -89,6 +96,9 @@ class Recorder:
         if resume and overwrite:
             raise SettingError("resume keeps an earlier recording, and overwrite deletes it. Choose one.")
         _check_numbers(1e15, split_bytes=split_bytes, split_seconds=split_seconds, keep_bytes=keep_bytes, fps=fps)
+        check_number("before", 0 if before is None else before, 0, math.inf)
+        check_number("after", 0 if after is None else after, 0, math.inf)
+        self._has_events = before is not None or after is not None
         self._options = Options(
             compression=compression,
             topic=_full_topic(topic),
@@ -99,23 +109,28 @@ class Recorder:
         self._frame_id = _checked_frame_id(frame_id)
         self._fps = fps
         self._path = _checked_path(path)
-        is_in_parts = split_bytes or split_seconds or resume or keep_bytes
+        is_in_parts = split_bytes or split_seconds or resume or keep_bytes or self._has_events
         with writing(path):
             self._files = Parts(self._path, overwrite, resume) if is_in_parts else SingleFile(self._path, overwrite)
             if keep_bytes and isinstance(self._files, Parts):
                 self._files.check_room(keep_bytes)
 
-        self.frames = 0
-        """How many have been written."""
+        self._count = 0
         self._timeline = Timeline()
         self._start_ns = time.time_ns()
         self._process = os.getpid()
         self._is_closed = False
         self._has_reported_failure = False
-        self._thread = RecordingThread(self._path, self._files, self._options)
+        events = Events(before or 0, after or 0) if self._has_events else None
+        self._thread = RecordingThread(self._path, self._files, self._options, events)
         self.paths: list[Path] = self._thread.paths
         """The files made so far, less those that `keep_bytes` has deleted."""
         atexit.register(self.close)
+
+    @property
+    def frames(self) -> int:
+        """How many have been written. With `before` or `after`, how many of those have been saved so far."""
+        return self._thread.saved if self._has_events else self._count
 
     def write(self, frame: Frame) -> None:
         """Add a frame.
@@ -132,7 +147,12 @@ class Recorder:
         self._write(frame, self._fps)
 
     def write_all(
-        self, source: Iterable[Frame] | Frame, *, frames: int | None = None, seconds: float | None = None
+        self,
+        source: Iterable[Frame] | Frame,
+        *,
+        frames: int | None = None,
+        seconds: float | None = None,
+        when: Callable[[Frame], object] | None = None,
     ) -> None:
         """Add frames until there are no more, or a limit is reached.
 
@@ -140,13 +160,18 @@ class Recorder:
             source: A reader, any frames, or one frame.
             frames: Stop after this many.
             seconds: Stop after this much video. A step of the wall clock does not count.
+            when: Called with each frame. If its result is true, that frame is a `trigger`.
 
         Raises:
-            ThermdecError: As `write` or the source does.
+            ThermdecError: As `write`, `trigger` or the source does.
         """
         if frames is not None and not (isinstance(frames, Real) and frames >= 1):
             raise SettingError(f"frames cannot be {frames!r}. Give 1 or more, or None for no limit.")
         _check_numbers(math.inf, seconds=seconds)
+        if when is not None:
+            self._check_events()
+            if not callable(when):
+                raise SettingError(f"when cannot be {when!r}. Give a function of a frame.")
         if isinstance(source, Frame):
             source = [source]
         elif not (isinstance(source, Iterable) or hasattr(source, "__getitem__")):
@@ -159,8 +184,23 @@ class Recorder:
             if seconds is not None and timeline.advance(frame, fps) >= seconds:
                 return
             self._write(frame, fps)
+            if when and when(frame):
+                self.trigger()
             if count >= (frames or math.inf):
                 return
+
+    def trigger(self) -> None:
+        """Save the seconds around the latest frame that was written. During an event, extend it.
+
+        It returns at once. Any thread may call it, and so may a signal handler.
+
+        Raises:
+            SettingError: The recorder has neither `before` nor `after`.
+            DeviceError: As `write` does.
+        """
+        self._check_events()
+        self._check_usable()
+        self._thread.trigger(self._count)
 
     def close(self) -> None:
         """Write the index, and wait until all is on the disk.
@@ -184,7 +224,7 @@ class Recorder:
 
     def _write(self, frame: Frame, fps: float | None) -> None:
         self._check_usable()
-        if not self.frames:
+        if not self._count:
             self._files.check()  # again, because the source may have been opened after the recorder
         seconds = self._timeline.advance(frame, fps)
         if frame.timestamp_ns is None:
@@ -192,11 +232,16 @@ class Recorder:
         else:
             time_ns = max(int(frame.timestamp_ns), 0)
         messages = ros.to_messages(frame, time_ns, self._frame_id, self._options.compression == "delta")
-        smallest_part = round(1.01 * sum(map(len, messages.values()))) + _SMALLEST_PART
+        queued = QueuedFrame(messages, time_ns, seconds, fps if frame.timestamp_ns is None else None)
+        smallest_part = round(1.01 * queued.size) + _SMALLEST_PART
         if smallest_part > self._options.keep_bytes:
             raise SettingError(f"keep_bytes (--keep-size) is too small for one frame. Give {smallest_part:,} or more.")
-        self._thread.put(messages, time_ns, seconds, fps if frame.timestamp_ns is None else None)
-        self.frames += 1
+        self._thread.put(queued)
+        self._count += 1
+
+    def _check_events(self) -> None:
+        if not self._has_events:
+            raise SettingError("This recorder saves every frame, so it takes no trigger. Give it before or after.")
 
     def _check_usable(self) -> None:
         if os.getpid() != self._process:
@@ -220,6 +265,7 @@ def record(
     *,
     frames: int | None = None,
     seconds: float | None = None,
+    when: Callable[[Frame], object] | None = None,
     **options: Unpack[RecorderOptions],
 ) -> list[Path]:
     """Record what `thermdec.open` gives, until it ends or a limit is reached.
@@ -229,6 +275,7 @@ def record(
         path: The file to write.
         frames: Stop after this many.
         seconds: Stop after this much video. A step of the wall clock does not count.
+        when: With `before` or `after`, a function that says whether a frame is a trigger.
         **options: Those of `Recorder`.
 
     Returns:
@@ -239,8 +286,10 @@ def record(
         FormatError: The source gives something that is no sound frame.
         DeviceError: The source or the disk fails, or the recording exists, is being read, or is being written.
     """
+    if when is None and (options.get("before"), options.get("after")) != (None, None):
+        raise SettingError("before and after need a trigger. Give when, or use a Recorder and its trigger().")
     with Recorder(path, **options) as recorder:
-        recorder.write_all(source, frames=frames, seconds=seconds)
+        recorder.write_all(source, frames=frames, seconds=seconds, when=when)
     return recorder.paths
 
 

@@ -3,7 +3,7 @@
 It keeps Ctrl-C out of the middle of a chunk, and flushes when no frame comes. Its states:
 
     waiting --first frame--> writing --stop--> finished
-                              |  ^ a part is full: finish it, and start the next
+                              |  ^ a part is full, or an event is over: finish it. The next frame starts another
                               '--the disk fails--> failed: frames are thrown away until stop, so that no caller waits
 """
 
@@ -11,6 +11,7 @@ import math
 import queue
 import threading
 import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from typing import NamedTuple
 from ..errors import DeviceError, device_error
 from ..safe_files import writing
 from . import ros
+from .events import Events, QueuedFrame
 from .mcap_file import FLUSH_SECONDS, McapFile
 from .parts import Parts, SingleFile
 
@@ -34,23 +36,17 @@ class Options(NamedTuple):
     keep_bytes: float
 
 
-class QueuedFrame(NamedTuple):
-    messages: ros.Messages
-    time_ns: int
-    """As it is stored."""
-    seconds: float
-    """Since the first frame, whatever the wall clock did."""
-    fps: float | None
-    """If it has no timestamp, and its rate is known."""
-
-
 class RecordingThread:
-    def __init__(self, path: Path, files: SingleFile | Parts, options: Options) -> None:
+    def __init__(self, path: Path, files: SingleFile | Parts, options: Options, events: Events | None) -> None:
         self.paths: list[Path] = []
+        self.saved = 0
         self.failure: Exception | None = None
         self._path = path
         self._files = files
         self._options = options
+        self._events = events
+        self._triggers: deque[int] = deque()  # each as the number of frames before it
+        self._last_trigger = -1
         self._file: McapFile | None = None
         self._file_start = 0.0  # in the frames' seconds
         self._is_stopped = False
@@ -58,9 +54,15 @@ class RecordingThread:
         self._thread = threading.Thread(target=self._run, name="thermdec recorder", daemon=True)
         self._thread.start()
 
-    def put(self, messages: ros.Messages, time_ns: int, seconds: float, fps: float | None) -> None:
-        """The fields of a `QueuedFrame`. It waits while the disk is behind."""
-        self._queue.put(QueuedFrame(messages, time_ns, seconds, fps))
+    def put(self, frame: QueuedFrame) -> None:
+        """It waits while the disk is behind."""
+        self._queue.put(frame)
+
+    def trigger(self, frames_before: int) -> None:
+        """It takes no lock, so a signal handler may call it. The thread looks at least as often as it flushes."""
+        if frames_before != self._last_trigger:
+            self._last_trigger = frames_before
+            self._triggers.append(frames_before)
 
     def stop(self) -> None:
         """Wait until all is on the disk. It may be called again, as after a second Ctrl-C."""
@@ -76,6 +78,7 @@ class RecordingThread:
                 try:
                     self._write_until_stop()
                     has_seen_stop = True
+                    self._heed_triggers(math.inf)
                     self._finish_file()
                 finally:
                     if self._file:
@@ -89,26 +92,47 @@ class RecordingThread:
 
     def _write_until_stop(self) -> None:
         flush_at = time.monotonic() + FLUSH_SECONDS
+        taken = 0
         while True:
             with suppress(queue.Empty):
                 frame = self._queue.get(timeout=max(flush_at - time.monotonic(), 0))
                 if frame is None:
                     return
-                self._write(frame)
+                self._heed_triggers(taken)
+                self._take(frame)
+                taken += 1
+            self._heed_triggers(taken)
             if time.monotonic() >= flush_at:
                 flush_at = time.monotonic() + FLUSH_SECONDS
                 if self._file:
                     self._file.flush()
 
+    def _heed_triggers(self, frames_taken: float) -> None:
+        while self._events and self._triggers and self._triggers[0] <= frames_taken:
+            self._triggers.popleft()
+            held = self._events.trigger()
+            # New frames take the place in memory of those held, or a live source would drop some just at the event.
+            self._queue.maxsize = max(self._queue.maxsize, _QUEUED_FRAMES + len(held))
+            while held:
+                self._write(held.popleft())
+            self._queue.maxsize = max(_QUEUED_FRAMES, self._queue.qsize())
+
+    def _take(self, frame: QueuedFrame) -> None:
+        if self._events is None or self._events.add(frame):
+            self._write(frame)
+        elif self._events.is_over:
+            self._finish_file()
+
     def _write(self, frame: QueuedFrame) -> None:
         if self._file and self._is_full(self._file, frame):
             self._finish_file()
         if self._file is None:
-            self._make_room(sum(map(len, frame.messages.values())))  # first, as the disk may be full at a restart
+            self._make_room(frame.size)  # first, as the disk may be full at a restart
             self._file = self._start_file(frame)
         if self._options.keep_bytes < math.inf:
             self._make_room(self._file.size_with(frame.messages))
         self._file.add(frame.messages, frame.time_ns)
+        self.saved += 1
 
     def _is_full(self, file: McapFile, frame: QueuedFrame) -> bool:
         if isinstance(self._files, SingleFile):

@@ -18,6 +18,7 @@ from .ctl import ctl
 from .decode import decode
 from .demo import demo
 from .devices import devices
+from .log import log
 from .output import discard_unread_output, log_to_stderr, warn
 from .probe import probe
 from .record import record
@@ -73,7 +74,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[decode, probe, record, view, ctl, sim, devices, demo, bench],
+    commands=[decode, probe, record, log, view, ctl, sim, devices, demo, bench],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="thermdec")

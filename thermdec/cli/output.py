@@ -7,6 +7,7 @@ import select
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 import click
 from tqdm import tqdm
@@ -48,9 +49,9 @@ def _discard(descriptor: int) -> None:
     os.close(nowhere)
 
 
-def _print(text: str) -> None:
+def print_line(text: str, file: TextIO | None = None) -> None:
     try:
-        click.echo(text)
+        click.echo(text, file)
     except BrokenPipeError:  # as after `| head`, for which click ends quietly
         raise
     except OSError as error:
@@ -104,7 +105,7 @@ def with_progress(frames: Reader) -> Iterable[Frame]:
 
 
 def print_json(result: object) -> None:
-    _print(json.dumps(result, indent=2))
+    print_line(json.dumps(result, indent=2))
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
@@ -112,4 +113,4 @@ def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = [cell.ljust(widths[n]) if n < text_columns else cell.rjust(widths[n]) for n, cell in enumerate(row)]
-        _print("  ".join(cells).rstrip())
+        print_line("  ".join(cells).rstrip())

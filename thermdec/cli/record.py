@@ -1,5 +1,6 @@
 """`thermdec record`."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import asdict
@@ -9,13 +10,18 @@ from typing import Any
 import click
 
 from ..errors import DeviceError, printable
+from ..formats.base import Stats
+from ..imaging.calibration import Calibration
 from ..safe_files import Inputs, refuse_input
 from ..storage.recorder import COMPRESSIONS, Recorder
 from ..storage.ros import DEFAULT_FRAME_ID, DEFAULT_TOPIC
+from .decode import calibration_option
 from .output import json_option, print_json, print_table, warn, with_progress
+from .regions import Alarm, Meter, Regions, region_option
 from .source_flags import fps_option, open_source, source_flags
 
 _RECORDER_OPTIONS = ("split_bytes", "split_seconds", "resume", "keep_bytes", "compression", "frame_id", "overwrite")
+_EVENT_OPTIONS = ("when_above", "when_below", "regions", "calibration")
 
 
 def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
@@ -25,6 +31,18 @@ def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None
     if not match:
         raise click.BadParameter("give a size such as 500M or 2G")
     return round(float(match[1]) * {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}[match[2]])
+
+
+def _alarm(
+    when_above: float | None, when_below: float | None, regions: Regions, calibration: Calibration | None
+) -> Alarm:
+    above = math.inf if when_above is None else when_above
+    below = -math.inf if when_below is None else when_below
+    if when_above is None and when_below is None:
+        raise click.UsageError("Say what an event is, with --when-above or --when-below.")
+    if not below <= above:
+        raise click.UsageError("Give numbers, with --when-below no higher than --when-above, or all would be events.")
+    return Alarm(Meter(regions, calibration), above, below)
 
 
 def _own_topic_flag(command: click.Command) -> click.Command:
@@ -44,6 +62,12 @@ def _own_topic_flag(command: click.Command) -> click.Command:
 @click.option("--split-seconds", type=float, help="Start a new part after this much video.")
 @click.option("--resume", is_flag=True, help="Go on after the last part that exists, and mend it if it was cut off.")
 @click.option("--keep-size", "keep_bytes", callback=_size, help="Delete the oldest parts to stay under this size.")
+@click.option("--when-above", type=float, help="Save only events: a pixel above these degrees, or else counts.")
+@click.option("--when-below", type=float, help="Likewise, a pixel below them.")
+@region_option("X,Y[,W,H]", "Watch only this spot or rectangle. It may be repeated.")
+@calibration_option
+@click.option("--before", type=click.FloatRange(0), help="Seconds to save before each event. [default: 0]")
+@click.option("--after", type=click.FloatRange(0), help="Seconds to save after each event. [default: 0]")
 @click.option("--compression", type=click.Choice(COMPRESSIONS), help="Smaller files. Only thermdec reads delta.")
 @fps_option
 @click.option("--topic", "new_topic", default=DEFAULT_TOPIC, show_default=True, help="What the topics start with.")
@@ -59,6 +83,12 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
         raise click.UsageError("--resume keeps an earlier recording, and --overwrite deletes it. Choose one.")
     limits = {name: flags.pop(name) for name in ("frames", "seconds")}
     options = {name: flags.pop(name) for name in _RECORDER_OPTIONS}
+    watch = {name: flags.pop(name) for name in _EVENT_OPTIONS}
+    around = {name: flags.pop(name) for name in ("before", "after")}
+    if any(value not in (None, {}) for value in (watch | around).values()):
+        limits["when"] = _alarm(**watch)
+        options |= {name: seconds or 0 for name, seconds in around.items()}
+    frames = None
     with Inputs(source, flags["settings"]):
         try:
             refuse_input(output)
@@ -67,15 +97,16 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
         # The recorder is first, so that no live frame waits while a part is mended.
         with (
             Recorder(output, topic=new_topic, **options) as recorder,
+            suppress(KeyboardInterrupt),  # the usual way to end a recording, also while its device is waited for
             open_source(source, flags, fps=fps) as frames,
-            suppress(KeyboardInterrupt),  # the usual way to end a recording
         ):
             recorder.write_all(with_progress(frames), **limits)
-    summary = {**asdict(frames.stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
+    stats = frames.stats if frames else Stats()
+    summary = {**asdict(stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
     if summary["dropped_frames"]:
         warn(f"{summary['dropped_frames']:,} frames were dropped before they could be recorded.")
     if as_json:
         print_json(summary)
     else:
-        summary["files"] = " ".join(map(printable, recorder.paths))
+        summary["files"] = " ".join(map(printable, recorder.paths)) or "none"
         print_table([(name.replace("_", " "), str(value)) for name, value in summary.items()], text_columns=2)

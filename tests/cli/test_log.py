@@ -1,0 +1,191 @@
+"""`thermdec log`, and the triggers of `thermdec record`."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+from pathlib import Path
+from subprocess import PIPE
+
+import numpy as np
+import pytest
+from commands import COMMAND, run, started, wait_until
+
+import thermdec
+from thermdec import Spot, Telemetry
+
+HEADER = "time,index,unit,all_min,all_max,all_mean\n"
+LINE = "1700000000.0,0,C,20.0,20.0,20.0\n"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def scene(*spots, size=4, raw_kind="sd16w-temperature", **fields):
+    """20 C, but for the spots (x, y, degrees)."""
+    raw = np.full((size, size), 2930, np.uint16)
+    for x, y, degrees in spots:
+        raw[y, x] = round(10 * degrees) + 2730
+    return thermdec.Frame(raw=raw, raw_kind=raw_kind, **fields)
+
+
+def save(*frames):
+    for number, frame in enumerate(frames):
+        frame.index, frame.timestamp_ns = number, 1_700_000_000 * 10**9 + number * 10**8
+    thermdec.record(frames, "in.mcap", overwrite=True)
+
+
+def test_regions_leave_out_bad_rows_and_the_closed_shutter():
+    save(
+        scene((1, 2, 36.6)),
+        scene((1, 2, 99), telemetry=Telemetry(shutter=True)),
+        scene((1, 2, 99), (0, 1, 10), bad_rows=(2,)),
+        scene(raw_kind="sd16w-grey"),
+        scene(size=2),
+    )
+    result = run("log in.mcap --region spot=1,2 --region box=0,1,2,2 --region corner=0,0")
+    assert result.stdout.splitlines() == [
+        "time,index,unit,spot_min,spot_max,spot_mean,box_min,box_max,box_mean,corner_min,corner_max,corner_mean",
+        "1700000000.0,0,C,36.6,36.6,36.6,20.0,36.6,24.15,20.0,20.0,20.0",
+        "1700000000.2,2,C,,,,10.0,20.0,15.0,20.0,20.0,20.0",
+        "1700000000.3,3,counts,2930,2930,2930.0,2930,2930,2930.0,2930,2930,2930.0",
+        "1700000000.4,4,C,,,,,,,20.0,20.0,20.0",
+    ]
+    assert ("are counts" in result.stderr, "box does not lie inside a frame of 2 x 2" in result.stderr) == (True, True)
+
+
+def test_json_lines_with_a_calibration_of_a_dump():
+    np.arange(8, dtype="<u2").repeat(16).tofile("a.bin")
+    thermdec.Calibration(2, 10).save("c.json")
+    command = "log a.bin -f y16 --width 4 --height 4 --fps 10 --every 3 --seconds 0.5 --calibration c.json"
+    for _ in range(2):
+        assert run(f"{command} -o a.jsonl").stdout == ""
+    assert Path("a.jsonl").read_text() == 2 * run(f"{command} --json").stdout
+    assert [json.loads(line) for line in Path("a.jsonl").read_text().splitlines()[:2]] == [
+        {"time": time, "index": index, "unit": "C", "all_min": degrees, "all_max": degrees, "all_mean": degrees}
+        for time, index, degrees in ((0, 0, 10), (0.3, 3, 16))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("there", "kept"),
+    [
+        ("", HEADER),
+        (HEADER + LINE, HEADER + LINE),
+        (HEADER + LINE + LINE[:-3], HEADER + LINE),
+        (HEADER + LINE + "\0" * 3_000_000, HEADER + LINE),
+        (HEADER[:9] + "\0" * 99, HEADER),
+    ],
+    ids=["empty", "whole", "cut", "zeros", "cut header"],
+)
+def test_it_appends_after_what_a_power_cut_left(there, kept):
+    save(scene())
+    Path("a.csv").write_text(there)
+    assert ("cut off" in run("log in.mcap -o a.csv").stderr) == (there not in ("", kept))
+    assert Path("a.csv").read_text() == kept + LINE
+
+
+@pytest.mark.parametrize(("there", "flags"), [(HEADER + LINE[:9], "--region a=1,1"), (HEADER, "--json"), ("notes", "")])
+def test_another_file_is_left_as_it_is(there, flags):
+    save(scene())
+    Path("a.csv").write_text(there)
+    assert "choose another name" in run(f"log in.mcap -o a.csv {flags}", 1).stderr
+    assert Path("a.csv").read_text() == there
+
+
+@pytest.mark.parametrize(
+    ("command", "cure"),
+    [
+        ("log in.mcap --region a=4,0", "inside a frame of 4 x 4"),
+        ("log in.mcap --region 1,1", "NAME=X,Y"),
+        ("log in.mcap --region a=1,1,0,2", "NAME=X,Y"),
+        ("log in.mcap --region a,b=1,1", "NAME=X,Y"),
+        ("log in.mcap --region a=1,1 --region a=2,2", "twice"),
+        ("log in.mcap -o in.mcap", "is the input"),
+        ("record in.mcap e.mcap --before 1", "--when-above"),
+        ("record in.mcap e.mcap --region 1,1", "--when-above"),
+        ("record in.mcap e.mcap --when-above 5 --when-below 9", "no higher"),
+        ("record in.mcap e.mcap --when-above 5 --region 0,0,5,1", "inside a frame"),
+    ],
+)
+def test_wrong_usage(command, cure):
+    save(scene())
+    result = run(command, 2)
+    assert (cure in result.stderr, result.stdout) == (True, "")
+
+
+def test_a_full_disk_leaves_whole_lines():
+    save(*(scene() for _ in range(9)))
+    result = subprocess.run(
+        [*COMMAND, "log", "in.mcap", "-o", "a.csv"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(HEADER + LINE) + 9,) * 2),
+        capture_output=True,
+        text=True,
+    )
+    assert (result.returncode, result.stderr.count("\n"), Path("a.csv").read_text()) == (1, 1, HEADER + LINE)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_live_log_is_flushed_locked_and_rotated_and_ends_well_on_a_signal(number):
+    path = Path("a.csv")
+    with started("log sim:sd16w --set output=temperature -o a.csv", stderr=PIPE) as process:
+        wait_until(lambda: path.exists() and path.read_text().count("\n") > 1)
+        assert "Another program" in run("log sim:sd16w -o a.csv", 1).stderr
+        os.truncate(path, 0)
+        wait_until(lambda: HEADER in path.read_text())
+        process.send_signal(number)
+        assert (process.wait(60), process.stderr.read()) == (0, b"")
+    assert path.read_text().endswith("\n")
+
+
+@pytest.mark.parametrize("output", ["-", "/dev/stdout"])
+def test_it_ends_well_when_its_reader_does(output):
+    with started(f"log sim:sd16w --set output=temperature -o {output}", stdout=PIPE, stderr=PIPE, text=True) as process:
+        assert process.stdout.readline() == HEADER
+        process.stdout.close()
+        assert (process.wait(60), process.stderr.read()) == (0, "")
+
+
+@pytest.mark.parametrize("command", ["log thermal", "record thermal a.mcap"])
+def test_a_signal_ends_the_wait_for_a_device(command):
+    with started(f"{command} --wait inf", stdout=PIPE, stderr=PIPE, text=True) as process:
+        assert "Waiting" in process.stderr.readline()
+        process.terminate()
+        assert process.wait(60) == 0
+
+
+def spots(hot):
+    return Telemetry(hot=hot, cold=Spot(0, 0, 20.0))
+
+
+@pytest.mark.parametrize(
+    ("odd", "flags", "is_event"),
+    [
+        (scene((1, 2, 36.7)), "--when-above 36.6", True),
+        (scene((1, 2, 36.6)), "--when-above 36.6", False),
+        (scene((1, 2, -1)), "--when-above 50 --when-below 0", True),
+        (scene((1, 2, 99)), "--when-above 50 --region 2,0,2,4", False),
+        (scene((1, 2, 99)), "--when-above 50 --region 2,0,2,4 --region oven=1,2", True),
+        (scene((1, 2, 99), bad_rows=(2,)), "--when-above 50", False),
+        (scene((1, 2, 99), bad_rows=(2,)), "--when-above 50 --region 1,2", False),
+        (scene((1, 2, 99), bad_rows=(1,)), "--when-above 50", True),
+        (scene((1, 2, 99), telemetry=Telemetry(shutter=True)), "--when-above 50", False),
+        (scene(raw_kind=None), "--when-above 50", False),  # its counts are no degrees
+        (scene(raw_kind=None, telemetry=spots(Spot(1, 2, 550.0))), "--when-above 50", True),
+        (scene(raw_kind=None, telemetry=spots(Spot(1, 2, 550.0))), "--when-above 50 --region 2,2", False),
+    ],
+)
+def test_what_is_an_event(odd, flags, is_event):
+    save(*(odd if number == 5 else scene() for number in range(10)))
+    summary = json.loads(run(f"record in.mcap e.mcap {flags} --before 0.2 --after 0.1 --json").stdout)
+    assert (summary["files"], summary["frames"]) == ((["e-0001.mcap"], 4) if is_event else ([], 0))
+    assert not is_event or [frame.index for frame in thermdec.open("e-0001.mcap")] == [3, 4, 5, 6]
+
+
+def test_counts_trigger_where_there_are_no_degrees():
+    np.array([1, 1, 900, 901, 1], "<u2").repeat(16).tofile("a.bin")
+    assert "are counts" in run("record a.bin e.mcap -f y16 --width 4 --height 4 --when-above 500").stderr
+    assert [frame.index for frame in thermdec.open("e-0001.mcap")] == [2, 3]

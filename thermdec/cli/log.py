@@ -1,0 +1,91 @@
+"""`thermdec log`."""
+
+import io
+import json
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext, suppress
+from typing import Any
+
+import click
+
+from ..errors import DeviceError
+from ..imaging.calibration import Calibration
+from ..safe_files import Inputs, is_stream, refuse_input, writing
+from ..storage.timeline import timed
+from .decode import calibration_option
+from .output import discard_unread_output, print_line
+from .regions import Figures, Meter, Regions, region_option, shows_scene
+from .source_flags import fps_option, open_source, source_flags
+
+_JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
+_JSON_START = '{"time": '
+
+
+@click.command()
+@click.argument("source")
+@click.option("-o", "--output", metavar="FILE", default="-", help="Append to this .csv or .jsonl file.")
+@region_option("NAME=X,Y[,W,H]", "A spot or a rectangle to measure. It may be repeated. [default: all]")
+@calibration_option
+@click.option("--seconds", type=click.FloatRange(0.001), help="Stop after this much video.")
+@fps_option
+@click.option("--json", "as_json", is_flag=True, help="Write a JSON object a line, in place of CSV.")
+@source_flags
+def log(
+    source: str,
+    output: str,
+    regions: Regions,
+    calibration: Calibration | None,
+    seconds: float | None,
+    fps: float | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Write a line a frame, with the lowest, highest and mean temperature of each region, until the end or Ctrl-C.
+
+    Frames of the closed shutter and damaged rows are left out. Where there are no degrees, the unit is counts.
+    """
+    as_json = as_json or output.lower().endswith(_JSON_ENDINGS)
+    meter = Meter(regions, calibration)
+    columns = ["time", "index", "unit", *(f"{name}_{part}" for name in meter.regions for part in Figures._fields)]
+    click.get_current_context().with_resource(Inputs(source, flags["settings"]))
+    try:
+        refuse_input(output)
+    except DeviceError as error:
+        raise click.UsageError(str(error)) from error
+
+    with (
+        suppress(KeyboardInterrupt),  # the usual way to end a log
+        _lines_to(output, "" if as_json else ",".join(columns) + "\n") as write,
+        open_source(source, flags, fps=fps) as frames,
+    ):
+        for frame, elapsed in timed(frames, seconds=seconds):
+            if not shows_scene(frame):
+                continue
+            unit, found = meter.read(frame)
+            time = elapsed if frame.timestamp_ns is None else frame.timestamp_ns / 1e9
+            cells: list[object] = [round(time, 6), frame.index, unit]
+            for figures in found.values():
+                cells += figures or [None] * len(Figures._fields)
+            if as_json:
+                write(json.dumps(dict(zip(columns, cells, strict=True))))
+            else:
+                write(",".join("" if cell is None else str(cell) for cell in cells))
+
+
+@contextmanager
+def _lines_to(output: str, header: str) -> Iterator[Callable[[str], None]]:
+    """Gives a function that writes a line and flushes it. The header goes out with the first."""
+    if output != "-" and not is_stream(output):
+        from ..storage.log_file import LogFile  # here, so that the commands start without the mcap package
+
+        with closing(LogFile(output, header, start=header or _JSON_START)) as file:
+            yield file.add
+        return
+    with writing(output):
+        opened = nullcontext() if output == "-" else io.TextIOWrapper(io.FileIO(output, "a"), "utf-8")
+    headers = iter([header])
+    with opened as stream:
+        try:
+            yield lambda line: print_line(next(headers, "") + line, stream)
+        except BrokenPipeError:  # its reader has had enough, as with `| head`
+            discard_unread_output()

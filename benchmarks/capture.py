@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import tempfile
 import time
-import tty
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,27 +17,26 @@ import numpy as np
 
 import thermdec
 
-from . import report
+from . import busy, report
 from .memory import status_bytes
 from .streams import VIDEOS, stream_of
 
 
-def send(descriptor: int, frame: bytes, fps: int, count: int, piece: int) -> None:
-    """At the camera's pace, in pieces spread over each frame's time."""
+def send(descriptor: int, frame: bytes, fps: int, count: int) -> None:
+    """At the camera's pace."""
     time.sleep(0.5)
-    start, pieces = time.monotonic(), range(0, len(frame), piece)
+    start = time.monotonic()
     with os.fdopen(descriptor, "wb") as line:
         for number in range(count):
-            for at in pieces:
-                time.sleep(max(start + (number + at / len(frame)) / fps - time.monotonic(), 0))
-                line.write(frame[at : at + piece])
-                line.flush()
+            busy.sleep_until(start + number / fps)
+            line.write(frame)
+            line.flush()
         time.sleep(0.5)
 
 
 @contextmanager
-def camera(descriptor: int, video: str, count: int, piece: int) -> Iterator[None]:
-    arguments = descriptor, stream_of(video), VIDEOS[video].fps, count, piece
+def camera(descriptor: int, video: str, count: int) -> Iterator[None]:
+    arguments = descriptor, stream_of(video), VIDEOS[video].fps, count
     process = multiprocessing.get_context("fork").Process(target=send, args=arguments)
     process.start()
     os.close(descriptor)
@@ -63,7 +61,7 @@ def share_of_a_core(frames: thermdec.Reader, take: Callable[[thermdec.Frame], ob
 def live_recording(folder: Path, seconds: int = 60) -> None:
     reading, writing = os.pipe()
     count = 50 * seconds
-    with camera(writing, "ds2tm06-yuv-raw", count, 1 << 30), os.fdopen(reading, "rb", 0) as pipe:
+    with camera(writing, "ds2tm06-yuv-raw", count), os.fdopen(reading, "rb", 0) as pipe:
         # With a queue, as a device has: a recorder that falls behind then drops frames, not slows the camera.
         frames = thermdec.open(pipe, "ds2tm-yuv-raw", queue_size=64, stop=count)
         with frames, thermdec.Recorder(folder / "live.mcap") as recorder:
@@ -75,22 +73,6 @@ def live_recording(folder: Path, seconds: int = 60) -> None:
         report.verdict("no drop, under 33%, flat", not dropped and share < 1 / 3 and growth < 5e6),
     )
     (folder / "live.mcap").unlink()
-
-
-def live_sd16w(seconds: int = 20) -> None:
-    for piece, how in ((1 << 30, "a frame at a time"), (512, "512 bytes at a time, as from USB")):
-        device, host = os.openpty()
-        tty.setraw(host)
-        count = 15 * seconds
-        with camera(device, "sd16w-uart", count, piece), thermdec.open(os.ttyname(host), "sd16w", stop=count) as frames:
-            share, _ = share_of_a_core(frames, id)
-        os.close(host)
-        lost = frames.stats.dropped_frames + frames.stats.bad_rows
-        report.row(
-            f"SD16W through a pseudo-terminal at 15 frames a second, {how}",
-            f"{lost} dropped, {share:.1%} of a core",
-            report.verdict("no drop, under 3%", not lost and share < 0.03),
-        )
 
 
 def seconds_to_record(frames: list[thermdec.Frame], count: int, path: Path) -> float:
@@ -227,5 +209,5 @@ def main() -> None:
         live_recording(Path(name))
         flat_out(Path(name))
         seeking(Path(name))
-        live_sd16w()
+        busy.main()
         compression(Path(name))

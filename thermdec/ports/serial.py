@@ -4,6 +4,7 @@ import array
 import errno
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
@@ -11,6 +12,7 @@ from typing import Protocol
 import serial
 
 from ..errors import DeviceError, DeviceTimeout, device_error
+from .drain import Drain, Read
 from .failsafe import Failsafe
 from .holders import locker_of
 from .nodes import cannot_open
@@ -23,9 +25,12 @@ else:
 
     _FAILURES = (OSError, termios.error)
 
+HAS_DRAIN = sys.platform == "linux"
+
 _POLL = 0.02  # seconds. Setting pyserial's timeout reprograms the port, so deadlines are kept outside it
 _WRITE_TIMEOUT = 2.0  # beyond the time that the bytes take
 _LARGEST_READ = 4096
+_PAUSE = 0.002  # seconds after a small read of a stream, since each costs the same whatever its size
 _SAFE_RATE = 115_200
 _RATE_TOLERANCE = 0.03
 
@@ -94,6 +99,7 @@ class SerialPort:
         self.name = os.fspath(path)
         self.baudrate = _SAFE_RATE
         self._opener = os.getpid()
+        self._drain: Drain | None = None
         try:
             self._serial = serial.Serial(
                 self.name, _SAFE_RATE, timeout=_POLL, write_timeout=_WRITE_TIMEOUT, exclusive=exclusive or None
@@ -140,6 +146,28 @@ class SerialPort:
             first = self._serial.read(1) if wait and not self._serial.in_waiting else b""
             return first + self._serial.read(self._serial.in_waiting)
 
+    def start_drain(self) -> None:
+        """Keep what comes for `gather`, however busy the program is, where the system allows. Do not `read` after."""
+        if HAS_DRAIN:
+            with self._watched():
+                descriptor = self._serial.fileno()
+                self._drain = Drain(self.name, _LARGEST_READ, lambda ring: ring.follow_stream(descriptor))
+
+    def gather(self, size: int, seconds: float) -> list[Read]:
+        """What has come, once that is `size` bytes, the line falls silent, or `seconds` pass."""
+        if self._drain:
+            with self._watched():
+                return self._drain.gather(size, seconds)
+        reads, deadline = [], time.monotonic() + seconds
+        while data := self.read():
+            reads.append((data, time.time_ns(), 0))
+            size -= len(data)
+            if size <= 0 or time.monotonic() > deadline:
+                break
+            if len(data) < _LARGEST_READ // 2:
+                time.sleep(_PAUSE)
+        return reads
+
     def write(self, data: bytes) -> None:
         piece = max(self.baudrate // 20, 1)  # half a second's worth, so that a long packet is no timeout
         with self._watched():
@@ -151,6 +179,9 @@ class SerialPort:
             return Failsafe(None if sys.platform == "win32" else self._serial.fileno(), packet)
 
     def close(self) -> None:
+        if self._drain:
+            self._drain.close()
+            self._drain = None
         if sys.platform != "win32" and self._serial.is_open and os.getpid() == self._opener:
             with suppress(*_FAILURES):  # a forked child shares the lock, and would keep it for as long as it lives
                 fcntl.flock(self._serial.fileno(), fcntl.LOCK_UN)

@@ -1,13 +1,13 @@
 """An SPI device that raises a GPIO line when it has data."""
 
 import errno
-import os
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import DeviceError, missing_extra
-from .nodes import cannot_open, epoch_ns
+from .drain import Drain, Read
+from .nodes import cannot_open
 
 ENABLE_SPI = "Enable SPI (on a Pi: sudo raspi-config nonint do_spi 0; on a Jetson: jetson-io), then restart."
 _USUAL_LIMIT = 4096
@@ -30,11 +30,6 @@ def lacking_packages() -> str | None:
     return None if hasattr(gpiod, "request_lines") else missing_extra("gpiod 2, not Debian's gpiod 1", "spi")
 
 
-class Edge(NamedTuple):
-    timestamp_ns: int
-    missed: int  # edges before this one that were never served
-
-
 class SpiPort:
     """Mode 0, read only. The chip select is left as it is, since not every controller can switch it off."""
 
@@ -44,7 +39,8 @@ class SpiPort:
         import gpiod
         import spidev
 
-        self.name, self._limit, self._edges_seen = path, read_limit(), 0
+        self.name = path
+        self._drain: Drain | None = None
         with ExitStack() as stack:
             self._spi = spidev.SpiDev()
             try:
@@ -66,31 +62,34 @@ class SpiPort:
                 self._spi.max_speed_hz = hz
             except OSError as error:
                 raise cannot_open(path, error.errno, "spi", ENABLE_SPI) from error
+            stack.callback(self.stop_drain)
             self.close = stack.pop_all().close
 
-    def wait(self, seconds: float) -> Edge | None:
-        """The newest rising edge."""
-        try:
-            newest = None
-            while self._line.wait_edge_events(0 if newest else seconds):
-                newest = self._line.read_edge_events()[-1]
-        except OSError as error:
-            raise DeviceError(f"Lost the INT line of {self.name}: {error.strerror}. Check its GPIO chip.") from error
-        if newest is None:
-            return None
-        missed, self._edges_seen = newest.line_seqno - self._edges_seen - 1, newest.line_seqno
-        return Edge(epoch_ns(newest.timestamp_ns), missed)
+    def start_drain(self, size: int) -> None:
+        """Read `size` bytes at each later edge. Not with spidev's calls, which hold the GIL and stop at 4,096."""
+        with self._watched():
+            while self._line.wait_edge_events(0):
+                self._line.read_edge_events()
+            line, port, limit = self._line.fd, self._spi.fileno(), read_limit()
+            self._drain = Drain(self.name, size, lambda ring: ring.follow_edges(line, port, limit))
 
-    def read_into(self, buffer: memoryview) -> None:
-        """Not with spidev's own calls, which hold the GIL, build lists and stop at 4,096 bytes."""
-        done = 0
-        while done < len(buffer):
-            try:
-                count = os.readv(self._spi.fileno(), [buffer[done : done + self._limit]])
-            except OSError as error:
-                raise DeviceError(
-                    f"Cannot read {self.name}: {error.strerror}. See the kernel's log (dmesg)."
-                ) from error
-            if not count:
-                raise DeviceError(f"{self.name} gives no bytes. Check that it is an spidev node.")
-            done += count
+    def stop_drain(self) -> None:
+        """Leave the clock still."""
+        if self._drain:
+            self._drain.close()
+            self._drain = None
+
+    def gather(self, seconds: float) -> list[Read]:
+        """A read for each edge, with that edge's time. An edge that was never served counts as a lost read."""
+        assert self._drain
+        with self._watched():
+            return self._drain.gather(1, seconds)
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DeviceError(
+                f"Cannot read {self.name} or its INT line: {error.strerror}. See the kernel's log (dmesg)."
+            ) from error

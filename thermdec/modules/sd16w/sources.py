@@ -2,8 +2,10 @@
 
 import logging
 import time
+from bisect import bisect_left
+from collections import deque
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from ...errors import DeviceError, FormatError, SettingError
 from ...formats.format import Format
@@ -15,16 +17,16 @@ from ...kit.values import Range
 from ...ports.shared import SharedPort
 from ...ports.spi import SpiPort
 from .camera import Sd16w
-from .packets import HEAD, HEIGHT, ROW_PACKET, SPOTS
+from .packets import HEIGHT, ROW_PACKET
 from .video import Sd16wDecoder
 
 _log = logging.getLogger(__name__)
 
 _COMMAND_TIMEOUT = 1.0
-_PAUSE = 0.004  # seconds between reads. Each costs the same whatever its size, and takes at most 5 ms of 8 Mbaud
-_LONGEST_GATHER = 0.1
-_LAST_PACKET = HEAD + bytes([0, SPOTS])
-_FULL_READ = 4000
+_LONGEST_GATHER = 0.1  # seconds: more than a frame takes
+_TRAILERS = 48  # bytes after a frame's rows, up to the end of the packet that completes it
+_UART_FRAME = ROW_PACKET * HEIGHT + _TRAILERS
+_TIMED_READS = 4096  # whose times are kept: more than one `gather` gives
 _SPI_READ = ROW_PACKET * (HEIGHT + 1)
 _SHIFTED_READS = 2  # in a row, before a reset
 
@@ -39,14 +41,12 @@ class _Sd16wDevice(Device):
             raise FormatError(f"Only an SD16W sends video over {name}, {wrong}. Use sd16w.")
         self.name = name
         self._port = port
-        self._decoder = format.decoder()
+        self._decoder = cast(Sd16wDecoder, format.decoder())
         self.stats = self._decoder.stats
         self.camera = Sd16w(port, _COMMAND_TIMEOUT)
         self._settings = checked_settings(Sd16w, settings or {})
 
     def _connect_port(self) -> None:
-        unfinished = self._decoder.flush()  # from before the port was lost
-        self.stats.dropped_frames += len(unfinished)
         self._port.connect()
         self.camera.apply(self._settings)
         self._settings = {}  # from here on the camera remembers them, and later changes
@@ -62,29 +62,58 @@ class UartDevice(_Sd16wDevice):
     def __init__(self, path: str, format: Format, *, baudrate: int = Sd16w.BAUDRATE, settings: Any = None) -> None:
         port = SharedPort(path, BAUDRATES.encode("baudrate", baudrate), carries_video=True)
         super().__init__(path, format, port, settings)
+        self._decoder.time_at = self._time_at
+        self._arrivals: deque[tuple[int, int]] = deque(maxlen=_TIMED_READS)  # where each read ends, and its time
 
     def connect(self) -> None:
+        self._begin_stream()
         self._connect_port()
+        self._port.serial.start_drain()
         self.camera.link.resume()
         self._last_heard = 0.0
 
+    def _begin_stream(self) -> None:
+        """After a gap, across which rows must not be joined into a frame."""
+        unfinished = self._decoder.flush()
+        self.stats.dropped_frames += len(unfinished)
+        self._arrivals.clear()
+        self._position = 0
+        self._frame_start = 0  # of the frame that is coming
+
+    def _time_at(self, rows_end: int) -> int:
+        self._frame_start = rows_end + _TRAILERS
+        return self._arrivals[bisect_left(self._arrivals, (rows_end,))][1]
+
     def poll(self) -> list[Frame]:
         """Gathers up to the end of a frame, because handing on each piece would cost more than decoding them all."""
-        port, data, deadline = self._port.serial, b"", time.monotonic() + _LONGEST_GATHER
-        while time.monotonic() < deadline and (piece := port.read()):
-            data += piece
-            if _LAST_PACKET in data[-len(piece) - len(_LAST_PACKET) :]:
-                break
-            if len(piece) < _FULL_READ:
-                time.sleep(_PAUSE)
-        if not data:
+        reads = self._port.serial.gather(self._frame_start + _UART_FRAME - self._position, _LONGEST_GATHER)
+        frames: list[Frame] = []
+        pieces: list[bytes] = []
+        for data, timestamp_ns, lost in reads:
+            if lost:
+                frames += self._decode(pieces)
+                pieces = []
+                self._count_overflow(lost)
+            pieces.append(data)
+            self._position += len(data)
+            self._arrivals.append((self._position, timestamp_ns))
+        return frames + self._decode(pieces)
+
+    def _decode(self, pieces: list[bytes]) -> list[Frame]:
+        if not pieces:
             return []
         self._last_heard = time.monotonic()
-        self._port.overhear(data)
-        frames = self._decoder.feed(data)
-        for frame in frames:
-            frame.timestamp_ns = time.time_ns()
-        return frames
+        self._port.overhear(data := b"".join(pieces))
+        return self._decoder.feed(data)
+
+    def _count_overflow(self, lost: int) -> None:
+        """Count the frames whose last rows the gap took. The decoder counts the one that goes on after it."""
+        _log.warning("%s: the program stood still for so long that %s bytes were lost.", self.name, f"{lost:,}")
+        ended = (self._position - self._frame_start + lost + ROW_PACKET + _TRAILERS) // _UART_FRAME
+        dropped = self.stats.dropped_frames + ended
+        self._begin_stream()
+        self.stats.dropped_frames = dropped
+        self.stats.skipped_bytes += lost
 
     def diagnose(self) -> str:
         if time.monotonic() - self._last_heard < 1:
@@ -113,7 +142,6 @@ class SpiDevice(_Sd16wDevice):
         line = int(int_line) if str(int_line).isdecimal() else str(int_line)
         self._wiring = Range(12_000_000, 45_000_000, "Hz").encode("spi_hz", spi_hz), str(gpio_chip), line
         self._spi: SpiPort | None = None
-        self._buffer = bytearray(_SPI_READ)
 
     def connect(self) -> None:
         self._spi = SpiPort(self.name, *self._wiring)
@@ -127,27 +155,33 @@ class SpiDevice(_Sd16wDevice):
             self._spi.close()
 
     def _reset(self) -> None:
-        """Only a reset brings the module's bits back in step with the clock."""
+        """Only a reset brings the module's bits back in step with the clock, which must be still meanwhile."""
+        assert self._spi
+        self._spi.stop_drain()
         self._start_at: float | None = time.monotonic() + self.camera.link.begin_reset()
         self._shifted_reads = 0
 
     def poll(self) -> list[Frame]:
         assert self._spi
-        edge = self._spi.wait(POLL)
         if self._start_at is not None:
+            time.sleep(POLL)
             if time.monotonic() >= self._start_at:
                 self._start_at = None
+                self._spi.start_drain(_SPI_READ)
                 self.camera.link.resume()
             return []
-        if edge is None:
-            return []
-        self._spi.read_into(memoryview(self._buffer))
-        data = bytes(self._buffer)
+        frames = [frame for read in self._spi.gather(POLL) for frame in self._decode(*read)]
+        if self._shifted_reads >= _SHIFTED_READS:
+            _log.warning("%s: a glitch on the clock has shifted the bits. Resetting the module.", self.name)
+            self._reset()
+        return frames
+
+    def _decode(self, data: bytes, timestamp_ns: int, lost: int) -> list[Frame]:
         self._port.overhear(data[-ROW_PACKET:])  # the version may be among the trailers
         frames = self._decoder.feed(data) + self._decoder.flush()
-        self.stats.dropped_frames += edge.missed + (not frames)
+        self.stats.dropped_frames += lost // _SPI_READ + (not frames)
         for frame in frames:
-            frame.timestamp_ns = edge.timestamp_ns
+            frame.timestamp_ns = timestamp_ns
         self._watch(data, bool(frames))
         return frames
 
@@ -159,9 +193,6 @@ class SpiDevice(_Sd16wDevice):
         else:
             self._trouble = "The bits are out of step, even after a reset. Shorten the wires, or lower spi_hz."
             self._shifted_reads += 1
-            if self._shifted_reads >= _SHIFTED_READS:
-                _log.warning("%s: a glitch on the clock has shifted the bits. Resetting the module.", self.name)
-                self._reset()
 
     def diagnose(self) -> str:
         return self._trouble or (

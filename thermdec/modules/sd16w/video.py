@@ -3,6 +3,7 @@
 import re
 import struct
 from collections import Counter
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,12 +55,18 @@ class _Row(NamedTuple):
 
 
 class Sd16wDecoder(Decoder):
-    """Finds the packets in a UART stream or in padded SPI reads, and gathers them into frames."""
+    """Finds the packets in a UART stream or in padded SPI reads, and gathers them into frames.
+
+    Attributes:
+        time_at: If set, it gives each frame its `timestamp_ns`, from where its last row ends: the count of bytes fed up
+            to there, since the last `flush`.
+    """
 
     _PLANES = ("raw",)
 
     def __init__(self) -> None:
         super().__init__()
+        self.time_at: Callable[[int], int] | None = None
         self._previous: Frame | None = None
         self._other_packets = 0
         self._begin_stream()
@@ -94,6 +101,7 @@ class Sd16wDecoder(Decoder):
         self._rows: list[_Row] = []
         self._clean: Frame | None = None  # instead of `_rows`, when they all came in one block
         self._last_row = -1
+        self._rows_end = 0  # in the stream
         self._forget_trailer()
 
     def _forget_trailer(self) -> None:
@@ -113,8 +121,7 @@ class Sd16wDecoder(Decoder):
     def _flush(self) -> list[Frame]:
         self._read(self._pending, final=True)
         self._settle_doubt(HEIGHT)
-        rows = self._rows
-        room = self._position - rows[-1].position - ROW_PACKET if rows else 0
+        room = self._position - self._rows_end if self._rows else 0
         self._end_frame(cut_off=room < (_LAST_ROW - self._last_row) * ROW_PACKET)
         if self._part and self.stats.frames == self._frames_before:
             self.stats.dropped_frames -= 1
@@ -193,6 +200,7 @@ class Sd16wDecoder(Decoder):
             self._end_frame()
         self._clean = Frame(raw=raw, raw_kind=_KINDS[command])
         self._last_row = _LAST_ROW
+        self._rows_end = self._position + stop
         self._latest_block = memoryview(stream)[at:stop]
         return True
 
@@ -259,6 +267,7 @@ class Sd16wDecoder(Decoder):
         self._latest[row.number * ROW_PACKET : (row.number + 1) * ROW_PACKET] = row.packet
         self._rows.append(row)
         self._last_row = row.number
+        self._rows_end = row.position + ROW_PACKET
 
     def _end_frame(self, cut_off: bool = False) -> None:
         frame, rows = self._clean, self._rows
@@ -268,6 +277,8 @@ class Sd16wDecoder(Decoder):
             cut_off = joined or (cut_off and not self._has_trailer)
         if frame is not None:
             frame.telemetry = _telemetry(self._spots, self._sensor_celsius)
+            if self.time_at:
+                frame.timestamp_ns = self.time_at(self._rows_end)
             if not cut_off:
                 self._return(frame)
             else:

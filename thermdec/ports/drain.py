@@ -1,0 +1,36 @@
+"""A thread that empties a port without the GIL, so that a busy program loses nothing. Linux only."""
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from thermdec_ext.drain import Ring
+
+Read = tuple[bytes, int, int]
+"""Its bytes, when they came in nanoseconds since the Unix epoch, and how many were lost just before them."""
+
+RING_BYTES = 4 << 20
+_PATIENCE = 5.0  # seconds for the thread to begin or end
+
+
+class Drain:
+    """Runs `follow`, which fills the ring that it is given. Close it before the port."""
+
+    def __init__(self, name: str, read_size: int, follow: Callable[["Ring"], None]) -> None:
+        from thermdec_ext.drain import Ring
+
+        self._ring = Ring(RING_BYTES // read_size, read_size)
+        self._thread = threading.Thread(target=follow, args=[self._ring], name=f"thermdec {name} drain", daemon=True)
+        self._thread.start()
+        self._ring.wait(1, _PATIENCE)  # until it has let go of the GIL
+
+    def gather(self, size: int, seconds: float) -> list[Read]:
+        """All that has come, once that is `size` bytes, the port falls silent, or `seconds` pass."""
+        self._ring.wait(size, seconds)
+        return self._ring.take()
+
+    def close(self) -> None:
+        self._ring.stop()
+        self._thread.join(_PATIENCE)  # not for ever: the garbage collector may be closing the reader on that thread
+        del self._ring  # with its memory and its descriptor, even if a traceback keeps this object

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* The wires of an SD16W, under the kernel's real spidev and GPIO drivers. For the test machine only, so it is never
- * unloaded. A write to /dev/sd16w is a frame: it waits on MISO, and INT (line 0 of a GPIO chip) rises. */
+ * unloaded. A write to /dev/sd16w is a frame: it waits on MISO, and INT rises. That is line 0 of the second
+ * GPIO chip, and the two are labelled as on a Pi 5, whose header need not be on the first. */
 #include <linux/gpio/driver.h>
 #include <linux/interrupt.h>
 #include <linux/miscdevice.h>
@@ -38,8 +39,9 @@ static void no_mask(struct irq_data *data) {}
 static const struct irq_chip edges = {
 	.name = "sd16w", .irq_set_type = any_edge, .irq_mask = no_mask, .irq_unmask = no_mask, .flags = IRQCHIP_IMMUTABLE,
 };
+static struct gpio_chip other_pins = { .label = "gpio-brcmstb@107d508500", .owner = THIS_MODULE, .base = -1, .ngpio = 2 };
 static struct gpio_chip pins = {
-	.label = "sd16w", .owner = THIS_MODULE, .base = -1, .ngpio = 1, .get = level, .direction_input = as_input,
+	.label = "pinctrl-rp1", .owner = THIS_MODULE, .base = -1, .ngpio = 1, .get = level, .direction_input = as_input,
 };
 
 static ssize_t offer_frame(struct file *file, const char __user *data, size_t length, loff_t *offset)
@@ -73,7 +75,9 @@ static int __init wire_up(void)
 	pins.parent = &parent->dev;
 	pins.irq.handler = handle_simple_irq;
 	gpio_irq_chip_set_chip(&pins.irq, &edges);
-	if (spi_register_controller(controller) || !spi_new_device(controller, &board) || gpiochip_add_data(&pins, NULL))
+	if (spi_register_controller(controller) || !spi_new_device(controller, &board))
+		return -ENODEV;
+	if (gpiochip_add_data(&other_pins, NULL) || gpiochip_add_data(&pins, NULL))
 		return -ENODEV;
 	return misc_register(&feed);
 }

@@ -121,11 +121,13 @@ def test_an_absent_module_is_a_timeout(module):
 
 
 def test_wrong_wiring_is_explained(module):
-    with pytest.raises(thermdec.DeviceError, match="no line 25"):
+    with pytest.raises(thermdec.DeviceError, match="gpiochip1 has no line 25"):
         thermdec.open("/dev/spidev0.0", control=module.line.port, int_line=25)
+    with pytest.raises(thermdec.DeviceError, match="gpiochip0 has no line 25"):
+        thermdec.open("/dev/spidev0.0", control=module.line.port, int_line=25, gpio_chip="/dev/gpiochip0")
     listing = run("devices").output
     assert "reads of up to 4,096 bytes" in listing
-    assert "sd16w, 1 lines" in listing
+    assert "pinctrl-rp1, 1 lines" in listing
 
 
 def test_the_pi_example(module, capsys):

@@ -10,7 +10,13 @@ from .drain import Drain, Read
 from .nodes import cannot_open
 
 ENABLE_SPI = "Enable SPI (on a Pi: sudo raspi-config nonint do_spi 0; on a Jetson: jetson-io), then restart."
+DEV = Path("/dev")
 _USUAL_LIMIT = 4096
+# What their drivers call the chips of the 40-pin headers: Pi 5, Pi 4, earlier Pis; Jetson Orin, Xavier, TX2, Nano.
+_HEADER_LABELS = (
+    *("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835"),
+    *("tegra234-gpio", "tegra194-gpio", "tegra186-gpio", "tegra-gpio"),
+)
 
 
 def read_limit() -> int:
@@ -30,15 +36,27 @@ def lacking_packages() -> str | None:
     return None if hasattr(gpiod, "request_lines") else missing_extra("gpiod 2, not Debian's gpiod 1", "spi")
 
 
+def header_chip() -> str:
+    """The GPIO chip of the board's header, whose number varies with the kernel. On an unknown board, the first."""
+    import gpiod
+
+    for path in sorted(map(str, DEV.glob("gpiochip*"))):
+        with suppress(OSError), gpiod.Chip(path) as chip:
+            if chip.get_info().label in _HEADER_LABELS:
+                return path
+    return str(DEV / "gpiochip0")
+
+
 class SpiPort:
     """Mode 0, read only. The chip select is left as it is, since not every controller can switch it off."""
 
-    def __init__(self, path: str, hz: int, chip: str, line: int | str) -> None:
+    def __init__(self, path: str, hz: int, chip: str | None, line: int | str) -> None:
         if lacking := lacking_packages():
             raise DeviceError(f"Cannot open {path}. {lacking}")
         import gpiod
         import spidev
 
+        chip = chip or header_chip()
         self.name = path
         self._drain: Drain | None = None
         with ExitStack() as stack:

@@ -129,7 +129,7 @@ class SpiDevice(_Sd16wDevice):
         *,
         control: Any = None,
         int_line: Any = None,
-        gpio_chip: Any = "/dev/gpiochip0",
+        gpio_chip: Any = None,
         spi_hz: int = 25_000_000,  # a controller may give only half, and the module needs 12 MHz
         settings: Any = None,
     ) -> None:
@@ -140,7 +140,8 @@ class SpiDevice(_Sd16wDevice):
             )
         super().__init__(path, format, SharedPort(str(control), 115_200, carries_video=False), settings)
         line = int(int_line) if str(int_line).isdecimal() else str(int_line)
-        self._wiring = Range(12_000_000, 45_000_000, "Hz").encode("spi_hz", spi_hz), str(gpio_chip), line
+        chip = None if gpio_chip is None else str(gpio_chip)
+        self._wiring = Range(12_000_000, 45_000_000, "Hz").encode("spi_hz", spi_hz), chip, line
         self._spi: SpiPort | None = None
 
     def connect(self) -> None:

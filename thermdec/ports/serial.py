@@ -127,7 +127,7 @@ class SerialPort:
                 _set_any_rate(self._serial.fileno(), rate)
             else:
                 self._serial.baudrate = rate
-            actual = rate_of(self._serial.fileno())
+            actual = None if sys.platform == "win32" else rate_of(self._serial.fileno())
         except (*_FAILURES, ValueError):
             actual = 0
         if actual is not None and abs(actual - rate) > _RATE_TOLERANCE * rate:

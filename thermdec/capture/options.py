@@ -21,7 +21,7 @@ class SourceOptions(TypedDict, total=False):
     control: Annotated[str | os.PathLike[str], "SPI or V4L2: the module's serial port."]
     module: Annotated[str | None, "V4L2: which module is at that port, if the format does not say."]
     int_line: Annotated[int | str, "SPI: the GPIO line of the module's INT pin, by number or name."]
-    gpio_chip: Annotated[str | os.PathLike[str], "SPI: that line's chip, if not /dev/gpiochip0."]
+    gpio_chip: Annotated[str | os.PathLike[str], "SPI: that line's chip, if not that of the board's header."]
     spi_hz: Annotated[int, "SPI: the clock, if not 25000000."]
 
 

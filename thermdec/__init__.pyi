@@ -23,11 +23,11 @@ from .frame import Frame as Frame
 from .frame import Spot as Spot
 from .frame import Telemetry as Telemetry
 from .imaging.calibration import Calibration as Calibration
+from .imaging.defects import find_defects as find_defects
+from .imaging.defects import replace_defects as replace_defects
 from .imaging.measure import Measurement as Measurement
-from .imaging.measure import find_defects as find_defects
 from .imaging.measure import isotherm as isotherm
 from .imaging.measure import measure as measure
-from .imaging.measure import replace_defects as replace_defects
 from .imaging.render import Renderer as Renderer
 from .imaging.render import render as render
 from .imaging.temperature import celsius as celsius

@@ -40,6 +40,12 @@ def plane_of(frame_or_array: object) -> NDArray[Any]:
     return raw_of(frame_or_array)
 
 
+def checked_mask(mask: object, plane: NDArray[Any]) -> NDArray[np.bool_]:
+    if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == plane.shape):
+        raise FormatError(f"A mask must be bool {plane.shape}, not {describe(mask)}.")
+    return mask
+
+
 def bad_rows_of(frame_or_array: object) -> list[int]:
     if not isinstance(frame_or_array, Frame):
         return []

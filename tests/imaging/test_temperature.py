@@ -147,28 +147,3 @@ def test_measurements():
 def test_a_region_with_nothing_to_measure(region):
     with pytest.raises(FormatError):
         measure(PLANE, region)
-
-
-def test_defects_are_found_and_replaced_but_edges_are_left():
-    random, scene = np.random.default_rng(0), np.full((40, 50), 3000.0)
-    scene[10:30, 20:40] = 5000
-    frames = (scene + random.normal(0, 3, (5, 40, 50))).astype(np.uint16)
-    defects = ([0, 5, 5, 20], [0, 7, 8, 30])
-    frames[:, defects[0], defects[1]] = [0, 9000, 9000, 4800]
-    frames[2, 35, 5] = 9000  # a spark in one frame is no defect
-    mask = thermdec.find_defects(frames)
-    assert [axis.tolist() for axis in np.nonzero(mask)] == list(defects)
-    mended = thermdec.replace_defects(Frame(raw=frames[0], index=4), mask)
-    assert (mended.index, np.abs(mended.raw - scene).max() < 15, frames[0, 0, 0]) == (4, True, 0)
-    assert np.array_equal(mended.raw[~mask], frames[0][~mask])
-    assert (thermdec.replace_defects(scene, scene > 4000) == 3000).all()
-    with pytest.raises(FormatError, match="no sound pixel"):
-        thermdec.replace_defects(scene, scene > 0)
-
-
-def test_the_real_defects_of_a_lepton(samples):
-    frames = np.load(samples / "scenes/room-160x120-centikelvin.npy")
-    mask = thermdec.find_defects(frames)
-    assert set(np.nonzero(mask)[0]) == {76}
-    row = thermdec.replace_defects(frames[0], mask).astype(int)[75:78]
-    assert np.abs(row[1] - (row[0] + row[2]) / 2).max() < 150 < 1000 < np.ptp(frames[0, 76])

@@ -1,7 +1,7 @@
 """Finding and mending defective pixels."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -12,25 +12,42 @@ from ..errors import FormatError
 from ..frame import Frame
 from .arrays import checked_mask, is_grey, plane_of
 
-_Image = TypeVar("_Image", Frame, NDArray[Any])
+Image = TypeVar("Image", Frame, NDArray[Any])
+Images = Frame | NDArray[Any] | Iterable[Frame | NDArray[Any]]
+
 _NEIGHBOURS = [(down, across) for down in range(3) for across in range(3) if (down, across) != (1, 1)]
 _MOST_FRAMES = 32
+_WINDOW = np.arange(5)
+_SHARE_OF_A_LINE = 0.2
+_LONE_MARGIN = 4  # times the roughness nearby
+_CLUSTER_MARGIN = 12
 
 
-def _around(plane: NDArray[Any], **padding: Any) -> NDArray[Any]:
-    """Each pixel's eight neighbours, along a new first axis."""
-    padded, (rows, columns) = np.pad(plane, 1, **padding), plane.shape
-    return np.stack([padded[down : down + rows, across : across + columns] for down, across in _NEIGHBOURS])
+def each_image(frames: Images, most: int) -> Iterator[Frame | NDArray[Any]]:
+    """The first few of one or more frames or planes, which must be of one shape."""
+    is_one = isinstance(frames, Frame) or not isinstance(frames, Iterable) or getattr(frames, "ndim", 0) == 2
+    first_shape = None
+    for image in itertools.islice([frames] if is_one else frames, most):  # type: ignore[arg-type]
+        shape = plane_of(image).shape
+        first_shape = first_shape or shape
+        if shape != first_shape:
+            raise FormatError(f"These frames differ in shape: {first_shape} and {shape}. Give one camera's.")
+        yield image
 
 
-def find_defects(
-    frames: Frame | NDArray[Any] | Iterable[Frame | NDArray[Any]], threshold: float = 8
-) -> NDArray[np.bool_]:
-    """Find the pixels that, in most frames, stand out from six of their eight neighbours.
+def with_plane(image: Image, plane: NDArray[Any]) -> Image:
+    """The same kind of thing, with this in place of what `plane_of` gives."""
+    if not isinstance(image, Frame):
+        return plane
+    return replace(image, y=plane) if is_grey(image) else replace(image, raw=plane)
+
+
+def find_defects(frames: Images, threshold: float = 8) -> NDArray[np.bool_]:
+    """Find the pixels that, in most frames, stand out both from the noise and from the scene's detail around them.
 
     Args:
-        frames: One or more frames or planes, of which at most 32 are read. A small hot object stands out too, so give
-            an even scene, or a moving one.
+        frames: One or more frames or planes, of which at most 32 are read. A sharp hot object of a few pixels stands
+            out too, so give an even scene, or a moving one.
         threshold: By how many times the noise a pixel must stand out.
 
     Returns:
@@ -39,24 +56,50 @@ def find_defects(
     Raises:
         FormatError: There are no frames, they have no plane to measure, or they differ in shape.
     """
-    one = isinstance(frames, Frame) or (isinstance(frames, np.ndarray) and frames.ndim == 2)
-    scores: list[NDArray[Any]] = []
-    for frame in itertools.islice([frames] if one else frames, _MOST_FRAMES):  # type: ignore[arg-type]
-        original = plane_of(frame)
-        plane = original.astype(np.float32)
-        if scores and plane.shape != scores[0].shape:
-            raise FormatError(f"These frames differ in shape: {scores[0].shape} and {plane.shape}. Give one camera's.")
-        around = np.sort(_around(plane, mode="reflect"), axis=0)
-        least_noise = 1e-3 if original.dtype.kind == "f" else 0.5
-        noise = max(1.48 * float(np.nanmedian(abs(plane - (around[3] + around[4]) / 2))), least_noise)
-        scores.append(np.maximum(plane - around[5], around[2] - plane) / noise)
-    if not scores:
+    marks = [_standing_out(plane_of(image), threshold) for image in each_image(frames, _MOST_FRAMES)]
+    if not marks:
         raise FormatError("There are no frames to find defects in. Give one or more.")
-    defective: NDArray[np.bool_] = ~(np.median(scores, axis=0) <= threshold)
+    defective: NDArray[np.bool_] = np.mean(marks, axis=0) > 0.5
     return defective
 
 
-def replace_defects(frame_or_array: _Image, mask: NDArray[np.bool_]) -> _Image:
+def _standing_out(original: NDArray[Any], threshold: float) -> NDArray[np.bool_]:
+    """A lens blurs a detail of the scene over several pixels, so its neighbours are rough too. A defect's are not."""
+    plane = original.astype(np.float32)
+    marks: NDArray[np.bool_] = ~np.isfinite(plane)
+    if marks.any():
+        plane[marks] = 0 if marks.all() else np.median(plane[~marks])
+    height, width = plane.shape
+    # Beyond an edge lies the third line from it. A mirror would count a defective second line twice.
+    padded = plane[np.ix_(*(np.clip([2, *range(size), size - 3], 0, size - 1) for size in plane.shape))]
+    around = np.sort([padded[down : down + height, across : across + width] for down, across in _NEIGHBOURS], axis=0)
+    roughness = abs(plane - (around[3] + around[4]) / 2)
+    least_noise = 1e-3 if original.dtype.kind == "f" else 0.5
+    least = threshold * max(1.48 * float(np.median(roughness)), least_noise)
+
+    # A fault of the read-out follows a row or a column much further than a wire in the scene does.
+    excess = np.maximum(plane - around[5], around[2] - plane)  # over six of the eight neighbours
+    stands_out = excess > least
+    for axis in (0, 1):
+        marks |= stands_out & (stands_out.mean(axis, keepdims=True) > _SHARE_OF_A_LINE)
+
+    # Any other is judged among the 5 x 5 pixels around it, of which four may be defective.
+    suspects = rows, columns = np.nonzero(roughness > least)
+    window = _near(rows, height)[:, None], _near(columns, width)[None, :]
+    values, rough = (np.sort(each[window].reshape(_WINDOW.size**2, -1), axis=0) for each in (plane, roughness))
+    is_lone = excess[suspects] > np.maximum(least, _LONE_MARGIN * rough[-5])
+    cluster_excess = np.maximum(plane[suspects] - values[-5], values[4] - plane[suspects])
+    marks[suspects] |= is_lone | (cluster_excess > np.maximum(least, _CLUSTER_MARGIN * rough[-5]))
+    return marks
+
+
+def _near(places: NDArray[np.intp], size: int) -> NDArray[np.intp]:
+    """The five rows or columns around each. At an edge they are the outermost five, so that none counts twice."""
+    near: NDArray[np.intp] = np.maximum(np.clip(places - 2, 0, size - _WINDOW.size) + _WINDOW[:, None], 0)
+    return near
+
+
+def replace_defects(frame_or_array: Image, mask: NDArray[np.bool_]) -> Image:
     """Give each masked pixel the median of its sound neighbours.
 
     Args:
@@ -82,6 +125,4 @@ def replace_defects(frame_or_array: _Image, mask: NDArray[np.bool_]) -> _Image:
         left[rows[ready], columns[ready]] = False
     mended = plane.copy()
     mended[mask] = values[1:-1, 1:-1][mask] if plane.dtype.kind == "f" else np.rint(values[1:-1, 1:-1][mask])
-    if not isinstance(frame_or_array, Frame):
-        return mended
-    return replace(frame_or_array, y=mended) if is_grey(frame_or_array) else replace(frame_or_array, raw=mended)
+    return with_plane(frame_or_array, mended)

@@ -57,14 +57,16 @@ def connect(module: str, port: _Path, **line: Unpack[_Line]) -> Camera[Any]: ...
 def connect(
     module: str, port: _Path, *, timeout: float = 1.0, baudrate: int | None = None, exclusive: bool = True
 ) -> Camera[Any]:
-    """Open a module's serial port, and send nothing yet.
+    """Open a module's serial or USB port, and send nothing yet.
 
     Args:
         module: "ds2tm06", "hm-tm5x", "twin612", "sd16w", or that of a plug-in.
-        port: A path, or "sim" for a simulated module that ends with the camera.
+        port: A path; "usb" for its own USB port, or one of several as in "usb:1-1.2"; or "sim" for a simulated module
+            that ends with the camera.
         timeout: Seconds to wait for a reply.
         baudrate: If it is not the module's usual one.
-        exclusive: Lock the port, so that a second program is refused. False takes no lock, and heeds none.
+        exclusive: Lock the port, so that a second program is refused. False takes no lock, and heeds none. A USB port
+            has one user either way.
 
     Returns:
         The camera. Use it in `with`, or close it.
@@ -74,21 +76,29 @@ def connect(
         DeviceError: The port is missing, forbidden, in use, or cannot run at that rate.
     """
     from ..kit.camera import BAUDRATES
-    from ..ports.serial import SerialPort
+    from ..ports.serial import Port, SerialPort
+    from .usb import port_of
 
     camera_type = camera_class(module)
     check_number("timeout", timeout, 0.001, 3600)
     rate = camera_type.BAUDRATE if baudrate is None else BAUDRATES.encode("baudrate", baudrate)
     if not isinstance(port, str | os.PathLike):
-        raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', or 'sim'.")
+        raise SettingError(f"port cannot be {port!r}. Give a path such as '/dev/ttyUSB0', 'usb' or 'sim'.")
     if isinstance(port, str) and port.startswith("sim:") and not Path(port).exists():
         cure = "For a simulator's control port, write plain sim; sim:MODULE is its video."
         raise device_error(f"There is no port {printable(port)}. {cure}", errno.ENOENT)
     if exclusive not in (True, False):
         raise SettingError(one_of("exclusive", exclusive, (True, False)))
     with ExitStack() as stack:
-        path = stack.enter_context(simulate(module)).port if port == "sim" else port
-        camera = camera_type(SerialPort(path, rate, exclusive), float(timeout))
+        line: Port
+        if isinstance(port, str) and port.partition(":")[0] == "usb":
+            line = port_of(find_module(module), port)
+            if baudrate is not None:
+                line.set_baudrate(rate)
+            line.open()
+        else:
+            line = SerialPort(stack.enter_context(simulate(module)).port if port == "sim" else port, rate, exclusive)
+        camera = camera_type(line, float(timeout))
         camera.link.on_close.push(stack.pop_all())
     return camera
 

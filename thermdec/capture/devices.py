@@ -11,11 +11,14 @@ from ..modules import BUILT_IN, find_module, owner_of
 from ..modules.formats import resolve
 from .control import simulate, simulator_class
 from .simulated import SimulatedVideo
+from .usb import UsbVideo
 from .video import VideoDevice
 
 
 def device_for(kind: str, path: str, format: str | Layout | None, options: dict[str, Any]) -> Device:
-    """`kind` is that of a node, or "sim:" and a module's name."""
+    """`kind` is that of a node, or a source that begins with "sim:" or "usb:"."""
+    if kind.startswith("usb:"):
+        return UsbVideo(find_module(kind.split(":")[1]), kind, format, **options)
     if kind == "video":
         return _made(VideoDevice, path, format, options)
     if not kind.startswith("sim:"):

@@ -20,7 +20,7 @@ from .output import print_json, print_table, warn
 
 @click.group(cls=TargetGroup, subcommand_metavar="MODULE PORT COMMAND [ARGUMENTS]")
 def ctl() -> None:
-    """Control a module. PORT is a path, or sim for a simulated one.
+    """Control a module. PORT is a path, usb for its own USB port, or sim for a simulated one.
 
     `thermdec ctl COMMAND --help` shows a command's options, which may stand before or after it.
     """

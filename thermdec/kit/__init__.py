@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .lazy import on_demand
-from .module import Module
+from .module import Module, Usb
 
 if TYPE_CHECKING:
     from .camera import Camera
@@ -20,3 +20,4 @@ else:
 
 __all__ = ["BROKEN", "INCOMPLETE", "Camera", "Device", "Framer", "Link", "Module", "Refusal", "Setting", "Traffic"]
 __all__ += ["Choice", "Kind", "Numbers", "Place", "Range", "Scaled", "SimulatedModule", "Switch", "Video", "action"]
+__all__ += ["Usb"]

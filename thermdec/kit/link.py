@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, cast
 
 from ..errors import DeviceTimeout, SettingError
+from ..ports.usb import UsbPort
 from .declare import Refusal
 from .framing import Framer, P
 
@@ -80,6 +81,11 @@ class Link(Generic[P]):
         self._sent_by = self._last_paced = 0.0
         self._bytes_heard = 0
         self._survey: Survey | None = None
+
+    @property
+    def is_usb(self) -> bool:
+        """Whether the line is the module's own USB port, and no UART."""
+        return isinstance(self.port, UsbPort)
 
     @contextmanager
     def survey(self) -> Iterator[None]:
@@ -268,10 +274,10 @@ class Link(Generic[P]):
             The error to raise, which names the likely causes.
         """
         heard = f"{self._bytes_heard:,} bytes came, but no reply" if self._bytes_heard else "Nothing came"
+        wiring = f", that TX and RX are crossed and ground is joined, and the baud rate ({self.port.baudrate:,})"
         return DeviceTimeout(
             f"No reply to {what} on {self.port.name} within {patience * self.timeout:g} s. {heard}. Check the "
-            f"module's power, that TX and RX are crossed and ground is joined, and the baud rate "
-            f"({self.port.baudrate:,}). {self._causes}".rstrip()
+            f"module's power{'' if self.is_usb else wiring}. {self._causes}".rstrip()
         )
 
     def _discard_arrived(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from ..errors import SettingError
 from ..formats.base import Decoder
@@ -17,6 +17,29 @@ if TYPE_CHECKING:
     from .traffic import Traffic
 
 _Part = TypeVar("_Part")
+
+
+class Usb(NamedTuple):
+    """A module's own USB port: bulk endpoints in interface 0 of configuration 1.
+
+    If a device lacks one of these addresses, its first IN endpoint is taken for video and its second for replies.
+
+    Attributes:
+        vendor: Its vendor id.
+        product: Its product id.
+        video: The endpoint that video comes from, unasked.
+        commands: The one that takes the camera's packets.
+        replies: The one that their replies come from.
+        decoder: "package.file:name" of what makes its Decoder from the user's format, or None, and a mapping of
+            options. Without it, the format decodes the bytes as they come, and is the module's first by default.
+    """
+
+    vendor: int
+    product: int
+    video: int = 0x81
+    commands: int = 0x02
+    replies: int = 0x83
+    decoder: str | None = None
 
 
 class Module:
@@ -33,9 +56,10 @@ class Module:
         simulator: The module in software.
         sources: How its video is read from a "serial" or an "spi" node, if it sends it that way.
         traffic: How `probe` names the packets in a log of its control line.
+        usb: Its own USB port, if it has one.
 
     Raises:
-        SettingError: The name is no word, a format is no Layout or Decoder, or a rate has no format.
+        SettingError: The name is no word, a format is no Layout or Decoder, a rate has no format, or `usb` is no Usb.
     """
 
     def __init__(
@@ -48,10 +72,12 @@ class Module:
         simulator: type[SimulatedModule] | str | None = None,
         sources: Mapping[str, type[Device]] | str | None = None,
         traffic: Traffic | str | None = None,
+        usb: Usb | None = None,
     ) -> None:
         self.name = name
         self.formats = dict(formats or {})
         self.frame_rates = dict(frame_rates or {})
+        self.usb = usb
         self._camera = camera
         self._simulator = simulator
         self._sources = sources
@@ -65,6 +91,8 @@ class Module:
         for word, rate in self.frame_rates.items():
             if word not in self.formats or not rate > 0:
                 raise SettingError(f"frame_rates cannot hold {word!r}: {rate!r}. Give a format of {name} and its rate.")
+        if not isinstance(usb, Usb | None):
+            raise SettingError(f"usb cannot be {usb!r}. Give a thermdec.kit.Usb, such as Usb(0x1209, 0x0001).")
 
     @property
     def camera(self) -> type[Camera[Any]] | None:

@@ -1,7 +1,7 @@
-"""The machine's serial, SPI, GPIO and video nodes, and what stands in the way of using them."""
+"""The machine's serial, SPI, GPIO and video nodes and its USB modules, and what stands in the way of using them."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -9,9 +9,10 @@ from typing import NamedTuple
 from serial.tools import list_ports
 
 from ..errors import ThermdecError
-from . import spi
-from .holders import locker_of
+from . import libusb, spi
+from .holders import locker_of, user_of
 from .nodes import join_group
+from .usb import TOO_SLOW
 from .v4l2 import PIXEL_BYTES, VideoPort
 
 DEV = Path("/dev")
@@ -28,7 +29,8 @@ class Section(NamedTuple):
     obstacles: list[str]
 
 
-def inventory() -> dict[str, Section]:
+def inventory(usb_ids: Mapping[str, libusb.Ids]) -> dict[str, Section]:
+    """`usb_ids` are those of the modules that have a USB port of their own, by name."""
     names = {port.device: port.description for port in list_ports.comports()}
     aliases = [*DEV.glob("serial/by-id/*"), *DEV.glob("serial[0-9]")]
     ports = {*names, *(str(path) for path in DEV.glob("ttyTHS*")), *(str(alias.resolve()) for alias in aliases)}
@@ -45,6 +47,7 @@ def inventory() -> dict[str, Section]:
         "spi": _section(_nodes("spidev*"), "spi", _describe_spi, f"No SPI node. {spi.ENABLE_SPI}"),
         "gpio": _section(_nodes("gpiochip*"), "gpio", _describe_gpio, "No GPIO chip. Only video over SPI needs one."),
         "video": _section(_nodes("video*"), "video", _describe_video, "No video node. Plug in or enable the device."),
+        "usb": _usb_section(usb_ids),
     }
     sections["spi"].obstacles.extend(filter(None, [spi.lacking_packages()]))
     return sections
@@ -64,6 +67,28 @@ def _section(paths: list[str], group: str, describe: Callable[[str], Iterator[st
             return Node(path, [], str(error))
 
     return Section(list(map(node, paths)), [] if paths else [if_none])
+
+
+def _usb_section(usb_ids: Mapping[str, libusb.Ids]) -> Section:
+    section = Section([], [])
+    for module, ids in usb_ids.items():
+        try:
+            present = libusb.find(ids)
+        except ThermdecError as error:
+            present = []
+            section.obstacles.append(str(error))
+        section.nodes.extend(_usb_node(module, ids, found) for found in present)
+        if not present:
+            section.obstacles.append(f"No {module} on its own USB port. {libusb.udev_advice(ids)}")
+    return section
+
+
+def _usb_node(module: str, ids: libusb.Ids, found: libusb.Found) -> Node:
+    user = user_of(found.node)
+    details = [found.node + (f", in use by {user}" if user else ""), libusb.udev_advice(ids)]
+    is_forbidden = Path(found.node).exists() and not os.access(found.node, os.R_OK | os.W_OK)
+    obstacle = "No permission. Install the udev rule." if is_forbidden else TOO_SLOW if found.is_slow else None
+    return Node(f"usb:{module}:{found.socket}", details, obstacle)
 
 
 def _describe_spi(_: str) -> Iterator[str]:

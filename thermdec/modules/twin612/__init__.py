@@ -1,7 +1,7 @@
 """GST TWIN612 and TWIN612R."""
 
 from ...formats.layout import Layout
-from ...kit.module import Module
+from ...kit.module import Module, Usb
 
 _PLANES = {"yuv": ("yuv",), "y16": ("raw",), "y16-yuv": ("raw", "yuv")}
 LAYOUTS = {f"twin612-{content}": Layout(640, 512, planes) for content, planes in _PLANES.items()} | {
@@ -15,4 +15,5 @@ TWIN612 = Module(
     formats=LAYOUTS,  # their rate depends on the settings
     simulator=f"{__name__}.simulator:SimulatedTwin612",
     traffic=f"{__name__}.traffic:TRAFFIC",
+    usb=Usb(0x04B4, 0xF7F7, video=0x81, commands=0x02, replies=0x83, decoder=f"{__name__}.video:UsbDecoder"),
 )

@@ -220,8 +220,13 @@ class Twin612(Twin612Settings):
             confirm: Must be True, because this cannot be undone.
 
         Raises:
-            SettingError: It is not confirmed.
+            SettingError: It is not confirmed, or the link is USB.
         """
+        if self.link.is_usb:
+            raise SettingError(
+                "A factory reset may switch the digital port away from USB, and only the UART could switch it back. "
+                "Reset over the UART. If this core left the factory set to USB, send raw 01 00 05 00 00 00 01."
+            )
         self.link.check_identity(irreversible=True)
         self._step("factory_reset")
 

@@ -1,10 +1,12 @@
 """The TWIN612's settings, and the order to apply them in."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from ...kit.applying import Applying
+from ...errors import SettingError
+from ...kit.applying import Applying, refuse_any
 from ...kit.camera import Camera
 from ...kit.values import Choice, Numbers, OpenChoice, Place, Range, Scaled, Switch
 from .pages import (
@@ -37,14 +39,31 @@ _Y16 = Range(0, 65535)
 CELSIUS = Scaled(-50, 1000, 10, "C")
 BLACKBODY_CELSIUS = Scaled(-40, 800, 10, "C")
 
+_CUTS_USB = "Any other digital_port than usb would cut this USB link, with no way to switch back. Set it over the UART."
+
+
+class DigitalPort(Setting[str]):
+    """It cannot be switched away from USB over USB."""
+
+    def write(self, camera: Any, code: int) -> None:
+        if camera.link.is_usb and code != self.encode("usb"):
+            raise SettingError(_CUTS_USB)
+        super().write(camera, code)
+
 
 class Content(Setting[str]):
-    """A new content takes effect only when the digital port is switched on again."""
+    """A new content takes effect only when the digital port is switched on again, which would cut a USB link."""
 
     def write(self, camera: Any, code: int) -> None:
         port = camera.digital_port
         super().write(camera, code)
-        if port != "off":
+        if camera.link.is_usb:
+            warnings.warn(
+                "The digital port was not restarted, as that would cut this USB link. For a new content to take "
+                "effect, save it and then unplug the core.",
+                stacklevel=3,
+            )
+        elif port != "off":
             try:
                 camera.digital_port = "off"
             finally:
@@ -82,6 +101,9 @@ class _Applying(Applying):
         def put(*names: str) -> None:
             self.put({name: values[name] for name in names if name in values})
 
+        port = values.get("digital_port", "usb")
+        if self._link.is_usb and port != "usb" and not self.holds("digital_port", port):
+            refuse_any([_CUTS_USB])
         if "palette" in values:
             with self._isotherm_off(then=values.get("isotherm", True)):
                 put("palette")
@@ -144,7 +166,7 @@ class Twin612Settings(Camera[bytes]):
     zoom_center = Setting(ANALOG, 0x07, 11, _POINT, "The middle of the magnified area", size=4)
 
     external_sync = Setting(DIGITAL, 0x01, 5, Choice("off", "slave", "master"), "Use of the EXT_SYNC pin")
-    digital_port = Setting(DIGITAL, 0x02, 6, _PORTS, "The digital output; another core's is code-N")
+    digital_port = DigitalPort(DIGITAL, 0x02, 6, _PORTS, "The digital output; another core's is code-N")
     bus = Setting(DIGITAL, 0x04, 8, Choice("cmos16", "cmos8-msb", "cmos8-lsb"), "Width and byte order of the CMOS port")
     content = Content(DIGITAL, 0x03, 7, _CONTENTS, "What the digital video holds; restarts the port")
     digital_rate = Setting(DIGITAL, 0x05, 9, _RATES, "Digital frames a second, for PAL/NTSC", differs_on_g2=True)

@@ -1,0 +1,107 @@
+"""A module on its own USB port."""
+
+import logging
+import time
+from pkgutil import resolve_name
+from typing import Any
+
+from ..errors import FormatError, SettingError, printable
+from ..formats.base import Decoder
+from ..formats.layout import Layout
+from ..frame import Frame
+from ..kit.applying import checked_settings
+from ..kit.module import Module
+from ..kit.source import Device
+from ..modules.formats import decoder
+from ..ports.usb import TOO_SLOW, UsbPort
+
+_log = logging.getLogger(__name__)
+
+_COMMAND_TIMEOUT = 1.0
+_PAUSE = 0.004  # seconds between looks at the port
+_SECOND = 1_000_000_000
+
+
+def port_of(module: Module, name: str) -> UsbPort:
+    """`name` is "usb" and then, each after a colon and each optional, the module's name and a socket."""
+    if not (usb := module.usb):
+        raise SettingError(f"The {module.name} has no USB port of its own. Give its node: see `thermdec devices`.")
+    socket = ":".join(part for part in name.split(":")[1:] if part != module.name)
+    return UsbPort(module.name, (usb.vendor, usb.product), (usb.video, usb.commands, usb.replies), socket)
+
+
+class UsbVideo(Device):
+    """`settings` are applied at each connection, as a module that was unplugged has forgotten them."""
+
+    def __init__(
+        self, module: Module, name: str, format: str | Layout | None, /, *, settings: Any = None, **options: Any
+    ) -> None:
+        self._port = port_of(module, name)
+        self.name = self._port.name
+        self._named = format or next(iter(module.formats), None)
+        if module.usb and module.usb.decoder:
+            self._decoder: Decoder = resolve_name(module.usb.decoder)(format, options)
+        elif self._named:
+            self._decoder = decoder(self._named, **options)
+        else:
+            raise FormatError(f"The {module.name} has no video formats. Name the format of {printable(name)} (-f).")
+        self.stats = self._decoder.stats
+        self.fps = module.frame_rates.get(str(self._named))
+        self._settings = {}
+        if module.camera:
+            self.camera = module.camera(self._port, _COMMAND_TIMEOUT)
+            self.camera.link.on_close.pop_all()  # the port is the reader's, so closing the camera leaves it open
+            self._settings = checked_settings(module.camera, settings or {})
+        elif settings:
+            raise SettingError(f"The module {module.name} has no settings. Leave them out.")
+
+    @property
+    def format(self) -> object:  # type: ignore[override]
+        return getattr(self._decoder, "format", self._named)
+
+    def connect(self) -> None:
+        self._port.open()
+        if self._settings:
+            self.camera.apply(self._settings)
+        self._port.start_video()
+        self._last_heard_ns = 0
+        self._since_ns: int | None = None  # when the first bytes came that have given no frame yet
+
+    def disconnect(self) -> None:
+        self._port.close()
+        self._end_stream()
+
+    def poll(self) -> list[Frame]:
+        chunks, lost = self._port.take_video()
+        if not chunks:
+            time.sleep(_PAUSE)
+        frames = [frame for chunk in chunks for frame in self._decode(*chunk)]
+        if lost:
+            _log.warning("%s: Python was held up for so long that %.1f MB of video were lost.", self.name, lost / 1e6)
+            self._end_stream()
+            self.stats.skipped_bytes += lost
+            self.stats.dropped_frames += round(lost * len(frames) / sum(len(data) for data, _ in chunks))
+        return frames
+
+    def diagnose(self) -> str:
+        if self._port.found and self._port.found.is_slow:
+            return TOO_SLOW
+        if time.time_ns() - self._last_heard_ns > _SECOND:
+            return "It sends nothing. Check its power, and that its video is switched to USB."
+        return self._decoder.diagnose() or "Bytes come, but no whole frame. Give it a USB bus of its own."
+
+    def _decode(self, data: memoryview, time_ns: int) -> list[Frame]:
+        """Frames that a decoder held back, and gives together, share out the time that they took to come."""
+        self._last_heard_ns = time_ns
+        since = self._since_ns or time_ns
+        frames = self._decoder.feed(data)
+        for later, frame in enumerate(reversed(frames)):
+            frame.timestamp_ns = time_ns - (time_ns - since) * later // len(frames)
+        self._since_ns = None if frames else since
+        return frames
+
+    def _end_stream(self) -> None:
+        """Bytes from before a gap must not meet those after it."""
+        unfinished = self._decoder.flush()
+        self.stats.dropped_frames += len(unfinished)
+        self._since_ns = None

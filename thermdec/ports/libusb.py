@@ -1,0 +1,143 @@
+"""Finds USB devices, and opens one. It uses the plain layer of the package libusb1, whose handles C code can share."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from ctypes import byref, c_int, c_uint8, c_void_p, cast
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from ..errors import DeviceError, device_error, missing_extra
+from .holders import user_of
+
+ACCESS, BUSY, TIMEOUT, NO_MEMORY = -3, -6, -7, -11  # errors of libusb
+_CONFIGURATION, _INTERFACE = 1, 0
+_BULK = 2
+_SLOW_SPEEDS = (1, 2)  # low and full
+
+Ids = tuple[int, int]
+"""A vendor's and a product's."""
+
+
+class Found(NamedTuple):
+    """A device that is plugged in."""
+
+    socket: str  # its bus and ports as Linux writes them, such as 1-1.2. Unlike its node, this outlasts an unplug
+    node: str
+    is_slow: bool  # USB 1
+
+
+def library() -> Any:
+    try:
+        return import_module("usb1.libusb1")
+    except ImportError:
+        raise DeviceError(f"Cannot use USB. {missing_extra('libusb1', 'usb')}") from None
+    except OSError:
+        raise DeviceError("Cannot use USB: libusb is missing. Install it: sudo apt install libusb-1.0-0") from None
+
+
+def address(pointer: Any) -> int:
+    return cast(pointer, c_void_p).value or 0
+
+
+def udev_advice(ids: Ids) -> str:
+    """The commands that open such devices to the group plugdev."""
+    vendor, product = (f"{number:04x}" for number in ids)
+    match = f'SUBSYSTEM=="usb", ATTR{{idVendor}}=="{vendor}", ATTR{{idProduct}}=="{product}"'
+    rule = f'{match}, GROUP="plugdev", MODE="0660"'
+    return (
+        "To use it without root, install this udev rule, then log in again:\n"
+        f"  echo '{rule}' | sudo tee /etc/udev/rules.d/70-thermdec-{vendor}-{product}.rules\n"
+        "  sudo udevadm control --reload && sudo udevadm trigger && sudo usermod -aG plugdev $USER"
+    )
+
+
+def find(ids: Ids) -> list[Found]:
+    with _context() as context, _devices(context, ids) as devices:
+        return sorted(devices)
+
+
+class Handle:
+    """A device whose first interface this program has claimed. The system frees the claim however its holder ends."""
+
+    def __init__(self, name: str, ids: Ids, found: Found) -> None:
+        usb = library()
+
+        def check(code: int) -> None:
+            if code < 0:
+                raise _cannot_open(name, ids, found, code)
+
+        with ExitStack() as stack:
+            self.context = stack.enter_context(_context())
+            self.pointer = usb.libusb_device_handle_p()
+            with _devices(self.context, ids) as devices:
+                device = devices.get(found)
+                check(usb.libusb_open(device, byref(self.pointer)) if device else usb.LIBUSB_ERROR_NO_DEVICE)
+            stack.callback(usb.libusb_close, self.pointer)
+            active = c_int()
+            check(usb.libusb_get_configuration(self.pointer, byref(active)))
+            if active.value != _CONFIGURATION:  # setting it again would reset the device
+                check(usb.libusb_set_configuration(self.pointer, _CONFIGURATION))
+            check(usb.libusb_claim_interface(self.pointer, _INTERFACE))
+            stack.callback(usb.libusb_release_interface, self.pointer, _INTERFACE)
+            configuration = usb.libusb_config_descriptor_p()
+            check(usb.libusb_get_active_config_descriptor(device, byref(configuration)))
+            stack.callback(usb.libusb_free_config_descriptor, configuration)
+            interface = configuration.contents.interface[_INTERFACE].altsetting[0]
+            endpoints = interface.endpoint[: interface.bNumEndpoints]
+            self.bulk_endpoints = [each.bEndpointAddress for each in endpoints if each.bmAttributes & 3 == _BULK]
+            self.close = stack.pop_all().close
+
+
+def _cannot_open(name: str, ids: Ids, found: Found, code: int) -> DeviceError:
+    if code == ACCESS:
+        return device_error(f"Cannot open {name} ({found.node}): no permission. {udev_advice(ids)}", errno.EACCES)
+    if code == BUSY:
+        return device_error(
+            f"Cannot open {name}: it is in use by {user_of(found.node) or 'this or another program'}, and USB allows "
+            "one user. Close it there first. A reader's module is controlled through its .camera.",
+            errno.EBUSY,
+        )
+    return DeviceError(f"Cannot open {name}: {library().libusb_error_name(code).decode()}. Plug it in again.")
+
+
+@contextmanager
+def _context() -> Iterator[Any]:
+    """A new one scans the buses anew, so it sees a device come back even where udev does not run."""
+    usb = library()
+    context = usb.libusb_context_p()
+    if usb.libusb_init(byref(context)) < 0:
+        raise device_error("This machine shows no USB bus. A container needs /dev/bus/usb passed in.", errno.ENOENT)
+    try:
+        yield context
+    finally:
+        usb.libusb_exit(context)
+
+
+@contextmanager
+def _devices(context: Any, ids: Ids) -> Iterator[dict[Found, Any]]:
+    usb = library()
+    listed = usb.libusb_device_p_p()
+    count = usb.libusb_get_device_list(context, byref(listed))
+    try:
+        yield {_described(device): device for device in listed[: max(count, 0)] if _ids_of(device) == ids}
+    finally:
+        usb.libusb_free_device_list(listed, 1)
+
+
+def _ids_of(device: Any) -> Ids:
+    descriptor = library().libusb_device_descriptor()
+    library().libusb_get_device_descriptor(device, byref(descriptor))
+    return descriptor.idVendor, descriptor.idProduct
+
+
+def _described(device: Any) -> Found:
+    usb = library()
+    bus = usb.libusb_get_bus_number(device)
+    ports = (c_uint8 * 7)()  # as deep as hubs may nest
+    depth = usb.libusb_get_port_numbers(device, ports, len(ports))
+    return Found(
+        socket=f"{bus}-{'.'.join(map(str, ports[:depth]))}",
+        node=f"/dev/bus/usb/{bus:03}/{usb.libusb_get_device_address(device):03}",
+        is_slow=usb.libusb_get_device_speed(device) in _SLOW_SPEEDS,
+    )

@@ -20,6 +20,7 @@ PARTS = {
     "paths": 1,
     "files": 1,
     "capture": 1,
+    "usb": 1,
     "memory": 1,
     "noise": 1,
     "scaling": 1,

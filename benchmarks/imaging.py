@@ -1,6 +1,7 @@
 """Measurements, pictures and temperatures, with `out=`. Every peer's result is compared with ours first."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -92,6 +93,24 @@ def overlaid(source: thermdec.Frame | np.ndarray, agc: str) -> Jobs:
     return jobs
 
 
+def arranged(raw: np.ndarray, by_opencv: Callable[..., np.ndarray], **pose: float | str) -> Jobs:
+    """Beside OpenCV from start to end, and beside our plain picture with OpenCV's turning or scaling."""
+    ours, theirs = (thermdec.render(raw, **pose) for _ in range(2))
+    plain, levels, turned = drawing(raw, "minmax"), np.zeros(SHAPE, np.uint8), theirs[..., 0].copy()
+    colours = thermdec.render(np.arange(256)[:, None], palette="iron", agc="minmax")
+
+    def opencv() -> np.ndarray:
+        cv2.normalize(raw, levels, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+        return cv2.applyColorMap(by_opencv(levels, dst=turned), colours, theirs)
+
+    jobs = {
+        "thermdec": partial(plain, out=ours, **pose),
+        "OpenCV": opencv,
+        "ours, then OpenCV": lambda: by_opencv(plain(), dst=theirs),
+    }
+    return agree(jobs, 7)
+
+
 def picture() -> Jobs:
     data = stream_of("hm-tm5x-grabber")
     frame, packed = (
@@ -148,6 +167,8 @@ def main() -> None:
     cv2.setNumThreads(1)
     frame = thermal_frame()
     raw = street(frame.raw)
+    turn = partial(cv2.rotate, rotateCode=cv2.ROTATE_90_CLOCKWISE)
+    double = partial(cv2.resize, dsize=None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
     report.heading("Pictures and temperatures", *RACE_COLUMNS)
     for name, jobs, *targets in (
         ("640 x 512 `measure` of words", measuring(raw), Target("OpenCV", 1)),
@@ -156,6 +177,9 @@ def main() -> None:
         ("Min-max, of floats", floats(raw, "minmax"), AT_MOST_TWICE),
         ("Min-max, with `bar` and `spots`", overlaid(raw, "minmax"), AT_MOST_TWICE),
         ("Min-max, with those in estimated degrees", overlaid(frame, "minmax"), AT_MOST_TWICE),
+        ("Min-max, turned by 90 degrees", arranged(raw, turn, rotate=90), Target("OpenCV", 1)),
+        ("Min-max, mirrored", arranged(raw, partial(cv2.flip, flipCode=1), flip="horizontal"), Target("OpenCV", 1)),
+        ("Min-max, at twice the size", arranged(raw, double, scale=2), Target("OpenCV", 1)),
         ("640 x 512 raw to RGB, plateau and palette", palette(raw, "plateau"), Target("OpenCV", 2.5)),
         ("Plateau, of floats", floats(raw, "plateau"), AT_MOST_TWICE),
         ("Plateau, with `bar` and `spots`", overlaid(raw, "plateau"), AT_MOST_TWICE),

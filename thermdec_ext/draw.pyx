@@ -4,14 +4,11 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from .planes cimport LARGE_PLANE
+from .rows cimport kernels
 
 cdef enum:
     BLACK = 0
     WHITE = 255
-
-
-cdef inline void copy_pixel(uint8_t* target, const uint8_t* source, bint swap) noexcept nogil:
-    target[0], target[1], target[2] = source[2 if swap else 0], source[1], source[0 if swap else 2]
 
 
 cdef void pick_row(
@@ -19,27 +16,45 @@ cdef void pick_row(
 ) noexcept nogil:
     """One move of four bytes beats three of one. The next pixel overwrites the fourth, which needs slack to read."""
     cdef Py_ssize_t x, quick = width - 1 if has_slack and not swap else 0
+    cdef const uint8_t* pixel
     for x in range(quick):
         memcpy(target + 3 * x, source + 3 * columns[x], 4)
     for x in range(quick, width):
-        copy_pixel(target + 3 * x, source + 3 * columns[x], swap)
+        pixel = source + 3 * columns[x]
+        target[3 * x] = pixel[2 if swap else 0]
+        target[3 * x + 1] = pixel[1]
+        target[3 * x + 2] = pixel[0 if swap else 2]
+
+
+cdef bint has_steps_of(const Py_ssize_t[::1] numbers, Py_ssize_t step) noexcept nogil:
+    cdef Py_ssize_t index
+    for index in range(1, numbers.shape[0]):
+        if numbers[index] != numbers[index - 1] + step:
+            return False
+    return True
 
 
 cdef void pick_rows(
-    const uint8_t* source, Py_ssize_t slack_below, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
+    const uint8_t* source, Py_ssize_t last_start, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
     uint8_t* target, bint swap
 ) noexcept nogil:
-    cdef Py_ssize_t y, width = columns.shape[0]
+    """The row that starts at `last_start` reaches the source's last pixel, and so has no slack."""
+    cdef Py_ssize_t y, width = columns.shape[0], lowest = min(columns[0], columns[width - 1])
+    cdef bint forwards = has_steps_of(columns, 1), backwards = has_steps_of(columns, -1)
     for y in range(rows.shape[0]):
         if y and rows[y] == rows[y - 1]:
             memcpy(target, target - 3 * width, 3 * width)
+        elif forwards or backwards:
+            kernels().reorder_pixels(source + 3 * (rows[y] + lowest), target, width, backwards, swap)
         else:
-            pick_row(source + 3 * rows[y], &columns[0], width, target, swap, rows[y] < slack_below)
+            pick_row(source + 3 * rows[y], &columns[0], width, target, swap, rows[y] < last_start)
         target += 3 * width
 
 
 cdef Py_ssize_t highest(const Py_ssize_t[::1] numbers) except -1:
     cdef Py_ssize_t index, found = 0
+    if not numbers.shape[0]:
+        raise ValueError("a picture cannot be empty")
     for index in range(numbers.shape[0]):
         if numbers[index] < 0:
             raise ValueError("a pixel's number cannot be negative")
@@ -52,7 +67,6 @@ def arrange(
     bint swap
 ):
     """Pixel (x, y) of `rgb` gets the source's pixel number `rows[y] + columns[x]`; with `swap`, its bytes reversed."""
-    # The row that starts here reaches the source's last pixel.
     cdef Py_ssize_t last_start = source.shape[0] * source.shape[1] - 1 - highest(columns)
     if source.shape[2] != 3 or (rgb.shape[0], rgb.shape[1], rgb.shape[2]) != (rows.shape[0], columns.shape[0], 3):
         raise ValueError("the sizes of these buffers do not agree")

@@ -55,6 +55,7 @@ cdef extern from "kernels.h" nogil:
         void (*scale_words)(const uint8_t*, uint8_t*, size_t, uint16_t, float, float) noexcept nogil
         void (*look_up_words)(const uint8_t*, uint8_t*, size_t, const uint32_t*, int) noexcept nogil
         void (*make_rgb)(const uint8_t*, const uint8_t*, const uint8_t*, uint8_t*, size_t) noexcept nogil
+        void (*reorder_pixels)(const uint8_t*, uint8_t*, size_t, bint, bint) noexcept nogil
         void (*survey_words)(const uint8_t*, size_t, uint16_t, word_survey*) noexcept nogil
         void (*survey_floats)(const uint8_t*, size_t, bint, float_survey*) noexcept nogil
         void (*quantise_floats)(const uint8_t*, uint8_t*, size_t, ladder) noexcept nogil

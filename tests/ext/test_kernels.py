@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from thermdec_ext import imaging, rows
+from thermdec_ext import draw, imaging, rows
 from thermdec_ext.raster import ZERO_SEEN, Raster
 from thermdec_ext.survey import survey
 
@@ -105,6 +105,13 @@ def look_up_case(count, room, random):
     return [(entries, TABLE[values].view(np.uint8).reshape(-1, 4)[:, :size].ravel())]
 
 
+def reorder_case(count, room, random):
+    source, target = (room(content).reshape(1, count, 3) for content in (random.bytes(3 * count), 3 * count))
+    columns = np.arange(count)[:: random.choice([1, -1])].copy()
+    draw.arrange(source, np.zeros(1, np.intp), columns, target, swap := random.random() < 0.5)
+    return [(target, source[:, columns, :: -1 if swap else 1])]
+
+
 def rgb_case(pairs, room, random):
     y, cb, cr = (room(random.bytes(size)) for size in (2 * pairs, pairs, pairs))
     imaging.make_rgb(y, cb, cr, rgb := room(6 * pairs))
@@ -179,6 +186,7 @@ KERNELS = {
     "scale_words": scale_case,
     "look_up_words": look_up_case,
     "make_rgb": rgb_case,
+    "reorder_pixels": reorder_case,
     "survey_words": word_survey_case,
     "survey_floats": float_survey_case,
     "quantise_floats": quantise_case,

@@ -87,6 +87,10 @@ typedef void rgb_kernel(const uint8_t *y, const uint8_t *cb, const uint8_t *cr, 
  * Luma goes in times 128 and chroma times 256, so these are the coefficients times 16384 and 8192. */
 enum { LUMA_GAIN = 19077, RED_CR = 13075, GREEN_CB = -3209, GREEN_CR = -6660, BLUE_CB = 16525 };
 
+/* Copies `count` pixels of three bytes: with `backwards` the last pixel first, with `swap` each one's last byte first. */
+typedef void reorder_kernel(const uint8_t *source, uint8_t *target, size_t count, bool backwards, bool swap);
+reorder_kernel scalar_reorder_pixels, avx2_reorder_pixels, neon_reorder_pixels;
+
 typedef struct {
     const char *name;
     split_kernel *split_uyvy;
@@ -96,6 +100,7 @@ typedef struct {
     scale_kernel *scale_words;
     look_up_kernel *look_up_words;
     rgb_kernel *make_rgb;
+    reorder_kernel *reorder_pixels;
     word_survey_kernel *survey_words;
     float_survey_kernel *survey_floats;
     quantise_kernel *quantise_floats;

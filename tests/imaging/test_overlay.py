@@ -35,17 +35,17 @@ def test_a_whole_overlay():
     plane = np.full((120, 160), 150, np.uint16)
     plane[60, 0], plane[118, 100] = 100, 200
     image = Image.fromarray(render(plane, palette="iron", agc="minmax"))
-    pen, length = ImageDraw.Draw(image), ImageFont.load_default(9).getlength
-    image.paste(Image.fromarray(colours("iron")[::-1, None, :3]).resize((9, 102)), (147, 9))
-    pen.rectangle((146, 8, 156, 111), outline="white")
-    for label, middle in (("100", 111), ("150", 60), ("200", 9)):
-        write(image, 9, 143 - length(label), middle - 5.4, label)
+    pen, length = ImageDraw.Draw(image), ImageFont.load_default(11).getlength
+    image.paste(Image.fromarray(colours("iron")[::-1, None, :3]).resize((11, 98)), (144, 11))
+    pen.rectangle((143, 10, 155, 109), outline="white")
+    for label, middle in (("100", 109), ("150", 60), ("200", 11)):
+        write(image, 11, 140 - length(label), middle - 6.6, label)
     for x, y, colour, *text in (
-        (0, 60, (64, 200, 255), 7, 58.6, "100"),
-        (100, 118, (255, 64, 48), 93 - length("200"), 108.3, "200"),
+        (0, 60, (64, 200, 255), 8, 53.4, "100"),
+        (100, 118, (255, 64, 48), 92 - length("200"), 105.7, "200"),
     ):
         for fill, width in (("black", 3), (colour, 1)):
-            pen.line((x - 4, y, x + 4, y), fill, width)
-            pen.line((x, y - 4, x, y + 4), fill, width)
-        write(image, 9, *text)
+            pen.line((x - 5, y, x + 5, y), fill, width)
+            pen.line((x, y - 5, x, y + 5), fill, width)
+        write(image, 11, *text)
     assert np.array_equal(render(plane, palette="iron", agc="minmax", bar=True, spots=True), image)

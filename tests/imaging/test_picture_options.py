@@ -105,6 +105,26 @@ def test_overlays_are_those_of_a_frame_that_was_turned_before(rotate, flip):
         assert (large[y, x - 2 : x + 3].tolist(), large[y - 2 : y + 3, x].tolist()) == ([colour] * 5, [colour] * 5)
 
 
+@pytest.mark.parametrize("rotate", [0, 90])
+def test_on_a_small_picture_no_label_covers_another_or_leaves_it(rotate, monkeypatch):
+    def write(font, _rgb, left, top, text):
+        assert 0 <= left <= covered.shape[1] - font.width(text)
+        assert 0 <= top <= covered.shape[0] - 13
+        covered[round(top) + 1 : round(top) + 13, left : left + font.width(text)] += 1
+
+    monkeypatch.setattr(Font, "write", write)
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        frame = room()
+        frame.raw[:] = 2980
+        cold = random.integers(0, frame.shape)
+        hot = (cold + random.integers(1, 25, 2) * random.choice([-1, 1], 2)) % frame.shape
+        frame.raw[tuple(cold)], frame.raw[tuple(hot)] = 2830, 3130
+        covered = np.zeros((160, 120) if rotate else (120, 160), int)
+        render(frame, bar=True, spots=True, unit="K", rotate=rotate)
+        assert covered.max() == 1
+
+
 def test_bgr_swaps_the_overlays_too():
     look = {"bar": True, "spots": True, "palette": "iron"}
     assert np.array_equal(render(room(), bgr=True, **look), render(room(), **look)[..., ::-1])
@@ -215,8 +235,9 @@ def test_such_a_range_is_even_in_degrees_whatever_the_curve():
 
 @pytest.mark.parametrize("source", [RAMP, Frame(raw=RAMP), Frame(raw=RAMP, raw_kind="sd16w-grey"), colour_frame()])
 def test_a_range_in_degrees_needs_degrees(source):
-    with pytest.raises(FormatError, match="range in degrees, but there are none"):
-        render(source, agc="20C,40C", recolor=True)
+    for recolor in (False, True):
+        with pytest.raises(FormatError, match="range in degrees, but there are none"):
+            render(source, agc="20C,40C", recolor=recolor)
 
 
 def test_a_stream_outlasts_frames_without_degrees(warnings):

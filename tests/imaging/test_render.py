@@ -114,7 +114,7 @@ def test_the_bar_and_the_spots():
     plane[50, 60], plane[150, 70] = 2000, 1000
     plain, marked = (render(plane, agc="minmax", bar=flag, spots=flag) for flag in (False, True))
     assert (marked[50, 60].tolist(), marked[150, 70].tolist()) == ([255, 64, 48], [64, 200, 255])
-    assert (marked[10, 291, 0] > 245, marked[189, 291, 0] < 10) == (True, True)
+    assert (marked[12, 291, 0] > 245, marked[187, 291, 0] < 10) == (True, True)
     assert np.array_equal(marked[:, 150:220], plain[:, 150:220])
     assert render(plane[:3, :3], bar=True, spots=True).shape == (3, 3, 3)
 

@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from itertools import product, zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,18 @@ from .units import from_celsius
 
 _RGB = NDArray[np.uint8]
 _Colour = tuple[int, int, int]
+_Box = tuple[int, float, int, float]  # left, top, right, bottom
 _BLACK, _HOT, _COLD = (0, 0, 0), (255, 64, 48), (64, 200, 255)
+_SMALLEST_TEXT = 11  # pixels. Below that, decimal points fade
+_LINES_AWAY = sorted(range(-6, 7), key=abs)  # at which a mark's label may stand
+
+
+class Bar(NamedTuple):
+    """A palette, and the curve of its values: the plane's own, or degrees Celsius."""
+
+    colours: NDArray[np.uint32]
+    curve: Curve
+    is_in_degrees: bool
 
 
 class Overlay:
@@ -45,38 +57,50 @@ class Overlay:
         self._plane = plane
         self._unit = unit
         self._height, self._width = rgb.shape[:2]
-        self._em = max(min(self._height, self._width) // 36, 9)  # the height of the text
+        self._em = max(min(self._height, self._width) // 36, _SMALLEST_TEXT)  # the height of the text
         self._font = font_of(self._em)
+        self._taken: list[_Box] = []  # by marks and labels
+        self._margin = self._width  # where labels must end
         self._is_calibrated = calibration is not None
         self._thermometer: Thermometer | None = None
         if not isinstance(source, Frame) or source.raw is not None:
             with suppress(Unmeasurable):
                 self._thermometer = thermometer_of(source, calibration)
 
-    def draw_bar(self, colours: NDArray[np.uint32], curve: Curve, is_in_degrees: bool) -> None:
-        """The curve is in the plane's values, or in degrees Celsius."""
+    def draw(self, bar: Bar | None, spots: bool, geometry: Geometry, bgr: bool) -> None:
+        """The spots are the module's own, which follow its analysis region; else the extremes of the sound rows."""
+        ticks = self._draw_bar(bar) if bar else {}
+        marked = (self._module_spots() or self._extremes()) if spots else []
+        values = [] if self._plane is None else [self._plane.item(y, x) for x, y, _ in marked]
+        if bar and bar.is_in_degrees:  # the user's own numbers, which are no readings and so have no error
+            labels = [_plain_label(value, self._unit) for value in ticks.values()] + self._labels(values)
+        else:
+            labels = self._labels([*ticks.values(), *values])  # all at once, which costs little more than one
+
+        places = [geometry.to_picture(x, y) for x, y, _ in marked]
+        marks = [
+            self._mark(*place, colour[::-1] if bgr else colour)
+            for place, colour in zip(places, (_COLD, _HOT), strict=False)
+        ]
+        for middle, label in zip(ticks, labels, strict=False):
+            self._write(self._room_at_bar(middle, self._font.width(label), marks), label)
+        for spot, place, label in zip_longest(marked, places, labels[len(ticks) :]):
+            if self._thermometer is None and spot.celsius is not None:  # the module's reading stands in for ours
+                label = spot_label(spot.celsius, self._unit)
+            if label:
+                self._write(self._room_beside(place, self._font.width(label)), label)
+
+    def _draw_bar(self, bar: Bar) -> dict[float, float]:
+        """Returns the value of each label, by the row of its middle."""
         em = self._em
         left, right = self._width - em * 3 // 2, self._width - em // 2
         top, bottom = em, self._height - em
         if left < 0 or bottom <= top:
-            return
-        draw.paste(self._rgb, _framed_bar(colours.tobytes(), right - left, bottom - top), left - 1, top - 1)
+            return {}
+        draw.paste(self._rgb, _framed_bar(bar.colours.tobytes(), right - left, bottom - top), left - 1, top - 1)
+        self._margin = left - 4
         places = (0, 0.25, 0.5, 0.75, 1) if self._height > 20 * em else (0, 0.5, 1)
-        values = [value_at(place, curve) for place in places]
-        # A range in degrees is the user's own, and no reading, so it has no error.
-        labels = [_plain_label(value, self._unit) for value in values] if is_in_degrees else self._labels(values)
-        for place, label in zip(places, labels, strict=True):
-            self._text(left - 4 - self._font.width(label), bottom - place * (bottom - top), label)
-
-    def draw_spots(self, geometry: Geometry, bgr: bool) -> None:
-        """The module's own, which follow its analysis region; else the extremes of the rows that arrived intact."""
-        spots = self._module_spots() or self._extremes()
-        plane = self._plane
-        labels = ["", ""] if plane is None else self._labels([plane.item(y, x) for x, y, _ in spots])
-        for (x, y, celsius), label, colour in zip(spots, labels, (_COLD, _HOT), strict=False):
-            if self._thermometer is None and celsius is not None:  # the module's reading stands in for ours
-                label = spot_label(celsius, self._unit)
-            self._mark(*geometry.to_picture(x, y), colour[::-1] if bgr else colour, label, colour == _COLD)
+        return {bottom - place * (bottom - top): value_at(place, bar.curve) for place in places}
 
     def _module_spots(self) -> list[Spot]:
         frame = self._source
@@ -103,18 +127,55 @@ class Overlay:
         degrees = self._thermometer.celsius(values).tolist()
         return [label + suffix for label in self._thermometer.labels(degrees, self._unit)]
 
-    def _mark(self, x: int, y: int, colour: _Colour, label: str, is_below: bool) -> None:
+    def _mark(self, x: int, y: int, colour: _Colour) -> _Box:
         arm = self._em // 2
         for fill, thickness in ((_BLACK, 3), (colour, 1)):
             draw.paste(self._rgb, _block(fill, 2 * arm + 1, thickness), x - arm, y - thickness // 2)
             draw.paste(self._rgb, _block(fill, thickness, 2 * arm + 1), x - thickness // 2, y - arm)
-        y += arm if is_below else -arm  # so that the two labels never cover each other
-        on_the_left = x > self._width / 2
-        self._text(x - arm - 3 - self._font.width(label) if on_the_left else x + arm + 3, y, label)
+        self._taken.append(box := (x - arm, y - arm, x + arm + 1, y + arm + 1))
+        return box
 
-    def _text(self, left: int, middle: float, label: str) -> None:
+    def _room_at_bar(self, middle: float, width: int, marks: list[_Box]) -> _Box:
+        """A label of the bar must keep its height, so it steps to the left of a mark."""
+        box = self._text_box(self._margin, middle, width)
+        for mark in sorted(marks, reverse=True):
+            if _overlap(box, [mark]):
+                box = self._text_box(mark[0] - 2 - width, middle, width)
+        return box
+
+    def _room_beside(self, mark: tuple[int, int], width: int) -> _Box:
+        """The nearest place for a mark's label that covers nothing, or else the one that covers least."""
+        x, y = mark
+        gap = self._em // 2 + 3
+        sides = [x + gap, x - gap - width][:: -1 if x > self._width / 2 else 1]  # that of the picture's middle first
+        covered = {}
+        for lines, left in product(_LINES_AWAY, (*sides, x - width // 2)):
+            box = self._text_box(left, y + lines * (self._em + 3), width)
+            covered[box] = _overlap(box, self._taken)
+            if not covered[box]:
+                break
+        return min(covered, key=covered.__getitem__)
+
+    def _text_box(self, left: int, middle: float, width: int) -> _Box:
+        """Moved into the picture and off the bar, if need be."""
         top = min(max(middle - 0.6 * self._em, 0), self._height - 1.3 * self._em)
-        self._font.write(self._rgb, left, top, label)
+        left = max(min(left, self._margin - width), 0)
+        return left, top, left + width, top + self._em + 1
+
+    def _write(self, box: _Box, label: str) -> None:
+        self._font.write(self._rgb, box[0], box[1], label)
+        self._taken.append(box)
+
+
+def _overlap(box: _Box, others: list[_Box]) -> float:
+    """The area that it shares with them."""
+    left, top, right, bottom = box
+    area = 0.0
+    for other_left, other_top, other_right, other_bottom in others:
+        if left < other_right and other_left < right and top < other_bottom and other_top < bottom:
+            width = min(right, other_right) - max(left, other_left)
+            area += width * (min(bottom, other_bottom) - max(top, other_top))
+    return area
 
 
 def _plain_label(celsius: float, unit: str) -> str:

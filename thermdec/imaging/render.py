@@ -16,7 +16,7 @@ from ..frame import Frame
 from . import arrays, gain
 from .calibration import Calibration
 from .gain import Curve, DegreeRange
-from .geometry import geometry_of
+from .geometry import Geometry, geometry_of
 from .options import DEFAULTS, PictureOptions, check, lists_picture_options
 from .palettes import colours_of
 from .temperature import Unmeasurable, celsius
@@ -70,10 +70,10 @@ class Renderer:
             FormatError: There is nothing to draw, no way to the degrees of `agc`, or `out` does not fit.
         """
         source, options = frame_or_array, self._options
+        planes = _planes_of(source)
         is_picture = isinstance(source, Frame) and source.raw is None
-        planes = _picture_planes(source) if isinstance(source, Frame) and is_picture else [arrays.raw_of(source)]
+        degrees = self._degrees(source) if isinstance(self._agc, DegreeRange) else None
         keeps_colours = is_picture and not options["recolor"]
-        self._warn_of_idle_options(source, keeps_colours)
 
         shape = planes[0].shape
         geometry = geometry_of(shape, options["rotate"], options["flip"], options["scale"])
@@ -82,24 +82,15 @@ class Renderer:
         upright = rgb if geometry.is_plain and not must_swap else np.empty((*shape, 3), np.uint8)
         curve = None
         if keeps_colours:
+            self._warn_of_idle_options()
             _convert(planes, upright)
         else:
-            plane = self._degrees(source) if isinstance(self._agc, DegreeRange) else planes[0]
-            curve = self._curve = self._paint(plane, upright, _is_shut(source))
+            curve = self._curve = self._paint(planes[0] if degrees is None else degrees, upright, _is_shut(source))
         if upright is not rgb:
             geometry.arrange(upright, rgb, must_swap)
-
         if options["bar"] or options["spots"]:
-            from .overlay import Overlay
-
             values = None if keeps_colours and len(planes) > 1 else planes[0]
-            overlay = Overlay(rgb, source, values, self._calibration, options["unit"])
-            if options["bar"] and curve is not None and self._agc == "local":
-                _warn_once(f"{_NO_SCALE} So no colour bar is drawn. For one, choose another agc.")
-            elif options["bar"] and curve is not None:
-                overlay.draw_bar(self._colours, curve, isinstance(self._agc, DegreeRange))
-            if options["spots"]:
-                overlay.draw_spots(geometry, options["bgr"])
+            self._draw_overlay(rgb, source, values, curve, geometry)
         return rgb
 
     def values_at(self, places: ArrayLike) -> NDArray[np.float64]:
@@ -151,16 +142,30 @@ class Renderer:
         self._has_had_degrees = True
         return degrees
 
-    def _warn_of_idle_options(self, source: _Source, keeps_colours: bool) -> None:
-        if keeps_colours and (idle := [name for name in ("palette", "agc") if name in self._chosen]):
-            _warn_once(
-                f"This video is a picture that keeps its own colours, so the choice of {' and '.join(idle)} has no "
-                "effect. To colour it anew, pass recolor=True (--recolor)."
-            )
-        if self._options["unit"] != "C" and not isinstance(source, Frame) and self._calibration is None:
+    def _draw_overlay(
+        self, rgb: _RGB, source: _Source, values: NDArray[Any] | None, curve: Curve | None, geometry: Geometry
+    ) -> None:
+        from .overlay import Bar, Overlay
+
+        options, bar = self._options, None
+        if options["bar"] and curve is not None:
+            if self._agc == "local":
+                _warn_once(f"{_NO_SCALE} So no colour bar is drawn. For one, choose another agc.")
+            else:
+                bar = Bar(self._colours, curve, isinstance(self._agc, DegreeRange))
+        if options["unit"] != "C" and not isinstance(source, Frame) and self._calibration is None:
             _warn_once(
                 "An array is labelled in its own values, so unit has no effect. If it holds degrees Celsius, "
                 "pass calibration=thermdec.Calibration(1, 0)."
+            )
+        overlay = Overlay(rgb, source, values, self._calibration, options["unit"])
+        overlay.draw(bar, options["spots"], geometry, options["bgr"])
+
+    def _warn_of_idle_options(self) -> None:
+        if idle := [name for name in ("palette", "agc") if name in self._chosen]:
+            _warn_once(
+                f"This video is a picture that keeps its own colours, so the choice of {' and '.join(idle)} has no "
+                "effect. To colour it anew, pass recolor=True (--recolor)."
             )
 
 
@@ -210,10 +215,12 @@ def _as_numbers(plane: NDArray[Any]) -> NDArray[Any]:
     return plane.astype(np.float32 if np.can_cast(plane.dtype, np.float32) else np.float64, copy=False)
 
 
-def _picture_planes(frame: Frame) -> list[NDArray[Any]]:
-    """y, and cb and cr unless it is grey."""
-    y, cb, cr = frame.y, frame.cb, frame.cr
-    if y is not None and arrays.is_grey(frame) and y.dtype == np.uint8 and y.ndim == 2:
+def _planes_of(source: _Source) -> list[NDArray[Any]]:
+    """What to draw: an array or `raw`; or else y, with cb and cr unless it is grey."""
+    if not isinstance(source, Frame) or source.raw is not None:
+        return [arrays.raw_of(source)]
+    y, cb, cr = source.y, source.cb, source.cr
+    if y is not None and arrays.is_grey(source) and y.dtype == np.uint8 and y.ndim == 2:
         return [y]
     if y is None or cb is None or cr is None or not y.dtype == cb.dtype == cr.dtype == np.uint8:
         raise FormatError("This frame has neither raw nor a picture of uint8. Pass a frame from a decoder.")

@@ -20,6 +20,7 @@ _PUBLIC = {
     ".formats.reading": ("Reading",),
     ".frame": ("Frame", "Spot", "Telemetry"),
     ".imaging.calibration": ("Calibration",),
+    ".imaging.correction": ("Correction",),
     ".imaging.defects": ("find_defects", "replace_defects"),
     ".imaging.measure": ("Measurement", "isotherm", "measure"),
     ".imaging.render": ("Renderer", "render"),

@@ -23,6 +23,7 @@ from .frame import Frame as Frame
 from .frame import Spot as Spot
 from .frame import Telemetry as Telemetry
 from .imaging.calibration import Calibration as Calibration
+from .imaging.correction import Correction as Correction
 from .imaging.defects import find_defects as find_defects
 from .imaging.defects import replace_defects as replace_defects
 from .imaging.measure import Measurement as Measurement

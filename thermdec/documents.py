@@ -29,12 +29,15 @@ def read(path: str | os.PathLike[str], format: str, newest: int) -> dict[str, An
         raise FormatError(f"{name} is not valid JSON: {error}. Mend it, or write it again.") from None
     if not isinstance(document, dict) or document.get("format") != format:
         raise FormatError(f'{name} lacks "format": "{format}". Start from a file that thermdec wrote.')
-    version = document.get("version")
+    check_version(name, document.get("version"), newest)
+    return document
+
+
+def check_version(name: str, version: object, newest: int) -> None:
     if type(version) is not int or version < 1:
         raise FormatError(f'{name} needs a whole number as its version, without quotes. Write "version": {newest}.')
     if version > newest:
         raise FormatError(f"{name} has version {version!r}, and this thermdec reads up to {newest}. Upgrade thermdec.")
-    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

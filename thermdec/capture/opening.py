@@ -19,6 +19,7 @@ from ..formats.layout import Layout
 from ..formats.options import Unpack, integer
 from ..formats.output import OUTPUT_OPTIONS, Output
 from ..formats.recognition import RECORDING, Reading
+from ..imaging.correction import Correction
 from ..kit.source import Device, Source
 from ..modules.formats import definitions, resolve
 from ..ports import nodes
@@ -28,7 +29,7 @@ from . import arrays
 from .files import Dump, Pipe, Recording
 from .options import OpenOptions
 from .probing import Sources, contents_of, decide, probe, readings_of
-from .pump import RETRY, Intake, Pump, connect_again
+from .pump import RETRY, Finish, Intake, Pump, connect_again
 from .reader import Reader
 from .sampling import Sampler
 from .series import Series
@@ -70,6 +71,7 @@ def open(
     wait: float = 0,
     reconnect: bool = False,
     topic: str | None = None,
+    correction: Correction | str | os.PathLike[str] | None = None,
     **options: Unpack[OpenOptions],
 ) -> Reader:
     """Open a source of frames.
@@ -90,6 +92,7 @@ def open(
         wait: Seconds to wait for a device that is not there yet.
         reconnect: Whether to wait for a device that is lost or silent to come back.
         topic: Which image topic of a bag to read, if it has several.
+        correction: What takes the fixed pattern and the defects out of each frame: a Correction, or its file.
         **options: Those of the format or of the kind of device, and for a file `offset`, the bytes of its header.
             Every source takes `only` and `allocate`, as `decoder` does.
 
@@ -118,6 +121,7 @@ def open(
     if topic is not None and not isinstance(topic, str):
         raise SettingError(f"topic cannot be {topic!r}. Give its name, such as '/camera/image_raw'.")
 
+    finish = None if correction is None else _correcting(correction, options.pop("allocate", None))
     if wait and isinstance(source, str | os.PathLike):
         _wait_for_path(source, deadline)
     with ExitStack() as stack:
@@ -138,11 +142,20 @@ def open(
             request = _Request(None if format is None else resolve(format, others), others, offset, topic, start, stop)
             paths = files_of(source)
             opened = _file(cast(FileSource, source), request) if paths is None else _series(source, paths, request)
-        intake = Intake(opened, sampler, timeout)
+        intake = Intake(opened, sampler, timeout, finish)
         # A file or a pipe can wait for its reader, so it gets a queue, and with it drops, only if one is asked for.
         pump = Pump(intake, size or _QUEUE_SIZE, reconnect) if device or size else None
         stack.pop_all()
     return Reader(intake, pump, most)
+
+
+def _correcting(correction: object, allocate: object) -> Finish:
+    """It makes new planes, since a decoder mends bad rows from the old ones. So only the new ones are the caller's."""
+    correct = Correction.load(correction) if isinstance(correction, str | os.PathLike) else correction
+    if not isinstance(correct, Correction):
+        raise SettingError(f"correction cannot be {correction!r}. Give a Correction, or its file.")
+    output = Output(allocate=allocate)
+    return lambda frames: output.hand_over(list(map(correct, frames)))
 
 
 def _wait_for_path(source: str | os.PathLike[str], deadline: float) -> None:

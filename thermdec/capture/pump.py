@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 
 from ..errors import DeviceError, DeviceTimeout, ThermdecError
 from ..frame import Frame
@@ -12,6 +13,8 @@ from ..kit.source import Device, Source
 from .sampling import Sampler
 
 _log = logging.getLogger(__name__)
+
+Finish = Callable[[list[Frame]], list[Frame]]
 
 RETRY = 0.25
 """Seconds between two looks for a device that is away."""
@@ -21,7 +24,9 @@ _LONGEST_CLOSE = 1.0  # seconds to wait for a read from a stream that has stalle
 class Intake:
     """Polls a source for the frames that are kept. Raises DeviceTimeout once it has had none at all for too long."""
 
-    def __init__(self, source: Source, sampler: Sampler, timeout: float | None) -> None:
+    def __init__(self, source: Source, sampler: Sampler, timeout: float | None, finish: Finish | None) -> None:
+        """`finish` is the last step for the frames that are kept."""
+        self.finish = finish
         self.source = source
         self.sampler = sampler
         self._timeout = timeout
@@ -38,7 +43,8 @@ class Intake:
         if self._timeout and self._quiet > self._timeout and not self.ended:
             self._quiet = 0
             raise DeviceTimeout(f"No frame from {source.name} for {self._timeout:g} s. {source.diagnose()}")
-        return self.sampler.kept(frames, source.fps)
+        kept = self.sampler.kept(frames, source.fps)
+        return self.finish(kept) if self.finish else kept
 
 
 class Pump:

@@ -223,5 +223,6 @@ def _close_in(process: int, close: Callable[[], None]) -> None:
 
 def wire_of(reader: Reader, size: int) -> tuple[Format, bytes] | None:
     """For timing: the format and the first bytes of a dump that has not been read yet. None for any other source."""
-    source, is_plain = reader._source, reader._intake.sampler.keeps_all and not reader._pump
+    source, intake = reader._source, reader._intake
+    is_plain = intake.sampler.keeps_all and not (intake.finish or reader._pump)
     return source.wire(size) if isinstance(source, Dump) and is_plain else None

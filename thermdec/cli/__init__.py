@@ -14,6 +14,7 @@ import click
 from .. import __version__
 from ..errors import ThermdecError
 from .bench import bench
+from .correction import correction
 from .ctl import ctl
 from .decode import decode
 from .demo import demo
@@ -74,7 +75,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[decode, probe, record, log, view, ctl, sim, devices, demo, bench],
+    commands=[decode, probe, record, log, view, correction, ctl, sim, devices, demo, bench],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="thermdec")

@@ -15,12 +15,13 @@ from ..errors import FormatError, SettingError
 from ..formats.options import NOTHING, FormatOptions, declared, flag_of
 from ..modules import BUILT_IN
 from ..modules.formats import definitions, resolve
+from ..safe_files import Inputs
 from .choices import MODULE, LateChoice, ListingOption
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 # Those of `open` that are flags.
-_ARGUMENTS = ("topic", "start", "stop", "every", "interval", "timeout", "wait", "reconnect", "queue_size")
+_ARGUMENTS = ("topic", "start", "stop", "every", "interval", "timeout", "wait", "reconnect", "queue_size", "correction")
 
 fps_option = click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
 
@@ -33,6 +34,11 @@ def _assignments(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) 
             raise click.BadParameter(f"give NAME=VALUE, such as mirror=both, not {text!r}")
         values[name.replace("-", "_")] = value
     return values or None
+
+
+def _as_input(context: click.Context, _: click.Parameter, path: str | None) -> str | None:
+    context.with_resource(Inputs(path))
+    return path
 
 
 _set_option = click.option(
@@ -53,7 +59,9 @@ def source_flags(command: _Command) -> _Command:
         if name == "settings":
             command = _set_option(command)
         flag = f"--{flag_of(name)}/--no-{flag_of(name)}" if kind is bool else f"--{flag_of(name)}"
-        command = click.option(flag, name, type=_flag_type(name, kind), default=None, help=text)(command)
+        callback = _as_input if name == "correction" else None
+        option = click.option(flag, name, type=_flag_type(name, kind), default=None, callback=callback, help=text)
+        command = option(command)
     formats = LateChoice(definitions(plug_ins=False), definitions)
     return click.option("-f", "--format", cls=ListingOption, type=formats, metavar="FORMAT")(command)
 

@@ -1,0 +1,221 @@
+"""Takes out a sensor's fixed pattern and its defective pixels."""
+
+import io
+import itertools
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermdec_ext.correction import correct
+
+from ..documents import check_version
+from ..errors import FormatError, printable
+from ..frame import Frame
+from ..safe_files import read_start, write_file
+from .arrays import checked_mask, flat, is_words, output, plane_of, raw_of
+from .defects import Image, Images, each_image, find_defects, with_plane
+
+_FORMAT, _VERSION = "thermdec-correction", 1
+_LARGEST_FILE = 128 << 20
+MOST_FRAMES = 256
+_FEWEST_TO_JUDGE = 16  # frames that show how much each pixel varies
+_BLINKING = 5  # times the usual noise
+_SOURCES = 4  # as the kernel takes
+_REACH = 8  # pixels from a defect to its sources
+_STEPS = sorted(itertools.product(range(-_REACH, _REACH + 1), repeat=2), key=lambda step: np.hypot(*step))
+
+
+class Correction:
+    """Takes the fixed pattern and the defective pixels out of one sensor's frames. `fit` and `load` make one.
+
+    Args:
+        offsets: What each pixel reads too high, (H, W).
+        defects: True where a pixel is to take the median of the four nearest sound ones.
+        raw_kind: That of the frames which it is for, if they have one.
+
+    Attributes:
+        offsets: As given, in float32 and read-only.
+        defects: As given, and read-only.
+
+    Raises:
+        FormatError: The arrays do not agree, an offset is not finite, or too many defects lie together.
+    """
+
+    def __init__(self, offsets: NDArray[Any], defects: NDArray[np.bool_], raw_kind: str | None = None) -> None:
+        if not (abs(raw_of(offsets)) < 1 << 15).all():
+            raise FormatError("A correction's offsets must be numbers between -32,768 and 32,768. Fit it again.")
+        self.offsets = offsets.astype(np.float32, order="C")
+        self.defects = checked_mask(defects, offsets).copy()
+        self.offsets.flags.writeable = self.defects.flags.writeable = False
+        self._raw_kind = raw_kind
+        self._word_offsets = np.rint(np.minimum(self.offsets, 0x7FFF)).astype(np.int16).ravel()
+        self._mends = _mends_of(self.defects)
+
+    @classmethod
+    def fit(cls, flat_frames: Images) -> "Correction":
+        """Learn from frames of an even scene, such as a lens cap. Whatever is uneven in it counts as pattern.
+
+        Args:
+            flat_frames: Frames or planes, of which at most 256 are read. The noise that stays falls with the root of
+                their number. Frames with bad rows or a closed shutter are passed over.
+
+        Returns:
+            A correction that leaves the mean level as it is.
+
+        Raises:
+            FormatError: There is no sound frame, they differ in shape, or large parts of them never change.
+        """
+        images = (image for image in each_image(flat_frames, MOST_FRAMES) if _is_sound(image))
+        if (first := next(images, None)) is None:
+            raise FormatError("There is no frame without bad rows and with the shutter open. Capture more of them.")
+        start = plane_of(first).astype(np.float64)
+        sums, squares = np.zeros((2, *start.shape))
+        count = 1
+        with np.errstate(invalid="ignore"):  # a pixel that is no number becomes a defect
+            for image in images:
+                change = plane_of(image) - start
+                sums += change
+                squares += change**2
+                count += 1
+            mean = start + sums / count
+            noise = np.sqrt(np.maximum(squares / count - (sums / count) ** 2, 0))
+        defects = find_defects(mean)
+        usual_noise = np.median(noise[~defects]) if not defects.all() else 0
+        if count >= _FEWEST_TO_JUDGE and usual_noise >= 1:  # below a count, a sound pixel may stand still
+            defects |= (noise == 0) | (noise > _BLINKING * usual_noise)
+        level = mean[~defects].mean() if not defects.all() else 0
+        return cls(np.where(defects, 0, mean - level), defects, getattr(first, "raw_kind", None))
+
+    def __call__(self, frame_or_array: Image, *, out: NDArray[Any] | None = None) -> Image:
+        """Correct a frame's `raw`, a grey frame's `y`, or an array.
+
+        Integers stop at the ends of their type's range, and one that lies at an end is saturated, and stays there.
+
+        Args:
+            frame_or_array: It is left as it is.
+            out: An array like its plane, to write into.
+
+        Returns:
+            The same kind of thing. A frame shares its other planes with the original.
+
+        Raises:
+            FormatError: It has no such plane, or one of another size or kind; or `out` does not fit.
+        """
+        plane = plane_of(frame_or_array)
+        kind = getattr(frame_or_array, "raw_kind", None)
+        if plane.shape != self.offsets.shape or (kind and self._raw_kind and kind != self._raw_kind):
+            raise FormatError(
+                f"This correction is for {_described(self.offsets, self._raw_kind)}, not {_described(plane, kind)}. "
+                "Fit one on this camera, with these settings."
+            )
+        out = output(out, plane.shape, plane.dtype, plane)
+        if is_words(plane):
+            correct(flat(plane), plane.dtype == np.int16, self._word_offsets, self._mends, out.ravel().view(np.int16))
+        else:
+            self._correct_any(plane, out)
+        corrected = with_plane(frame_or_array, out)
+        if isinstance(corrected, Frame) and corrected.telemetry and not kind:
+            self._keep_spots_true(corrected, plane, out)
+        return corrected
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write it to a file, in NumPy's .npz format.
+
+        Args:
+            path: The file.
+            overwrite: Replace it if it exists.
+
+        Raises:
+            DeviceError: The file exists or cannot be written.
+        """
+        file = io.BytesIO()
+        kind = self._raw_kind or ""
+        np.savez_compressed(
+            file, format=_FORMAT, version=_VERSION, offsets=self.offsets, defects=self.defects, raw_kind=kind
+        )
+        write_file(path, file.getvalue(), overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Correction":
+        """Read a file from `save`.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The correction.
+
+        Raises:
+            DeviceError: The file cannot be read.
+            FormatError: It is no correction, is damaged, or is of a newer version.
+        """
+        import zipfile
+
+        file = io.BytesIO(read_start(path, _LARGEST_FILE))
+        try:
+            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > _LARGEST_FILE:
+                raise ValueError("it is too large")
+            file.seek(0)
+            stored = np.load(file, allow_pickle=False)
+            if str(stored["format"]) != _FORMAT:
+                raise ValueError("it has another format")
+            check_version(printable(path), stored["version"].item(), _VERSION)
+            parts = stored["offsets"], stored["defects"], str(stored["raw_kind"]) or None
+        except FormatError:
+            raise
+        except Exception as error:  # those libraries raise many kinds for a damaged file
+            problem = f"{printable(path)} is no sound correction ({printable(error)})."
+            raise FormatError(f"{problem} Make one with `thermdec correction`.") from None
+        return cls(*parts)
+
+    def _correct_any(self, plane: NDArray[Any], out: NDArray[Any]) -> None:
+        """What the kernel does for words."""
+        values = np.subtract(plane, self.offsets, dtype=np.float64)
+        if plane.dtype.kind != "f":
+            low, high = np.iinfo(plane.dtype).min, np.iinfo(plane.dtype).max
+            values = np.where((plane == low) | (plane == high), plane, np.rint(values).clip(low, high))
+        medians = np.median(values.ravel()[self._mends[:, 1:]], axis=1)
+        values[self.defects] = medians if plane.dtype.kind == "f" else np.floor(medians + 0.5)
+        out[:] = values
+
+    def _keep_spots_true(self, frame: Frame, before: NDArray[Any], after: NDArray[Any]) -> None:
+        """Degrees are estimated from the values under the module's spots, so those must stay the values it measured."""
+        assert frame.telemetry
+        for name in ("hot", "cold", "cursor"):
+            x, y, celsius = getattr(frame.telemetry, name) or (0, 0, None)
+            if celsius is None or not (0 <= x < before.shape[1] and 0 <= y < len(before)):
+                continue
+            if self.defects[y, x]:
+                frame.telemetry = replace(frame.telemetry, **{name: None})
+            else:
+                after[y, x] = before[y, x]
+
+
+def _is_sound(image: object) -> bool:
+    return not isinstance(image, Frame) or not (image.bad_rows or (image.telemetry and image.telemetry.shutter))
+
+
+def _described(plane: NDArray[Any], raw_kind: str | None) -> str:
+    return f"{plane.shape[1]} x {len(plane)} {raw_kind or 'frames'}"
+
+
+def _mends_of(defects: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """For each defect, its place along the rows, and then those of the nearest sound pixels."""
+    rows, columns = np.nonzero(defects)
+    is_sound = np.pad(~defects, _REACH)
+    mends = np.repeat(np.flatnonzero(defects).astype(np.int32)[:, None], 1 + _SOURCES, axis=1)
+    found = np.zeros(len(mends), int)
+    for down, across in _STEPS:
+        takers = np.flatnonzero((found < _SOURCES) & is_sound[rows + _REACH + down, columns + _REACH + across])
+        found[takers] += 1
+        mends[takers, found[takers]] += down * defects.shape[1] + across
+    if (found < _SOURCES).any():
+        place = found.argmin()
+        raise FormatError(
+            f"Around ({columns[place]}, {rows[place]}) too many pixels are defective to mend. "
+            "Check that the scene is even, within the module's range, and free of text that the module draws."
+        )
+    return mends

@@ -101,3 +101,22 @@ def test_what_is_no_regular_file_is_refused(name, cause):
 def test_no_file_is_made_in_place_of_a_missing_device():
     with pytest.raises(thermdec.DeviceError, match="no device"):
         refuse_existing("/dev/video999", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("address", "shown"),
+    [
+        ("rtsp://me:secret@127.0.0.1:8554/a", "rtsp://***@127.0.0.1:8554/a"),
+        ("rtmp://me:sec@r/e#t@127.0.0.1/a", "rtmp://***@127.0.0.1/a"),
+        ("srt://127.0.0.1:9000?passphrase=secret", "srt://127.0.0.1:9000?***"),
+        ("rtsp://me:sec?ret@127.0.0.1/a", "rtsp://***"),
+        (Path("rtsp://me:secret@127.0.0.1/a"), "rtsp:/***@127.0.0.1/a"),
+    ],
+)
+def test_the_password_of_an_address_is_in_no_message(address, shown):
+    with pytest.raises(thermdec.DeviceError) as refusal:
+        CALIBRATION.save(address)
+    assert f" {shown}. " in str(refusal.value)
+    with pytest.raises(thermdec.DeviceError) as refusal:
+        thermdec.open(address)
+    assert "sec" not in str(refusal.value)

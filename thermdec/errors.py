@@ -2,6 +2,7 @@
 
 import difflib
 import errno
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable
@@ -58,11 +59,23 @@ def file_error(verb: str, path: object, cause: OSError) -> DeviceError:
 
 
 def printable(name: object) -> str:
-    """A file's name for a message, with whatever could steer a terminal or break a line escaped."""
+    """A file's name or an address for a message, with whatever could steer a terminal or break a line escaped."""
     return "".join(
         character if character.isprintable() or unicodedata.category(character) == "Zs" else ascii(character)[1:-1]
-        for character in str(name)
+        for character in _without_secrets(str(name))
     )
+
+
+def _without_secrets(name: str) -> str:
+    """An address may hold a password before its last @, or in its query."""
+    if not (address := re.match(r"(\s*[A-Za-z][A-Za-z0-9+.-]+:/+)(.*)", name, re.DOTALL)):
+        return name
+    scheme, rest = address.groups()
+    before_query, query_mark, query = rest.partition("?")
+    if "@" in query:  # there is no telling which of the two is the password's own
+        return f"{scheme}***"
+    _, at, place = before_query.rpartition("@")
+    return f"{scheme}{'***@' if at else ''}{place}{'?***' if query_mark else ''}"
 
 
 def missing_extra(package: str, extra: str) -> str:

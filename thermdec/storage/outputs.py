@@ -1,0 +1,117 @@
+"""Where an export goes, and how a file gets its name."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import DeviceError, FormatError, printable
+from ..safe_files import (
+    AnyPath,
+    is_stream,
+    kind_of,
+    link_target,
+    move_into_place,
+    refuse_existing,
+    writing,
+)
+from .writers import PngFolderWriter, PngWriter, Writer
+
+_log = logging.getLogger(__name__)
+
+
+class FileOutput:
+    """One writer, and the rule for its name: it is NAME.partial.ENDING until the export is whole."""
+
+    def __init__(self, path: AnyPath, kind: type[Writer], overwrite: bool) -> None:
+        self.path = Path(path)
+        if kind is PngFolderWriter:
+            _check_folder(self.path, overwrite)
+        else:
+            refuse_existing(self.path, overwrite, can_stream=kind.can_stream)
+        self.count = 0
+        self._kind = kind
+        self._overwrite = overwrite
+        self._form: tuple[tuple[int, ...], np.dtype[Any]] | None = None  # of the first image
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        in_place = issubclass(self._kind, PngWriter) or is_stream(self.path)
+        with nullcontext(self.path) if in_place else self._partial_file() as path:
+            with writing(self.path):
+                self._writer = self._kind(path)
+            try:
+                yield
+            finally:
+                with writing(self.path):
+                    self._writer.finish()
+
+    @contextmanager
+    def _partial_file(self) -> Iterator[Path]:
+        with writing(self.path):
+            partial = _new_partial_file(self.path)
+        try:
+            yield partial
+            if self.count:
+                with writing(self.path):
+                    move_into_place(partial, self.path, self._overwrite)
+        except BaseException:
+            if self.count:
+                _log.warning("The export did not finish. What it has is in %s.", printable(partial))
+            raise
+        finally:
+            if not self.count:
+                partial.unlink(missing_ok=True)
+
+    def add(self, item: Any, seconds: float) -> None:
+        if self._kind.is_uniform:
+            self._check_form(item)
+        with writing(self.path):
+            self._writer.add(item, seconds)
+        self.count += 1
+
+    def _check_form(self, image: NDArray[Any]) -> None:
+        shape, dtype = self._form = self._form or (image.shape, image.dtype)
+        if image.shape != shape:
+            problem = f"shape {image.shape}, but {printable(self.path)} holds one shape, {shape}"
+        elif image.dtype != dtype:
+            problem = f"samples of type {image.dtype}, but {printable(self.path)} holds one type, {dtype}"
+        else:
+            return
+        raise FormatError(f"Frame {self.count} has {problem}. To keep them all, write to a folder or a .tiff file.")
+
+
+def _check_folder(path: Path, overwrite: bool) -> None:
+    kind = kind_of(path)
+    if kind not in (None, "a folder"):
+        raise DeviceError(
+            f"{printable(path)} is {kind}, so it cannot be a folder of pictures. "
+            "Choose another name, or one whose ending says what to write."
+        )
+    with writing(path):
+        earlier = PngFolderWriter.frames_in(path)
+    for frame in earlier.values():
+        refuse_existing(frame, overwrite=True)
+    if earlier and not overwrite:
+        raise DeviceError(
+            f"{printable(path)} already holds frames. Choose another folder, or pass overwrite=True (--overwrite)."
+        )
+
+
+def _new_partial_file(path: Path) -> Path:
+    """One that is there already holds an earlier export, or one that is still running, so this takes a number."""
+    target = link_target(path)
+    number = 0
+    while True:
+        partial = target.with_name(f"{target.stem}.partial{number or ''}{path.suffix}")
+        with suppress(FileExistsError):
+            partial.touch(exist_ok=False)
+            break
+        number += 1
+    if number:
+        _log.warning("Another partial export is there, so this one grows in %s.", printable(partial))
+    return partial

@@ -89,17 +89,17 @@ def refuse_input(path: AnyPath) -> None:
                 )
 
 
-def refuse_address(path: AnyPath) -> None:
+def refuse_address(path: AnyPath, cure: str = "Give a file's name.") -> None:
     """Raises DeviceError for a name that was not meant as that of a new file or folder."""
     name = os.fspath(path)
     if name == "-":
-        raise DeviceError("Cannot write this to standard output (-). Give a file's name.")
+        raise DeviceError(f"Cannot write this to standard output (-). {cure}")
     if _ADDRESS.match(name):
-        raise DeviceError(f"Cannot write to an address such as {printable(name)}. Give a file's name.")
+        raise DeviceError(f"Cannot write to an address such as {printable(name)}. {cure}")
     if not name or "\0" in name:
-        raise DeviceError(f"Cannot write to {name!r}. Give a file's name.")
+        raise DeviceError(f"Cannot write to {name!r}. {cure}")
     if Path(name).parent == Path("/dev") and not _status(name):
-        raise DeviceError(f"There is no device {printable(name)}. Give a file's name.")
+        raise DeviceError(f"There is no device {printable(name)}. {cure}")
 
 
 def kind_of(path: AnyPath) -> str | None:

@@ -171,7 +171,7 @@ def test_a_failure_leaves_no_file_under_the_final_name_and_loses_no_frame(ending
         ("-o a.mkv --plane celsius", 2, "Choose from"),
         ("-o a.csv --telemetry a.csv", 1, "of its own"),
         ("--telemetry a.txt", 1, ".jsonl"),
-        ("-o a.png --agc 5,1", 2, "LOW,HIGH"),
+        ("-o a.png --agc 5,1", 2, "the lower first"),
         ("-o a.csv --calibration none.json", 1, "No such file"),
         ("-o a.mp4", 1, ".[video]"),
     ],

@@ -2,7 +2,9 @@
 
 import logging
 import math
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -13,23 +15,16 @@ from ..capture.reader import Reader
 from ..errors import DeviceError, FormatError, SettingError, check_number, printable
 from ..frame import Frame, Telemetry
 from ..imaging.calibration import Calibration
-from ..imaging.gain import MODES, Agc, checked
-from ..imaging.palettes import PALETTES
 from ..imaging.temperature import is_estimate
 from ..safe_files import Inputs, refuse_input
-from ..storage.exports import export, writer_for
+from ..storage.exports import Export, sink_for
+from ..storage.senders import NetworkSender
 from ..storage.telemetry_text import plain_readings
 from ..storage.timeline import timed
-from ..storage.writers import PngFolderWriter, PngWriter, TiffWriter, Writer
+from ..storage.writers import JpegWriter, PngFolderWriter, PngWriter, TiffWriter, Writer
 from .output import json_option, print_json, print_table, warn, with_progress
+from .picture_flags import picture_flags, pop_picture_options
 from .source_flags import open_source, source_flags
-
-
-def _agc(_: click.Context, __: click.Parameter, text: str) -> Agc:
-    try:
-        return checked(text if text in MODES else tuple(map(float, text.split(","))))
-    except ValueError:
-        raise click.BadParameter(f"choose from {', '.join(MODES)}, or give raw values as LOW,HIGH") from None
 
 
 def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> float | None:
@@ -80,24 +75,24 @@ class _Watched:
 @click.command()
 @click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @click.option(
-    "-o", "--output", metavar="OUTPUT", help="A .npy, .png, .tiff, .csv, .mp4 or .mkv file, or a folder of PNGs."
+    "-o",
+    "--output",
+    metavar="OUTPUT",
+    help="A .npy, .png, .jpg, .tiff, .csv, .mp4, .mkv or .y4m file, or a folder of PNGs. To send video: - for Y4M on "
+    "standard output, rtsp://HOST/PATH, udp://HOST:PORT, or a loopback /dev/videoN. --reconnect waits for a server.",
 )
 @click.option(
     "--plane",
     type=click.Choice(Writer.planes),
     help="What to write. Celsius from a frame's own spots is an estimate. "
-    "[default: rgb for PNG and MP4, celsius for CSV, else raw or y]",
+    "[default: raw or y for .npy, .tiff and .mkv, celsius for .csv, else rgb]",
 )
 @click.option("--telemetry", "telemetry_file", metavar="FILE", help="Write the telemetry to a .csv or .jsonl file.")
 @calibration_option
-@click.option(
-    "--palette", type=click.Choice(list(PALETTES)), default="white-hot", metavar="NAME", help=", ".join(PALETTES)
-)
-@click.option("--agc", default="plateau", callback=_agc, help=f"{', '.join(MODES)}, or raw values as LOW,HIGH.")
-@click.option("--bar", is_flag=True, help="Draw a colour bar.")
-@click.option("--spots", is_flag=True, help="Mark the hot and cold spots.")
+@picture_flags
 @click.option("--seconds", type=float, callback=_seconds, help="Stop after this much video.")
 @click.option("--fps", type=float, help="The rate of video whose frames and format have none. [default: 25]")
+@click.option("--speed", type=float, default=1, help="Play this many times faster than it was captured.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @json_option
 @source_flags
@@ -110,25 +105,27 @@ def decode(
     **flags: Any,
 ) -> None:
     """Decode a capture, a folder or list of them, a recording, a device, or - for standard input; print a summary."""
-    own = ("plane", "calibration", "palette", "agc", "bar", "spots", "fps", "overwrite")
+    own = ("plane", "calibration", "fps", "speed", "overwrite")
     options = {name: flags.pop(name) for name in own}
+    options |= {"picture": pop_picture_options(flags), "reconnect": bool(flags["reconnect"])}
     click.get_current_context().with_resource(Inputs(*sources, flags["settings"]))
     try:
-        kind, plane = writer_for(output, options["plane"]) if output else (None, None)
+        kind, plane = sink_for(output, options["plane"]) if output else (None, None)
         for path in filter(None, (output, telemetry_file)):
             refuse_input(path)
     except (FormatError, DeviceError) as error:
         raise click.UsageError(str(error)) from error
 
-    with open_source(sources[0] if len(sources) == 1 else sources, flags) as reader:
+    export = Export(output, telemetry=telemetry_file, **options)
+    with open_source(sources[0] if len(sources) == 1 else sources, flags, fps=options["fps"]) as reader:
         # A file soon ends, with an error that says what the decoder would log.
         if reader.progress[1] is not None:
             log = logging.getLogger("thermdec.formats")
             click.get_current_context().call_on_close(partial(log.setLevel, log.level))
             log.setLevel(logging.ERROR)
         seen = _Watched(reader, options["fps"], seconds)
-        count = export(seen, output, telemetry=telemetry_file, **options)
-        if kind is PngWriter and next(reader, None):
+        count = export.run(seen)
+        if kind in (PngWriter, JpegWriter) and next(reader, None):
             warn(f"{printable(output)} holds the first frame only. Choose another with --start, or write to a folder.")
 
     if kind in (PngWriter, PngFolderWriter, TiffWriter) and plane in ("raw", None) and seen.last.raw is not None:
@@ -140,18 +137,20 @@ def decode(
         "format": reader.format,
         **asdict(reader.stats),
         "frames": count,  # the reader may have given one more
+        "dropped_frames": reader.stats.dropped_frames + (export.pictures.dropped if export.pictures else 0),
         "bad_rows": seen.bad_rows,
         "sizes": [{"width": width, "height": height} for height, width in seen.sizes],
         "planes": list(seen.last.planes),
         "telemetry": plain_readings(seen.telemetry) if seen.telemetry else None,
-        "output": output,
+        "output": printable(output) if kind is NetworkSender else output,
     }
     if plane == "celsius" and is_estimate(seen.last, options["calibration"]):
         summary["degrees"] = "an estimate"
-    if as_json:
-        print_json(summary)
-    else:
-        print_table(_as_rows(summary), text_columns=2)
+    with redirect_stdout(sys.stderr if output == "-" else sys.stdout):
+        if as_json:
+            print_json(summary)
+        else:
+            print_table(_as_rows(summary), text_columns=2)
 
 
 def _as_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

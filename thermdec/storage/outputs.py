@@ -1,8 +1,10 @@
 """Where an export goes, and how a file gets its name."""
 
 import logging
+import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,24 +21,51 @@ from ..safe_files import (
     refuse_existing,
     writing,
 )
-from .writers import PngFolderWriter, PngWriter, Writer
+from .pace import Timing
+from .writers import JpegWriter, PngFolderWriter, PngWriter, Writer
 
 _log = logging.getLogger(__name__)
 
 
-class FileOutput:
+class Output(ABC):
+    """Takes an export's images while it is `opened`."""
+
+    def __init__(self, path: AnyPath) -> None:
+        self.name = printable(os.fspath(path))
+        self.count = 0  # of the images that arrived
+        self.dropped = 0
+        self.ended = False  # it takes no more
+        self._form: tuple[tuple[int, ...], np.dtype[Any]] | None = None  # of the first image
+
+    @abstractmethod
+    def opened(self) -> AbstractContextManager[None]: ...
+
+    @abstractmethod
+    def add(self, image: Any, timing: Timing) -> None: ...
+
+    def _check_form(self, image: NDArray[Any]) -> None:
+        shape, dtype = self._form = self._form or (image.shape, image.dtype)
+        if image.shape != shape:
+            problem = f"shape {image.shape}, but {self.name} holds one shape, {shape}"
+        elif image.dtype != dtype:
+            problem = f"samples of type {image.dtype}, but {self.name} holds one type, {dtype}"
+        else:
+            return
+        raise FormatError(f"Frame {self.count} has {problem}. To keep them all, write to a folder or a .tiff file.")
+
+
+class FileOutput(Output):
     """One writer, and the rule for its name: it is NAME.partial.ENDING until the export is whole."""
 
     def __init__(self, path: AnyPath, kind: type[Writer], overwrite: bool) -> None:
+        super().__init__(path)
         self.path = Path(path)
         if kind is PngFolderWriter:
             _check_folder(self.path, overwrite)
         else:
             refuse_existing(self.path, overwrite, can_stream=kind.can_stream)
-        self.count = 0
         self._kind = kind
         self._overwrite = overwrite
-        self._form: tuple[tuple[int, ...], np.dtype[Any]] | None = None  # of the first image
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -67,22 +96,13 @@ class FileOutput:
             if not self.count:
                 partial.unlink(missing_ok=True)
 
-    def add(self, item: Any, seconds: float) -> None:
+    def add(self, image: Any, timing: Timing) -> None:
         if self._kind.is_uniform:
-            self._check_form(item)
+            self._check_form(image)
         with writing(self.path):
-            self._writer.add(item, seconds)
+            self._writer.add(image, timing)
         self.count += 1
-
-    def _check_form(self, image: NDArray[Any]) -> None:
-        shape, dtype = self._form = self._form or (image.shape, image.dtype)
-        if image.shape != shape:
-            problem = f"shape {image.shape}, but {printable(self.path)} holds one shape, {shape}"
-        elif image.dtype != dtype:
-            problem = f"samples of type {image.dtype}, but {printable(self.path)} holds one type, {dtype}"
-        else:
-            return
-        raise FormatError(f"Frame {self.count} has {problem}. To keep them all, write to a folder or a .tiff file.")
+        self.ended = self._kind in (PngWriter, JpegWriter)
 
 
 def _check_folder(path: Path, overwrite: bool) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DeviceError, FormatError, missing_extra
-from ..frame import USUAL_FPS
+from .pace import Timing, rate_of
 from .writers import Appender
 
 _TICK = Fraction(1, 1000)  # Matroska's own
@@ -23,21 +23,44 @@ _MOST_HELD_FRAMES = 9
 _MOST_HELD_SECONDS = 0.5
 _HEAD_BYTES = 256  # in which an MP4's muxer says that the index is at the end
 
+_BT601 = {"colorspace": "smpte170m", "color_range": "tv"}  # or players take over 576 rows for BT.709
+_CODECS = {
+    "libx264": {"tune": "zerolatency"},  # or else it keeps seconds of video to itself
+    "libopenh264": {},
+    "mpeg4": {"b": "8000000"},
+}
+
+
+def import_av() -> Any:
+    try:
+        import av
+    except ImportError:
+        raise DeviceError(f"Cannot write video. {missing_extra('PyAV', 'video')}") from None
+    return av
+
+
+def h264_codec(av: Any) -> tuple[str, dict[str, str]]:
+    """The first that this PyAV has, with its options. One that was built without H.264 has MPEG-4."""
+    name = next((name for name in _CODECS if name in av.codecs_available), "mpeg4")
+    return name, _CODECS[name] | _BT601
+
+
+def with_even_sides(image: NDArray[Any]) -> NDArray[Any]:
+    """Shared chroma needs even sizes, and NTSC has 487 rows. The last row or column is repeated."""
+    lacking = [(0, size % 2 if axis < 2 else 0) for axis, size in enumerate(image.shape)]
+    return np.pad(image, lacking, "edge") if np.any(lacking) else image
+
 
 class _VideoWriter(Appender):
     """The header states a frame rate, so the first frames are held until their spacing shows it, or a timer ends."""
 
     is_uniform = True
+    most_fps = 1 / float(_TICK)
     _CONTAINER: ClassVar[str]
-    _CODECS: ClassVar[dict[str, dict[str, str]]]  # with their options; the first that this PyAV has is used
 
     def __init__(self, path: Path) -> None:
-        try:
-            import av
-        except ImportError:
-            raise DeviceError(f"Cannot write video. {missing_extra('PyAV', 'video')}") from None
+        self._av = import_av()
         super().__init__(path)
-        self._av: Any = av
         self._container: Any = None
         self._video: Any = None
         self._muxed: list[bytes] = []  # for a stream, since Ctrl-C could not end FFmpeg's own wait for a pipe
@@ -49,10 +72,10 @@ class _VideoWriter(Appender):
         self._timer = threading.Timer(_MOST_HELD_SECONDS, self._on_timer)
         self._timer.daemon = True
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         self._pixel_formats(image)
         with self._lock, self._as_os_error():
-            self._held.append((image.copy(), seconds))
+            self._held.append((image.copy(), timing.seconds))
             if self._video or self._failure or len(self._held) == _MOST_HELD_FRAMES:
                 self._encode_held()
             elif len(self._held) == 2:
@@ -125,16 +148,14 @@ class _VideoWriter(Appender):
             self._is_torn = False
 
     def _open(self) -> None:
-        gaps = np.diff([seconds for _, seconds in self._held])
-        period = float(np.median(gaps)) if len(gaps) else 0
-        rate = Fraction(1 / period if 0.001 <= period <= 1000 else USUAL_FPS).limit_denominator(1001)
-        codec = next((name for name in self._CODECS if name in self._av.codecs_available), list(self._CODECS)[-1])
+        rate = rate_of([seconds for _, seconds in self._held])
         # FFmpeg would take a relative name such as "udp:1.mkv" for an address.
         target = SimpleNamespace(write=self._muxed.append) if self.is_stream else str(self.path.absolute())
         options = {"flush_packets": "1", **self._container_options()}
         self._container = self._av.open(target, "w", self._CONTAINER, container_options=options)
         first = self._held[0][0]
-        video = self._container.add_stream(codec, rate, options=self._codec_options(codec, first))
+        codec, codec_options = self._codec(first)
+        video = self._container.add_stream(codec, rate, options=codec_options)
         encoder = video.codec_context
         encoder.height, encoder.width = self._fitted(first).shape[:2]
         encoder.pix_fmt = self._pixel_formats(first)[1]
@@ -151,8 +172,9 @@ class _VideoWriter(Appender):
     def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
         return image
 
-    def _codec_options(self, codec: str, image: NDArray[Any]) -> dict[str, str]:
-        return self._CODECS[codec]
+    @abstractmethod
+    def _codec(self, image: NDArray[Any]) -> tuple[str, dict[str, str]]:
+        """With its options."""
 
     @abstractmethod
     def _container_options(self) -> dict[str, str]: ...
@@ -168,11 +190,9 @@ class Mp4Writer(_VideoWriter):
     default_plane = "rgb"
     planes = ("rgb", "y")
     _CONTAINER = "mp4"
-    _CODECS: ClassVar[dict[str, dict[str, str]]] = {
-        "libx264": {"tune": "zerolatency"},  # or else it keeps seconds of video to itself
-        "libopenh264": {},
-        "mpeg4": {"b": "8000000"},
-    }
+
+    def _codec(self, image: NDArray[Any]) -> tuple[str, dict[str, str]]:
+        return h264_codec(self._av)
 
     def _container_options(self) -> dict[str, str]:
         """Fragments play without an index. From 7.1 on, FFmpeg can turn them into an ordinary MP4 at the end."""
@@ -182,10 +202,11 @@ class Mp4Writer(_VideoWriter):
         return {"movflags": flags}
 
     def _fitted(self, image: NDArray[Any]) -> NDArray[Any]:
-        """4:2:0 needs even sizes, and NTSC has 487 rows."""
-        return np.pad(image, [(0, size % 2 if axis < 2 else 0) for axis, size in enumerate(image.shape)], "edge")
+        return with_even_sides(image)
 
     def _pixel_formats(self, image: NDArray[Any]) -> tuple[str, str]:
+        if image.dtype != np.uint8:
+            raise FormatError("MP4 holds only 8-bit samples. Write .mkv or .npy, or the rgb plane.")
         return "rgb24" if image.ndim == 3 else "gray", "yuv420p"
 
 
@@ -194,11 +215,10 @@ class MkvWriter(_VideoWriter):
 
     planes = ("raw", "y", "cb", "cr", "rgb")
     _CONTAINER = "matroska"
-    _CODECS: ClassVar[dict[str, dict[str, str]]] = {"ffv1": {"level": "3", "slicecrc": "1"}}  # with checksums
 
-    def _codec_options(self, codec: str, image: NDArray[Any]) -> dict[str, str]:
-        """At level 3, FFmpeg 6 gives back wrong pixels for a picture that is only a few wide or high."""
-        return self._CODECS[codec] if min(image.shape[:2]) >= 16 else {}
+    def _codec(self, image: NDArray[Any]) -> tuple[str, dict[str, str]]:
+        """Level 3 has checksums, but FFmpeg 6 gives back wrong pixels for a picture only a few wide or high."""
+        return "ffv1", {"level": "3", "slicecrc": "1"} if min(image.shape[:2]) >= 16 else {}
 
     def _container_options(self) -> dict[str, str]:
         return {"cluster_time_limit": "0"}  # a cluster stays in memory until it ends

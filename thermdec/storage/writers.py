@@ -1,6 +1,7 @@
 """Images to each kind of file. After every image the file is valid as it stands, so a kill loses none of them."""
 
 import io
+import math
 import struct
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -12,22 +13,41 @@ from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..safe_files import is_stream, write_file
+from .pace import Timing
 
 
-class Writer(ABC):
+class Sink(ABC):
+    """What an export's images go to: a `Writer` or a `Sender`."""
+
     default_plane: ClassVar[str | None] = None  # None: raw, or y if there is none
     planes: ClassVar[tuple[str, ...]] = ("raw", "y", "cb", "cr", "celsius", "rgb")
+    most_fps: ClassVar[float] = math.inf  # finite for video
+    needs_rate: ClassVar[bool] = False  # it states `Timing.rate` before its first image
+
+    @abstractmethod
+    def add(self, image: NDArray[Any], timing: Timing) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None: ...
+
+
+class Writer(Sink):
     is_uniform: ClassVar[bool] = False  # all its images have one shape and type
     can_stream: ClassVar[bool] = True  # it can do without seeking, and so write into a pipe
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    @abstractmethod
-    def add(self, image: NDArray[Any], seconds: float) -> None: ...
 
-    @abstractmethod
-    def finish(self) -> None: ...
+def write_all(file: Any, *parts: Any) -> int:
+    """A file with no buffer may take only some of what it is given. Returns the size of the parts."""
+    size = 0
+    for part in parts:
+        rest = memoryview(part).cast("B")
+        size += len(rest)
+        while rest:
+            rest = rest[file.write(rest) :]
+    return size
 
 
 class Appender(Writer):
@@ -41,13 +61,7 @@ class Appender(Writer):
         """The bytes that are whole."""
 
     def append(self, *parts: Any) -> None:
-        size = self.size
-        for part in parts:
-            rest = memoryview(part).cast("B")
-            size += len(rest)
-            while rest:
-                rest = rest[self.file.write(rest) :]
-        self.size = size
+        self.size += write_all(self.file, *parts)
 
     def patch(self, offset: int, data: bytes) -> None:
         """Rewrite earlier bytes. This comes after `append`, so that they never point to what is not there yet."""
@@ -71,7 +85,7 @@ class NpyWriter(Appender):
         super().__init__(path)
         self._count = 0
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         if not self._count:
             self.append(self._header(image))
         self.append(np.ascontiguousarray(image))
@@ -91,7 +105,7 @@ class CsvWriter(Appender):
     default_plane = "celsius"
     planes = ("celsius", "raw", "y", "cb", "cr")
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         row = ",".join(["%.2f" if image.dtype.kind == "f" else "%d"] * image.shape[1]) + "\n"
         text = "".join(row % tuple(values) for values in image.tolist())
         self.append((f"\n{text}" if self.size else text).encode())
@@ -112,7 +126,7 @@ class TiffWriter(Appender):
         self._form: object = None  # the shape and type that `_directory` describes
         self._last_link = 4
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         if not self.size:
             self.append(self._START)
         pixels = np.ascontiguousarray(image, image.dtype.newbyteorder("<"))
@@ -150,7 +164,7 @@ class TiffWriter(Appender):
 class LinesWriter(Appender):
     """For telemetry, which is text."""
 
-    def add(self, image: Any, seconds: float) -> None:
+    def add(self, image: Any, timing: Timing) -> None:
         self.append(image.encode())
 
 
@@ -171,13 +185,26 @@ class PngWriter(Writer):
     """Takes one frame, and writes all of it or nothing."""
 
     default_plane = "rgb"
-    planes = ("rgb", "raw", "y", "cb", "cr")
+    planes: ClassVar[tuple[str, ...]] = ("rgb", "raw", "y", "cb", "cr")
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         write_png(self.path, image)
 
     def finish(self) -> None:
         """It is whole already."""
+
+
+class JpegWriter(PngWriter):
+    planes = ("rgb", "y")
+
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
+        from PIL import Image
+
+        if image.dtype != np.uint8:
+            raise FormatError("JPEG holds only 8-bit samples. Write .png or .tiff, or the rgb plane.")
+        encoded = io.BytesIO()
+        Image.fromarray(image).save(encoded, "JPEG", quality=95, subsampling="4:4:4")  # a palette is mostly chroma
+        write_file(self.path, encoded.getvalue(), overwrite=True)
 
 
 class PngFolderWriter(PngWriter):
@@ -190,7 +217,7 @@ class PngFolderWriter(PngWriter):
         paths = folder.glob("frame-??????*.png")
         return {int(number): path for path in paths if (number := path.stem.removeprefix("frame-")).isdecimal()}
 
-    def add(self, image: NDArray[Any], seconds: float) -> None:
+    def add(self, image: NDArray[Any], timing: Timing) -> None:
         if not self._count:
             self.path.mkdir(parents=True, exist_ok=True)
         write_png(self.path / f"frame-{self._count:06d}.png", image)

@@ -14,7 +14,8 @@ from ..errors import DeviceError, check_number
 from ..formats.base import Stats
 from ..formats.format import Format
 from ..frame import Frame
-from ..kit.source import POLL
+from ..kit.source import POLL, Device
+from ..storage.pace import note_live
 from .files import Dump
 from .pump import Intake, Pump
 
@@ -188,6 +189,8 @@ class Reader:
         if frame:
             self._frames += 1
             self._bad_rows += len(frame.bad_rows)
+            if isinstance(self._source, Device):
+                note_live(frame)
         return frame
 
     def _read(self) -> Frame | None:

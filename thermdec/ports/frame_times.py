@@ -1,0 +1,82 @@
+"""When a video driver's buffers were filled, and how many frames it lost between them. All times are in ns."""
+
+from collections import deque
+from statistics import median_low
+
+_TOLERANCE = 1_000_000_000
+_DRIFT = 200e-6  # of one clock against another, at most
+_SHORTEST_PAUSE = 300_000_000  # of a module that corrects itself behind its shutter
+_LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back
+
+
+class Clock:
+    """Puts a driver's timestamps on the monotonic clock. Tegra's claim to be on it, and are many seconds off.
+
+    Such a clock keeps its spacing. Its offset is the least delay with which a buffer has arrived, and may creep up
+    only as fast as two clocks drift apart.
+    """
+
+    def __init__(self) -> None:
+        self._offset = 0
+        self._followed_at: int | None = None  # None while the driver's clock is ours
+
+    def place(self, stamp: int, queued_at: int, now: int) -> int:
+        """The time of a buffer that the driver had from `queued_at` until now. A stamp of 0 is none."""
+        if not stamp:
+            return now
+        possible = range(queued_at - _TOLERANCE, now + _TOLERANCE)
+        if stamp + self._offset not in possible:
+            self._offset, self._followed_at = (0, None) if stamp in possible else (now - stamp, now)
+        elif self._followed_at is not None:
+            self._offset = min(self._offset + int(_DRIFT * (now - self._followed_at)), now - stamp)
+            self._followed_at = now
+        return stamp + self._offset
+
+
+class Losses:
+    """Counts lost frames by the gaps in the sequence numbers.
+
+    Tegra and usbtv number only the frames that they deliver. So until a driver has left a gap, the times are used too.
+    """
+
+    def __init__(self) -> None:
+        self._sequence: int | None = None
+        self._leaves_gaps = False
+        self._stamp = self._queued_at = 0  # of the last buffer
+        self._intervals: deque[int] = deque(maxlen=15)
+        self._unjudged: list[tuple[int, bool]] = []  # until there are enough intervals to tell the usual one
+        self._just_counted = 0
+
+    def before(self, sequence: int, stamp: int, queued_at: int) -> int:
+        """How many frames were lost before this buffer. Below 0, how many of those just counted were only late.
+
+        `queued_at` is when the driver was given it. A stamp of 0 is none.
+        """
+        step = 0 if self._sequence is None else (sequence - self._sequence) % (1 << 32)
+        self._sequence = sequence
+        if 1 < step < _LONGEST_GAP:
+            self._leaves_gaps = True
+            return step - 1
+        return 0 if self._leaves_gaps else self._by_time(stamp, queued_at)
+
+    def _by_time(self, stamp: int, queued_at: int) -> int:
+        interval = stamp - self._stamp
+        if self._stamp and interval > 0:
+            self._intervals.append(interval)
+            ran_dry = queued_at - self._queued_at > interval / 2  # we were as late with the buffer as the frame is
+            self._unjudged.append((interval, ran_dry))
+        self._stamp, self._queued_at = stamp, queued_at
+        if len(self._intervals) < 3:
+            return 0
+        unjudged, self._unjudged = self._unjudged, []
+        return sum(self._judge(*each) for each in unjudged)
+
+    def _judge(self, interval: int, ran_dry: bool) -> int:
+        period = median_low(self._intervals)
+        missing = round(interval / period) - 1
+        if missing * period >= _SHORTEST_PAUSE and not ran_dry:  # the driver had a buffer, and nothing came for it
+            missing = 0
+        # Frames that come early show that the one before them was late, and that none was lost.
+        missing = max(missing, -self._just_counted)
+        self._just_counted = self._just_counted + missing if missing < 0 else missing
+        return missing

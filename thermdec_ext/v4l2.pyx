@@ -16,21 +16,23 @@ cdef extern from "<sys/ioctl.h>" nogil:
 
 cdef extern from "<linux/videodev2.h>":
     const unsigned long VIDIOC_QUERYCAP, VIDIOC_ENUM_FMT, VIDIOC_ENUM_FRAMESIZES, VIDIOC_G_FMT, VIDIOC_S_FMT
-    const unsigned long VIDIOC_ENUMINPUT, VIDIOC_G_INPUT, VIDIOC_S_INPUT, VIDIOC_S_STD
+    const unsigned long VIDIOC_ENUMINPUT, VIDIOC_G_INPUT, VIDIOC_S_INPUT, VIDIOC_S_STD, VIDIOC_S_PARM
+    const unsigned long VIDIOC_QUERYCTRL, VIDIOC_S_CTRL
     const unsigned long VIDIOC_REQBUFS, VIDIOC_QUERYBUF, VIDIOC_QBUF, VIDIOC_DQBUF, VIDIOC_STREAMON
     const uint32_t V4L2_CAP_DEVICE_CAPS, V4L2_CAP_STREAMING, V4L2_CAP_VIDEO_CAPTURE, V4L2_CAP_VIDEO_CAPTURE_MPLANE
+    const uint32_t V4L2_CAP_IO_MC, V4L2_BUF_FLAG_ERROR
     const uint32_t V4L2_BUF_TYPE_VIDEO_CAPTURE, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, V4L2_MEMORY_MMAP
-    const uint32_t V4L2_BUF_FLAG_ERROR, V4L2_BUF_FLAG_TIMESTAMP_MASK, V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC
     const uint32_t V4L2_FRMSIZE_TYPE_DISCRETE, V4L2_IN_ST_NO_POWER, V4L2_IN_ST_NO_SIGNAL
     const uint32_t V4L2_FIELD_NONE, V4L2_FIELD_TOP, V4L2_FIELD_BOTTOM, V4L2_FIELD_INTERLACED
     const uint32_t V4L2_FIELD_SEQ_TB, V4L2_FIELD_SEQ_BT, V4L2_FIELD_ALTERNATE
     const uint64_t V4L2_STD_PAL, V4L2_STD_NTSC
 
     struct v4l2_capability:
+        uint8_t driver[32]
         uint8_t card[32]
         uint32_t capabilities, device_caps
     struct v4l2_fmtdesc:
-        uint32_t index, type, pixelformat
+        uint32_t index, type, pixelformat, mbus_code
     struct v4l2_frmsize_discrete:
         uint32_t width, height
     struct v4l2_frmsizeenum:
@@ -40,6 +42,21 @@ cdef extern from "<linux/videodev2.h>":
         uint32_t index, status
         uint8_t name[32]
         uint64_t std
+    struct v4l2_queryctrl:
+        uint32_t id
+        uint8_t name[32]
+    struct v4l2_control:
+        uint32_t id
+        int value
+    struct v4l2_fract:
+        uint32_t numerator, denominator
+    struct v4l2_captureparm:
+        v4l2_fract timeperframe
+    union any_parameters:
+        v4l2_captureparm capture
+    struct v4l2_streamparm:
+        uint32_t type
+        any_parameters parm
     struct v4l2_pix_format:
         uint32_t width, height, pixelformat, field, bytesperline
     struct v4l2_plane_pix_format:
@@ -97,6 +114,13 @@ cdef uint32_t code_of(str label) except? 0:
     return int.from_bytes(label.removesuffix("-BE").ljust(4).encode(), "little") | label.endswith("-BE") << 31
 
 
+cdef int error_of(int descriptor, unsigned long request, void* argument) noexcept nogil:
+    while ioctl(descriptor, request, argument) < 0:
+        if errno != EINTR:
+            return errno
+    return 0
+
+
 cdef class Device:
     """A video node. Every failure is an OSError. Only formats that have one memory plane can be streamed."""
 
@@ -104,8 +128,8 @@ cdef class Device:
     cdef cython.pymutex lock  # so that no call reaches a descriptor that was closed, and is now another file's
     cdef uint32_t kind
     cdef dict maps  # by the buffer's index
-    cdef readonly str card
-    cdef readonly bint can_capture, multi_planar
+    cdef readonly str driver, card
+    cdef readonly bint can_capture, multi_planar, has_pipeline
 
     def __cinit__(self, path):
         self.descriptor, self.maps = -1, {}
@@ -114,7 +138,9 @@ cdef class Device:
         memset(&about, 0, sizeof(about))
         self.call(VIDIOC_QUERYCAP, &about)
         cdef uint32_t can = about.device_caps if about.capabilities & V4L2_CAP_DEVICE_CAPS else about.capabilities
+        self.driver = text(about.driver)
         self.card = text(about.card)
+        self.has_pipeline = can & V4L2_CAP_IO_MC != 0
         self.multi_planar = can & V4L2_CAP_VIDEO_CAPTURE_MPLANE and not can & V4L2_CAP_VIDEO_CAPTURE
         self.can_capture = (self.multi_planar or can & V4L2_CAP_VIDEO_CAPTURE) and can & V4L2_CAP_STREAMING
         self.kind = V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE if self.multi_planar else V4L2_BUF_TYPE_VIDEO_CAPTURE
@@ -136,23 +162,28 @@ cdef class Device:
 
     cdef int attempt(self, unsigned long request, void* argument) noexcept:
         """0, or the error number."""
-        cdef int error = EINTR
-        with nogil, self.lock:
-            while error == EINTR:
-                error = errno if ioctl(self.descriptor, request, argument) < 0 else 0
-        return error
+        with self.lock:
+            # These two come with every frame and never wait. Beside a busy thread, the GIL takes a frame's time or
+            # more to get back.
+            if request == VIDIOC_QBUF or request == VIDIOC_DQBUF:
+                return error_of(self.descriptor, request, argument)
+            with nogil:
+                return error_of(self.descriptor, request, argument)
 
     cdef void call(self, unsigned long request, void* argument) except *:
         cdef int error = self.attempt(request, argument)
         if error:
             raise OSError(error, os.strerror(error))
 
-    def formats(self):
-        """Each pixel format's label, with its sizes if the driver has a list of them."""
+    def formats(self, uint32_t bus_code=0):
+        """Each pixel format's label, with its sizes if the driver has a list of them.
+
+        With the media bus code of the pad that feeds the node, only the formats that can hold it.
+        """
         cdef v4l2_fmtdesc entry
         cdef v4l2_frmsizeenum size
         memset(&entry, 0, sizeof(entry))
-        entry.type, found = self.kind, {}
+        entry.type, entry.mbus_code, found = self.kind, bus_code, {}
         while entry.index < 256 and not self.attempt(VIDIOC_ENUM_FMT, &entry):
             memset(&size, 0, sizeof(size))
             size.pixel_format, sizes = entry.pixelformat, []
@@ -185,6 +216,25 @@ cdef class Device:
         cdef uint64_t standard = STANDARDS[name]
         self.call(VIDIOC_S_STD, &standard)
 
+    def set_period(self, uint32_t numerator, uint32_t denominator):
+        """Ask for a frame each so many seconds. The driver takes the nearest that it has, if it has a choice."""
+        cdef v4l2_streamparm parameters
+        memset(&parameters, 0, sizeof(parameters))
+        parameters.type = self.kind
+        parameters.parm.capture.timeperframe = v4l2_fract(numerator, denominator)
+        self.attempt(VIDIOC_S_PARM, &parameters)
+
+    def control_name(self, uint32_t number):
+        """None if there is no such control."""
+        cdef v4l2_queryctrl entry
+        memset(&entry, 0, sizeof(entry))
+        entry.id = number
+        return None if self.attempt(VIDIOC_QUERYCTRL, &entry) else text(entry.name)
+
+    def set_control(self, uint32_t number, int value):
+        cdef v4l2_control control = v4l2_control(number, value)
+        self.call(VIDIOC_S_CTRL, &control)
+
     def get_format(self):
         """(label, width, height, field order, bytes in a row)."""
         cdef v4l2_format format
@@ -216,8 +266,8 @@ cdef class Device:
         if self.multi_planar:
             buffer.m.planes, buffer.length = plane, 1
 
-    def start(self, uint32_t count):
-        """Map and queue about this many buffers, and start the stream."""
+    def map_buffers(self, uint32_t count):
+        """Ask for this many, which makes the node ours. Returns how many there are."""
         cdef v4l2_requestbuffers request
         cdef v4l2_buffer buffer
         cdef v4l2_plane plane
@@ -229,7 +279,9 @@ cdef class Device:
             self.call(VIDIOC_QUERYBUF, &buffer)
             size, at = (plane.length, plane.m.mem_offset) if self.multi_planar else (buffer.length, buffer.m.offset)
             self.maps[index] = mmap.mmap(self.descriptor, size, offset=at)
-            self.queue(index)
+        return request.count
+
+    def start(self):
         self.call(VIDIOC_STREAMON, &self.kind)
 
     def queue(self, uint32_t index):
@@ -239,7 +291,7 @@ cdef class Device:
         self.call(VIDIOC_QBUF, &buffer)
 
     def dequeue(self):
-        """None, or (index, the driver's own bytes, is flagged as an error, field, sequence, monotonic ns or None)."""
+        """None, or (index, the driver's own bytes, is flagged as an error, field, sequence, time in ns or 0)."""
         cdef v4l2_buffer buffer
         cdef v4l2_plane plane
         self.prepare(&buffer, &plane, 0)
@@ -253,8 +305,7 @@ cdef class Device:
             raise OSError(EBADF, os.strerror(EBADF))
         start, stop = plane.data_offset, plane.bytesused if self.multi_planar else buffer.bytesused
         cdef int64_t time = <int64_t>buffer.timestamp.tv_sec * 1_000_000_000 + <int64_t>buffer.timestamp.tv_usec * 1000
-        cdef bint monotonic = buffer.flags & V4L2_BUF_FLAG_TIMESTAMP_MASK == V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC
         return (
             buffer.index, memoryview(memory)[start:stop], buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
-            FIELD_NAMES.get(buffer.field, "woven"), buffer.sequence, time if monotonic and time else None,
+            FIELD_NAMES.get(buffer.field, "woven"), buffer.sequence, time,
         )

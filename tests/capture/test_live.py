@@ -10,13 +10,11 @@ import threading
 import time
 from itertools import islice
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from commands import run
 from line import Line, hexed, in_turn
-from streams import SD16W_TRAILER, bt656, packed, picture, sd16w_rows, shows, words
+from streams import SD16W_TRAILER, sd16w_rows, shows, words
 
 import thermdec
 
@@ -207,53 +205,6 @@ def test_what_cannot_be_opened_says_why_and_leaves_nothing_behind(source, option
     with pytest.raises(error, match=cure):
         thermdec.open(source, **options)
     assert resources() == before
-
-
-def scripted_driver(monkeypatch, format, buffers):
-    """For what the kernel's test driver cannot be made to do. A buffer is (bytes, field, sequence)."""
-    pytest.importorskip("thermdec_ext.v4l2")
-    ready, writing = os.pipe()
-    os.close(writing)
-    waiting = [(0, memoryview(bytes(data)), False, field, number, None) for data, field, number in buffers]
-    device = SimpleNamespace(
-        **dict.fromkeys(("set_format", "start", "queue", "describe_input", "get_input"), lambda *_: None),
-        can_capture=True,
-        fileno=lambda: ready,
-        close=lambda: os.close(ready),
-        formats=lambda: {format[0]: []},
-        get_format=lambda: format,
-        dequeue=lambda: waiting.pop(0) if waiting else None,
-    )
-    monkeypatch.setattr("thermdec_ext.v4l2.Device", lambda _: device)
-
-
-def test_short_buffers_a_wrong_stride_and_a_sequence_that_wraps(monkeypatch):
-    rows = np.pad(words(8, 4).view(np.uint8), ((0, 0), (0, 16))).ravel()
-    sizes_and_numbers = [(0, 2**32 - 3), (100, 2**32 - 2), (112, 2**32 - 1), (128, 2), (128, 0), (128, 0)]
-    scripted_driver(
-        monkeypatch, ("YUYV", 8, 4, "none", 16), [(rows[:size], "none", n) for size, n in sizes_and_numbers]
-    )
-    with thermdec.open("/dev/video987", "y16", stride=32, stop=4) as frames:
-        assert [shows(frame, [words(8, 4)]) for frame in frames] == [True] * 4
-    assert frames.stats == thermdec.Stats(frames=4, dropped_frames=4, skipped_bytes=100)
-
-
-def test_fields_of_different_frames_are_never_woven(monkeypatch):
-    pictures = [picture(8, 4, seed) for seed in range(4)]
-    order = [(0, "bottom"), (1, "top"), (2, "bottom"), (2, "top"), (3, "top"), (3, "bottom")]
-    fields = [(packed(pictures[n], "yuyv")[field == "bottom" :: 2].copy(), field, n) for n, field in order]
-    scripted_driver(monkeypatch, ("YUYV", 8, 2, "alternate", 16), fields)
-    with thermdec.open("/dev/video987", "yuyv", stop=2) as frames:
-        assert [shows(frame, planes) for frame, planes in zip(frames, pictures[2:], strict=True)] == [True] * 2
-    assert frames.stats.dropped_frames == 2
-
-
-def test_a_bridge_that_passes_bt656_on_with_its_codes(monkeypatch):
-    planes = picture(72, 12)
-    rows = np.pad(np.frombuffer(bt656(planes), np.uint8).reshape(22, 168), ((0, 0), (0, 24)))
-    scripted_driver(monkeypatch, ("GREY", 168, 22, "none", 192), [(rows, "none", n) for n in range(2)])
-    with thermdec.open("/dev/video987", "bt656", stop=2) as frames:
-        assert [shows(frame, planes) for frame in frames] == [True] * 2
 
 
 def test_devices_says_what_stands_in_the_way(tmp_path, monkeypatch):

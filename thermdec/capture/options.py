@@ -13,6 +13,7 @@ class SourceOptions(TypedDict, total=False):
     offset: Annotated[int, "A file: the bytes of a header before the first frame."]
     input: Annotated[int | str | None, "V4L2: a grabber's input, by number or name."]
     standard: Annotated[Literal["pal", "ntsc"] | None, "V4L2: a grabber's TV standard."]
+    label: Annotated[str | None, "V4L2: the pixel format to ask for, such as UYVY or RG14."]
     settings: Annotated[
         Mapping[str, object] | str | os.PathLike[str] | None,
         "A device or a simulator: settings to apply first, or their file.",

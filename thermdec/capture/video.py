@@ -3,83 +3,126 @@
 import time
 import warnings
 from dataclasses import replace
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from ..errors import FormatError
 from ..formats.base import Decoder, Stats
 from ..formats.format import Format
 from ..formats.layout import Layout, pixel_bytes, row_bytes, row_count
+from ..formats.options import Order
+from ..formats.output import Output
 from ..formats.raster import Unpacker
 from ..frame import Frame
 from ..kit.source import POLL, Device
-from ..ports.v4l2 import Buffer, VideoPort
+from ..ports.v4l2 import GREY_LABELS, PIXEL_BYTES, YUV_LABELS, Buffer, VideoPort
 from ..ports.v4l2 import Format as BufferFormat
 
 _SIGNAL_CHECK = 0.25  # seconds
-_LONGEST_GAP = 1 << 31  # a larger one is a sequence number that went back
+_BAND = 128  # rows of a stream that are fed at a time: so few that its decoder keeps the GIL
+_SILENCE = "The driver delivers no buffers. Check the module's power, and that its digital video is switched on."
+# The order that each of these labels has, once its chroma planes are swapped.
+_CR_FIRST: dict[str, Order] = {"YVYU": "yuyv", "VYUY": "uyvy"}
 
 
 class VideoDevice(Device):
+    """Nothing that is done for each frame lets go of the GIL, which a busy consumer would keep for frames on end."""
+
     def __init__(
-        self, path: str, format: Format, *, input: int | str | None = None, standard: str | None = None
+        self,
+        path: str,
+        format: Format,
+        *,
+        input: int | str | None = None,
+        standard: str | None = None,
+        label: str | None = None,
     ) -> None:
         self.name = path
         self.stats = Stats()
         self.format = format.name
         self.fps = format.fps
         self._format = format
-        self._input, self._standard = input, standard
+        self._input = input
+        self._standard = standard
+        self._label = label
         self._port: VideoPort | None = None
         self._unpacker: Unpacker | None = None
         self._stream: Decoder | None = None  # for a format that marks its own frames
 
     def connect(self) -> None:
         port = self._port = VideoPort(self.name)
-        port.choose(self._input, self._standard)
-        format, now = self._format, port.format
-        if format.lacks_size:
-            width = now.width if self.format == "y8" else now.row_bytes // 2
-            format = format.with_defaults({"width": width, "height": now.rows})
-        if layout := format.layout:
-            if layout.frame_header:
-                raise FormatError(
-                    f"{self.name} gives rows and nothing else. Leave out frame_header. Rows before the picture are "
-                    "extra_rows, with 'extra' first in planes."
-                )
-            self._buffers = port.ask_for(_labels(layout), (row_bytes(layout), row_count(layout)), layout.stride)
-            self._check_choice(layout, self._buffers)
-            self._stride = layout.stride or max(self._buffers.stride, row_bytes(layout))
-            self._unpacker = Unpacker(replace(layout, stride=self._stride), format.others, format.output())
-            self._row_bytes = row_bytes(layout)
+        port.choose(self._input, self._standard, self._label)
+        if self._format.layout_fields:
+            self._prepare_unpacker(self._agree_on_layout(port))
         else:
-            self._buffers, self._stream = port.ask_for((), None, None), format.decoder()
+            self._buffers, self._stream = port.ask_for(), self._format.decoder()
             self._row_bytes = self._buffers.row_bytes
             self._stride = max(self._buffers.stride, self._row_bytes)
         self._sequence: int | None = None
-        self._first_field: tuple[str, NDArray[np.uint8]] | None = None
+        self._first_field: tuple[str, list[memoryview]] | None = None
         self._trouble: str | None = None
         self._no_signal: str | None = None
         self._check_signal_at = 0.0
         port.start()
 
-    def _check_choice(self, layout: Layout, chosen: BufferFormat) -> None:
-        wide_enough = chosen.row_bytes == row_bytes(layout) or row_bytes(layout) < chosen.row_bytes <= (
-            layout.stride or 0
-        )
-        if not wide_enough or chosen.rows != row_count(layout):
-            size, unit = (1, "bytes") if pixel_bytes(layout) == 1 else (2, "words")
+    def _agree_on_layout(self, port: VideoPort) -> Layout:
+        """Set the node's format. A width or a height that ours lacks is what the driver then gives."""
+        given = self._format.layout_fields
+        draft = self._sized(2, 1)
+        if draft.frame_header:
             raise FormatError(
-                f"{self.name} gives {chosen.label} frames of {chosen.row_bytes // size} x {chosen.rows} {unit}, not "
-                f"the {row_bytes(layout) // size} x {row_count(layout)} of this format. Check the format against the "
-                "module's settings, or give width, height, extra_rows or standard."
+                f"{self.name} gives rows and nothing else. Leave out frame_header. Rows before the picture are "
+                "extra_rows, with 'extra' first in planes."
             )
+        size = (row_bytes(draft) if "width" in given else None, row_count(draft) if "height" in given else None)
+        chosen = self._buffers = port.ask_for(_labels(draft), size, draft.stride, self._standard)
+        width = chosen.row_bytes * draft.width // row_bytes(draft)
+        height = (chosen.rows - draft.extra_rows) * draft.height // (row_count(draft) - draft.extra_rows)
+        layout = self._sized(width, height)
+
+        is_padded = row_bytes(layout) < chosen.row_bytes <= (layout.stride or 0)
+        if (chosen.row_bytes != row_bytes(layout) and not is_padded) or chosen.rows != row_count(layout):
+            unit_bytes, unit = (1, "bytes") if pixel_bytes(layout) == 1 else (2, "words")
+            raise port.misfit(
+                f"{self.name} gives {chosen.label} frames of {chosen.row_bytes // unit_bytes} x {chosen.rows} {unit}, "
+                f"not the {row_bytes(layout) // unit_bytes} x {row_count(layout)} of this format.",
+                "Check the format against the module's settings, or give width, height, extra_rows or standard.",
+            )
+        if doubt := self._doubt(layout, chosen, port.is_tegra):
+            warnings.warn(f"{self.name} labels its bytes {chosen.label}. {doubt}", stacklevel=2)
+        return layout
+
+    def _sized(self, width: int, height: int) -> Layout:
+        """The format's layout, with this size in place of what it lacks."""
+        fields: dict[str, Any] = {"width": width, "height": height} | self._format.layout_fields
+        return Layout(**fields)
+
+    def _doubt(self, layout: Layout, chosen: BufferFormat, is_tegra: bool) -> str | None:
+        """Why the format may be the wrong one for this label. With a bridge, it may well be right."""
         if self.format in ("uyvy", "yuyv") and chosen.label.lower() in {"uyvy", "yuyv"} - {layout.order}:
-            warnings.warn(
-                f"{self.name} labels its bytes {chosen.label}. If it is a grabber, use that as the format.",
-                stacklevel=2,
+            return "If it is a grabber, use that as the format."
+        if "width" not in self._format.layout_fields and PIXEL_BYTES[chosen.label] != pixel_bytes(layout):
+            return (
+                f"Its rows of {chosen.width} pixels are read as {layout.width}. If that is right, give width. "
+                "If not, name another format."
             )
+        if layout.shift and chosen.label in YUV_LABELS and is_tegra:
+            return "A Jetson passes those on unchanged, so shift cuts off their low bits. Leave it out."
+        return None
+
+    def _prepare_unpacker(self, layout: Layout) -> None:
+        """A bridge calls anything YUYV, UYVY or Y16. The labels of the rarer byte orders mean what they say."""
+        label = self._buffers.label
+        if label == "Y16-BE" and layout.bus == "cmos16":  # the bytes of an 8-bit bus stay in the order that they came
+            layout = replace(layout, bus="cmos8-msb")
+        self._cr_first = label in _CR_FIRST and "yuv" in layout.planes and not self._format.options.get("order")
+        if self._cr_first:
+            layout = replace(layout, order=_CR_FIRST[label])
+        self._row_bytes = row_bytes(layout)
+        self._stride = layout.stride or max(self._buffers.stride, self._row_bytes)
+        self._output = self._format.output()
+        # The caller's choice of planes and of memory can apply only after a swap.
+        output = Output() if self._cr_first else self._output
+        self._unpacker = Unpacker(replace(layout, stride=self._stride), self._format.others, output)
 
     def disconnect(self) -> None:
         if self._port:
@@ -88,11 +131,9 @@ class VideoDevice(Device):
     def diagnose(self) -> str:
         if self._no_signal:
             return f"Its input {self._no_signal!r} has no signal. Check the cable, the power, input and standard."
-        return (
-            self._trouble
-            or (self._stream and self._stream.diagnose())
-            or "The driver delivers no buffers. Check the module's power, and that its digital video is switched on."
-        )
+        if self._sequence is None and self._port and (advice := self._port.pipeline_advice()):
+            return f"{_SILENCE} Another program may have left other links enabled. {advice}"
+        return self._trouble or (self._stream and self._stream.diagnose()) or _SILENCE
 
     def poll(self) -> list[Frame]:
         assert self._port
@@ -103,7 +144,7 @@ class VideoDevice(Device):
                 return []
             frames = self._take(buffer)
             if self._unpacker:
-                frames = self._unpacker.output.hand_over(frames)
+                frames = self._output.hand_over(frames)
             for frame in frames:
                 frame.index, frame.timestamp_ns = self.stats.frames, buffer.timestamp_ns
                 self.stats.frames += 1
@@ -112,10 +153,9 @@ class VideoDevice(Device):
     def _take(self, buffer: Buffer) -> list[Frame]:
         """Each sequence number gives a frame or counts as dropped. Two alternate fields share one."""
         is_new = buffer.sequence != self._sequence
-        gap = 0 if self._sequence is None or not is_new else (buffer.sequence - self._sequence - 1) % (1 << 32)
         self._sequence = buffer.sequence
         first, self._first_field = self._first_field, None
-        self.stats.dropped_frames += gap if gap < _LONGEST_GAP else 0
+        self.stats.dropped_frames += buffer.lost
         is_field = self._buffers.field == "alternate"
         if is_field and is_new and first:
             self.stats.dropped_frames += 1
@@ -132,33 +172,44 @@ class VideoDevice(Device):
             return self._stream.flush() if self._stream else []
         self._trouble = None
         if self._unpacker and not is_field and buffer.field not in ("top-then-bottom", "bottom-then-top"):
-            return [self._unpacker.unpack(buffer.data, 0)]
+            return [self._unpack(buffer.data)]
 
-        rows = np.ndarray((self._buffers.height, self._row_bytes), np.uint8, buffer.data, 0, (self._stride, 1))
+        data = memoryview(bytes(buffer.data)) if is_field and is_new else buffer.data  # a first field is kept
+        rows = [data[start : start + self._row_bytes] for start in range(0, needed, self._stride)]
         if self._stream:
-            return (self._stream.flush() if gap else []) + self._stream.feed(rows)
+            frames = self._stream.flush() if buffer.lost > 0 else []
+            for start in range(0, len(rows), _BAND):
+                frames += self._stream.feed(b"".join(rows[start : start + _BAND]))
+            return frames
         if not is_field:
             top_first = buffer.field == "top-then-bottom"
-            one, other = np.split(rows, [(len(rows) + top_first) // 2])
+            middle = (len(rows) + top_first) // 2
+            one, other = rows[:middle], rows[middle:]
             return [self._weave(*((one, other) if top_first else (other, one)))]
         if is_new:
-            self._first_field = buffer.field, rows.copy()
+            self._first_field = buffer.field, rows
         elif first:
             return [self._weave(*((first[1], rows) if first[0] == "top" else (rows, first[1])))]
         return []
 
-    def _weave(self, top: NDArray[np.uint8], bottom: NDArray[np.uint8]) -> Frame:
+    def _weave(self, top: list[memoryview], bottom: list[memoryview]) -> Frame:
+        rows = top + bottom
+        rows[0::2], rows[1::2] = top, bottom
+        return self._unpack(bytes(self._stride - self._row_bytes).join(rows))
+
+    def _unpack(self, data: bytes | memoryview) -> Frame:
         assert self._unpacker
-        woven = np.empty((len(top) + len(bottom), self._stride), np.uint8)
-        woven[0::2, : self._row_bytes], woven[1::2, : self._row_bytes] = top, bottom
-        return self._unpacker.unpack(woven.data, 0)
+        [(frame, _)] = self._unpacker.unpack_run(data, 0, 1, hold_gil=True)
+        if self._cr_first:
+            frame.cb, frame.cr = frame.cr, frame.cb
+        return frame
 
 
 def _labels(layout: Layout) -> tuple[str, ...]:
     """A bridge has one label for everything. A device that has several converts, so the right one matters."""
     high_first = layout.bus == "cmos8-msb"
     if "grey" in layout.planes:
-        return ("GREY",)
+        return GREY_LABELS
     if "yuv" not in layout.planes:
-        return ("Y16-BE", "Y16") if high_first else ("Y16", "Y14", "Y12", "Y10")
-    return ((layout.order or ("yuyv" if high_first else "uyvy")).upper(), "YUYV", "UYVY")
+        return ("Y16-BE", "Y16") if high_first else ("Y16", "Y16-BE", "Y14", "Y12", "Y10")
+    return ((layout.order or ("yuyv" if high_first else "uyvy")).upper(), *YUV_LABELS)

@@ -2,19 +2,44 @@
 
 import errno
 import itertools
+import logging
 import select
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..errors import DeviceError, FormatError, SettingError, one_of
+from ..errors import DeviceError, FormatError, SettingError, ThermdecError, one_of
+from . import media
+from .frame_times import Clock, Losses
 from .nodes import cannot_open, epoch_ns
 
-_BUFFERS = 8
+_log = logging.getLogger(__name__)
 
+_BUFFERS = 16
+_TEGRA_BYPASS = 0x009A2064  # the control that keeps frames from the node. Using the ISP leaves it on
+
+YUV_LABELS = ("YUYV", "UYVY", "YVYU", "VYUY")
+# Bridges use the Bayer labels for plain samples. The widest come first.
+_RAW_LABELS = (
+    *("Y16", "Y16-BE", "RG16", "GR16", "GB16", "BG16", "BYR2"),
+    *("Y14", "RG14", "GR14", "GB14", "BG14", "BA14"),
+    *("Y12", "RG12", "BA12", "GB12", "BG12"),
+    *("Y10", "RG10", "BA10", "GB10", "BG10"),
+)
+GREY_LABELS = ("GREY", "RGGB", "GRBG", "GBRG", "BA81")
 # The labels under which a driver passes bytes on unchanged, with the bytes in one of its pixels.
-PIXEL_BYTES = {**dict.fromkeys(("YUYV", "UYVY", "YVYU", "VYUY", "Y16", "Y16-BE", "Y14", "Y12", "Y10"), 2), "GREY": 1}
+PIXEL_BYTES = dict.fromkeys(YUV_LABELS + _RAW_LABELS, 2) | dict.fromkeys(GREY_LABELS, 1)
+
+
+class Standard(NamedTuple):
+    size: tuple[int, int]
+    period: tuple[int, int]  # seconds, as a fraction
+
+
+STANDARDS = {"pal": Standard((720, 576), (1, 25)), "ntsc": Standard((720, 480), (1001, 30000))}
 
 
 class Format(NamedTuple):
@@ -40,6 +65,7 @@ class Buffer(NamedTuple):
     field: str
     sequence: int
     timestamp_ns: int
+    lost: int  # frames since the buffer before it. Below 0, it takes back some that were only late
 
 
 class VideoPort:
@@ -58,16 +84,28 @@ class VideoPort:
                 path, error.errno, "video", "Check the cable; `thermdec devices` lists the nodes."
             ) from error
         if not self.device.can_capture:
-            self.close()
+            self.device.close()
             raise DeviceError(f"{path} captures no video; it may be a metadata or output node. See `thermdec devices`.")
+        self.is_tegra = self.device.driver == "tegra-video"
+        self._label: str | None = None  # the user's choice
+        self._by_size: Standard | None = None  # the user's choice, if the driver knows no standards
+        self._wanted: tuple[int | None, int | None] = (None, None)  # row bytes and rows
+        self._queued_at: dict[int, int] = {}  # when each buffer last went to the driver
+        self._filled: deque[tuple[int, Buffer]] = deque()  # with their indices
+        self._clock = Clock()
+        self._losses = Losses()
 
     def inputs(self) -> list[tuple[str, bool, bool]]:
         """Of each: its name, whether it is analogue, and whether it has a signal."""
         described = map(self.device.describe_input, range(64))
         return [entry for entry in itertools.takewhile(bool, described) if entry]
 
-    def choose(self, input: int | str | None, standard: str | None) -> None:
-        """Both change the formats on offer, so they come first."""
+    def choose(self, input: int | str | None, standard: str | None, label: str | None) -> None:
+        """These change the formats on offer, so they come first."""
+        if label is not None:
+            self._label = label.strip().upper() if isinstance(label, str) else ""
+            if self._label not in PIXEL_BYTES:
+                raise SettingError(one_of("label", label, PIXEL_BYTES))
         if input is not None:
             names = [name for name, _, _ in self.inputs()]
             known: dict[object, int] = {key: n for n, name in enumerate(names) for key in (n, str(n), name)}
@@ -76,10 +114,15 @@ class VideoPort:
             with self._watched("choose the input"):
                 self.device.set_input(known[input])
         if standard is not None:
-            if standard not in ("pal", "ntsc"):
-                raise SettingError(one_of("standard", standard, ("pal", "ntsc")))
-            with self._watched(f"set the standard {standard}, which only an analogue input has"):
-                self.device.set_standard(standard)
+            if standard not in tuple(STANDARDS):
+                raise SettingError(one_of("standard", standard, STANDARDS))
+            with self._watched(f"set the standard {standard}"):
+                try:
+                    self.device.set_standard(standard)
+                except OSError as error:
+                    if error.errno not in (errno.ENOTTY, errno.ENODATA):
+                        raise
+                    self._by_size = STANDARDS[standard]  # as on a UVC grabber
 
     def lacks_signal(self) -> str | None:
         """The name of the input, if it is an analogue one with no signal."""
@@ -91,55 +134,142 @@ class VideoPort:
         with self._watched("read the format"):
             return Format(*self.device.get_format())
 
-    def ask_for(self, labels: Sequence[str], size: tuple[int, int] | None, stride: int | None) -> Format:
+    def ask_for(
+        self,
+        labels: Sequence[str] = (),
+        size: tuple[int | None, int | None] = (None, None),
+        stride: int | None = None,
+        standard: str | None = None,
+    ) -> Format:
         """Ask for the first of these labels that there is, else any that changes no bytes, and for (row bytes, rows).
 
+        What the size leaves open is the standard's, or else stays as it is, in pixels. A pipeline's size always stays.
         Returns what the driver chose.
         """
-        now, offered = self.format, self.device.formats()
-        usable = [label for label in (*labels, now.label, *PIXEL_BYTES) if label in PIXEL_BYTES and label in offered]
-        if not usable:
-            raise FormatError(
-                f"{self.name} offers only {', '.join(offered) or 'nothing'}, which would change the module's bytes. "
-                "Choose another node: `thermdec devices` lists them."
-            )
-        row_bytes, rows = size or (now.row_bytes, now.rows)
-        fitting = [label for label in usable if (row_bytes // PIXEL_BYTES[label], rows) in offered[label]]
+        row_bytes, rows = self._wanted = size
+        now = self.format
+        pad = media.last_pad(self.name) if self.device.has_pipeline else None
+        offered = self.device.formats(pad.code if pad else 0)
+        if self.device.has_pipeline:  # where its pads cannot be read, the node's own label is the best guess
+            labels = (now.label, *labels)
+        usable = self._usable((*labels, now.label), offered)
+        fitting = [label for label in usable if ((row_bytes or 0) // PIXEL_BYTES[label], rows) in offered[label]]
         label = (fitting or usable)[0]
+
         field = "woven" if now.field in ("top", "bottom") else now.field
-        width, height = row_bytes // PIXEL_BYTES[label], rows // 2 if field == "alternate" else rows
+        usual = STANDARDS[standard].size if standard else (now.width, now.rows * (1 if field == now.field else 2))
+        width = row_bytes // PIXEL_BYTES[label] if row_bytes else usual[0]
+        height = (rows or usual[1]) // (2 if field == "alternate" else 1)
+        if pad:
+            width, height = pad.width, pad.height
         if (label, width, height, field, stride or now.stride) != now:
             with self._watched("set the format"):
                 self.device.set_format(label, width, height, field, stride or 0)
-        return self.format
+        chosen = self.format
+        self._usable((), [chosen.label])  # a driver may put another label in its place
+        if self._by_size:
+            self.device.set_period(*self._by_size.period)  # last, since a new format resets it
+            if chosen.rows != (rows or self._by_size.size[1]):
+                _log.warning("%s has no size of that standard, and gives %d rows.", self.name, chosen.rows)
+        return chosen
+
+    def _usable(self, preferred: Sequence[str], offered: Collection[str]) -> list[str]:
+        allowed = [self._label] if self._label else [*preferred, *PIXEL_BYTES]
+        if usable := [label for label in allowed if label in PIXEL_BYTES and label in offered]:
+            return usable
+        cause = f"{self.name} offers only {', '.join(offered) or 'nothing'}"
+        if self._label:
+            raise self.misfit(f"{cause}, not {self._label}.", "Choose one of those, or leave out label.")
+        raise self.misfit(
+            f"{cause}, which would change the module's bytes.", "Choose another node: `thermdec devices` lists them."
+        )
+
+    def misfit(self, cause: str, cure: str) -> ThermdecError:
+        """The error for a format that the node does not give. With a pipeline, the cure lies there."""
+        advice = self.pipeline_advice()
+        return DeviceError(f"{cause} {advice}") if advice else FormatError(f"{cause} {cure}")
+
+    def pipeline_advice(self) -> str | None:
+        """How to set up the pipeline, if the node has one, for what was last asked for."""
+        if not self.device.has_pipeline:
+            return None
+
+        def pixel_bytes(code: int) -> int:
+            labels = (label for label in self.device.formats(code) if self._label in (None, label))
+            return next(filter(None, map(PIXEL_BYTES.get, labels)), 0)
+
+        return media.advice(self.name, pixel_bytes, *self._wanted)
 
     def start(self) -> None:
         with self._watched("start the stream"):
-            self.device.start(_BUFFERS)
+            for index in range(self.device.map_buffers(_BUFFERS)):
+                self._queued_at[index] = time.monotonic_ns()
+                self.device.queue(index)
+            if self.device.control_name(_TEGRA_BYPASS) == "Bypass Mode":
+                self.device.set_control(_TEGRA_BYPASS, 0)
+            try:
+                self.device.start()
+            except OSError as error:
+                if error.errno in (errno.EBUSY, errno.ENODEV) or not (advice := self.pipeline_advice()):
+                    raise
+                raise DeviceError(f"{self.name} failed to start the stream: {error.strerror}. {advice}") from error
 
     @contextmanager
     def next_buffer(self, seconds: float) -> Iterator[Buffer | None]:
-        """The driver's own memory, which goes back to it afterwards. None if nothing came in this time."""
-        waiting = select.poll()
-        waiting.register(self.device, select.POLLIN)
-        with self._watched("take a frame"):
-            taken = self.device.dequeue() if waiting.poll(1000 * seconds) else None
-        if taken is None:
-            yield None
-            return
-        index, data, is_error, field, sequence, monotonic_ns = taken
-        with data:
-            yield Buffer(data, is_error, field, sequence, epoch_ns(monotonic_ns))
-        with self._watched("queue a buffer"):
+        """The driver's own memory, which goes back to it afterwards. None if nothing came in this time.
+
+        The GIL is let go only to wait, so that one turn is enough for all that came while another thread held it.
+        """
+        if not self._filled and not self._collect():
+            waiting = select.poll()
+            waiting.register(self.device, select.POLLIN)
+            if not (waiting.poll(1000 * seconds) and self._collect()):
+                yield None
+                return
+        index, buffer = self._filled.popleft()
+        with buffer.data:
+            yield buffer
+        self._queued_at[index] = time.monotonic_ns()
+        self._give_back(index)
+
+    def _give_back(self, index: int) -> None:
+        with suppress(OSError):  # so that the frames that came before an unplug are kept. Taking the next one fails
             self.device.queue(index)
 
+    def _collect(self) -> bool:
+        """Take every buffer that is filled, and say whether there was any."""
+        with self._watched("take a frame"):
+            first = self.device.dequeue()
+        if first is None:
+            return False
+        taken = [first]
+        with suppress(OSError):
+            while another := self.device.dequeue():
+                taken.append(another)
+        now = time.monotonic_ns()
+        newest, *_, stamp = taken[-1]
+        self._clock.place(stamp, self._queued_at[newest], now)  # it has waited least, so it tells most of the clock
+        for index, data, is_error, field, sequence, stamp in taken:
+            if is_error and not stamp and self.is_tegra:  # after 2.5 s of silence it hands all back, unused
+                self._give_back(index)
+                continue
+            queued_at = self._queued_at[index]
+            captured_at = self._clock.place(stamp, queued_at, now)
+            whole_stamp = 0 if field in ("top", "bottom") else stamp  # a lost field would look like a lost frame
+            lost = self._losses.before(sequence, whole_stamp, queued_at)
+            self._filled.append((index, Buffer(data, is_error, field, sequence, epoch_ns(captured_at), lost)))
+        return bool(self._filled)
+
     def close(self) -> None:
+        self._filled.clear()
         self.device.close()
 
     @contextmanager
     def _watched(self, action: str) -> Iterator[None]:
         try:
             yield
+        except DeviceError:
+            raise
         except OSError as error:
             cures = {
                 errno.ENODEV: "It was unplugged. Plug it in again; reconnect=True (--reconnect) waits for that.",

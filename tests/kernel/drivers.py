@@ -47,8 +47,19 @@ def ioctl(file, number, size, layout, *values, direction=3):
     return argument
 
 
+def set_control(path, name, value):
+    with Path(path).open("rb+", 0) as file:
+        entry = bytes(68)
+        while entry[8:40].rstrip(b"\0").decode() != name:
+            entry = ioctl(file, QUERYCTRL, 68, "I", struct.unpack_from("I", entry)[0] | 1 << 31)
+        ioctl(file, S_CTRL, 8, "4si", entry[:4], value)
+
+
 class Vivid:
-    """The kernel's video test driver. What is shown on its output comes back on its input: 0 is HDMI, 1 S-Video."""
+    """The kernel's video test driver. What is shown on its output comes back on its input: 0 is HDMI, 1 S-Video.
+
+    Input 2 is a webcam, which has a list of sizes and no TV standard, like a UVC grabber.
+    """
 
     path = "/dev/video10"
 
@@ -58,7 +69,7 @@ class Vivid:
 
     def plug(self):
         inputs = [
-            "num_inputs=2",
+            "num_inputs=3",
             "input_types=0xb",
             "num_outputs=2",
             "output_types=1",
@@ -74,11 +85,7 @@ class Vivid:
         modprobe("-r", "vivid")
 
     def control(self, name, value):
-        with Path(self.path).open("rb+", 0) as file:
-            entry = bytes(68)
-            while entry[8:40].rstrip(b"\0").decode() != name:
-                entry = ioctl(file, QUERYCTRL, 68, "I", struct.unpack_from("I", entry)[0] | 1 << 31)
-            ioctl(file, S_CTRL, 8, "4si", entry[:4], value)
+        set_control(self.path, name, value)
 
     def set_format(self, file, kind, label, width, height, stride, field):
         padding = "8xI" if self.multi_planar else "I"

@@ -1,6 +1,7 @@
 """V4L2, through the kernel's vivid driver."""
 
 import json
+import subprocess
 import time
 from itertools import islice
 from pathlib import Path
@@ -108,6 +109,36 @@ def test_a_grabbers_input_standard_and_signal(vivid):
     with pytest.raises(thermdec.DeviceTimeout, match="'S-Video 0' has no signal"):
         next(thermdec.open(vivid.path, "yuyv", timeout=1))
     assert "S-Video 0, analogue, no signal" in run("devices").output
+
+
+@pytest.mark.parametrize(
+    ("label", "format", "sent", "planes"),
+    [
+        ("Y16-BE", "twin612-y16", RAW.astype(">u2").view(np.uint8), [RAW]),
+        ("YVYU", "twin612-yuv", packed([PICTURE[n] for n in (0, 2, 1)], "yuyv"), PICTURE),
+        ("VYUY", "twin612-yuv", packed([PICTURE[n] for n in (0, 2, 1)], "uyvy"), PICTURE),
+        ("RG12", "twin612-y16", RAW.view(np.uint8), [RAW]),
+    ],
+    ids=["Y16-BE", "YVYU", "VYUY", "RG12"],
+)
+@pytest.mark.parametrize("vivid", [True], ids=["multi-planar"], indirect=True)
+def test_a_label_is_asked_for_and_means_what_it_says(vivid, label, format, sent, planes):
+    with vivid.showing(sent, b"Y16\xa0" if label == "Y16-BE" else label.encode()):
+        with thermdec.open(vivid.path, format, label=label, stride=1344, **PATIENT) as frames:
+            assert shows(next(frames), planes)
+
+
+def test_the_size_is_not_worked_out_from_another_labels_bytes(vivid):
+    vivid.preset(b"GREY", 160, 120, 160)
+    with thermdec.open(vivid.path, "y16", **PATIENT) as frames:
+        assert next(frames).shape == (120, 160)
+
+
+def test_a_standard_on_an_input_that_has_none_chooses_size_and_rate(vivid):
+    with thermdec.open(vivid.path, "yuyv", input=2, standard="pal", **PATIENT) as frames:
+        assert next(frames).shape == (480, 640)
+        rate = subprocess.check_output(["v4l2-ctl", "-d", vivid.path, "--get-parm"], text=True)
+    assert "Frames per second: 25.000" in rate
 
 
 def test_what_the_device_cannot_do_is_explained(vivid):

@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 _COMMAND_TIMEOUT = 1.0
 _PAUSE = 0.004  # seconds between looks at the port
 _SECOND = 1_000_000_000
+_USUAL_PERIOD = _SECOND // 30
 
 
 def port_of(module: Module, name: str) -> UsbPort:
@@ -91,12 +92,12 @@ class UsbVideo(Device):
         return self._decoder.diagnose() or "Bytes come, but no whole frame. Give it a USB bus of its own."
 
     def _decode(self, data: memoryview, time_ns: int) -> list[Frame]:
-        """Frames that a decoder held back, and gives together, share out the time that they took to come."""
+        """Frames that a decoder held back, and gives together, are dated back from the last of them."""
         self._last_heard_ns = time_ns
         since = self._since_ns or time_ns
         frames = self._decoder.feed(data)
         for later, frame in enumerate(reversed(frames)):
-            frame.timestamp_ns = time_ns - (time_ns - since) * later // len(frames)
+            frame.timestamp_ns = time_ns - later * min((time_ns - since) // len(frames), _USUAL_PERIOD)
         self._since_ns = None if frames else since
         return frames
 

@@ -1,10 +1,11 @@
 """Bytes that reach a port even if this program is killed."""
 
 import subprocess
+from collections.abc import Sequence
 from contextlib import suppress
 
 # The shell's input is a pipe that only this program writes to, so `read` returns when this program ends.
-_SCRIPT = 'trap "" HUP INT TERM QUIT; read -r _; printf "$1"'
+_SCRIPT = 'trap "" HUP INT TERM QUIT; read -r _; "$@"'
 
 
 class Failsafe:
@@ -12,16 +13,18 @@ class Failsafe:
 
     A signal handler would miss SIGKILL and crashes, could be set from the main thread only, and is not a library's to
     set. Without a descriptor or /bin/sh, this does nothing.
+
+    `sender` is the command that writes, and is given the packet in octal escapes.
     """
 
-    def __init__(self, descriptor: int | None, packet: bytes) -> None:
+    def __init__(self, descriptor: int | None, packet: bytes, sender: Sequence[str] = ("printf",)) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         if descriptor is None:
             return
         in_octal = "".join(f"\\{byte:03o}" for byte in packet)
         with suppress(OSError):
             self._process = subprocess.Popen(
-                ["/bin/sh", "-c", _SCRIPT, "thermdec-failsafe", in_octal],
+                ["/bin/sh", "-c", _SCRIPT, "thermdec-failsafe", *sender, in_octal],
                 stdin=subprocess.PIPE,
                 stdout=descriptor,
                 stderr=subprocess.DEVNULL,

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import subprocess
+import sys
 import threading
 import weakref
 from contextlib import ExitStack, suppress
@@ -21,6 +23,14 @@ _IN = 0x80
 _PACKET = 512  # a longer read would not end with a reply that fills its last packet
 _POLL_MS, _WRITE_TIMEOUT_MS = 20, 2000
 _STALLED = 4  # the status of a transfer
+_SEND_ONCE = """
+import sys
+sys.path[:] = {path}
+from thermdec.ports.usb import UsbPort
+port = UsbPort{arguments}
+port.open()
+port.write(bytes(int(byte, 8) for byte in sys.argv[1].split("\\\\")[1:]))
+"""
 
 
 class UsbPort:
@@ -98,8 +108,13 @@ class UsbPort:
                 raise DeviceTimeout(f"{self.name} takes no commands. Unplug it and plug it in again.")
 
     def failsafe(self, packet: bytes) -> Failsafe:
-        """It does nothing, as a shell cannot write to an endpoint."""
-        return Failsafe(None, packet)
+        """A shell cannot write to an endpoint, so it starts a Python that opens the port anew."""
+        with self._lock:
+            self._opened(self._commands, "commands")
+            assert self.found
+            arguments = self._module, self._ids, self._usual_endpoints, self.found.socket
+        program = _SEND_ONCE.format(path=list(map(str, sys.path)), arguments=arguments)
+        return Failsafe(subprocess.DEVNULL, packet, [sys.executable, "-I", "-c", program])
 
     def set_baudrate(self, rate: int) -> None:
         raise SettingError(f"{self.name} is no serial port, so it has no baud rate. Leave that out.")

@@ -196,6 +196,12 @@ def test_wrong_options(name, values):
             Renderer(**{name: value})
 
 
+def test_an_empty_picture_is_refused():
+    for frame in (Frame(noise((0, 4))), colour_frame(0, 4)):
+        with pytest.raises(FormatError, match=r"uint8 \(0, 4\)"):
+            render(frame)
+
+
 def test_recolor_draws_the_luma_as_a_plane(warnings):
     for frame in (colour_frame(60, 80), Frame(noise((60, 80)))):
         look = {"palette": "iron", "agc": "percentile", "bar": True, "spots": True}

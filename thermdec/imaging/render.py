@@ -220,13 +220,13 @@ def _planes_of(source: _Source) -> list[NDArray[Any]]:
     if not isinstance(source, Frame) or source.raw is not None:
         return [arrays.raw_of(source)]
     y, cb, cr = source.y, source.cb, source.cr
-    if y is not None and arrays.is_grey(source) and y.dtype == np.uint8 and y.ndim == 2:
-        return [y]
+    if y is not None and arrays.is_grey(source) and y.dtype == np.uint8:
+        return [arrays.raw_of(y)]
     if y is None or cb is None or cr is None or not y.dtype == cb.dtype == cr.dtype == np.uint8:
         raise FormatError("This frame has neither raw nor a picture of uint8. Pass a frame from a decoder.")
     if y.ndim != 2 or not cb.shape == cr.shape == (len(y), y.shape[1] / 2):
         raise FormatError(f"cb and cr must be half as wide as y, {y.shape}, not {cb.shape} and {cr.shape}.")
-    return [y, cb, cr]
+    return [arrays.raw_of(y), cb, cr]
 
 
 def _convert(planes: list[NDArray[Any]], rgb: _RGB) -> None:

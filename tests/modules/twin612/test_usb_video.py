@@ -60,6 +60,13 @@ def test_a_plain_grey_picture_does_not_settle_the_order():
     scenes = [(raw, np.full_like(luma, 128)) for raw, luma in SCENES[:3]] + SCENES
     _, frames = decode(sent(scenes, order="yuyv"))
     assert numbers_of(frames, scenes) == [0, 1, 2, 5, 6, 7, 8, 9]
+    _, frames = decode(sent(scenes, order="yuyv"), only="y")
+    assert numbers_of(frames, scenes) == [4, 5, 6, 7, 8, 9]
+
+
+def test_a_picture_that_is_grey_in_part_shows_its_order_in_the_rest():
+    scenes = [(raw, np.where(np.arange(512)[:, None] < 300, 128, luma).astype(np.uint8)) for raw, luma in SCENES[:3]]
+    assert numbers_of(decode(sent(scenes, order="yuyv"))[1], scenes) == [0, 1, 2]
 
 
 def test_a_picture_of_noise_needs_its_order_unless_it_is_not_wanted():

@@ -30,7 +30,7 @@ _EXTRA_ROWS = (1, 2, 3, 4)
 _FRAME_SIZES = {row * (512 + rows) for row in (1280, 2560) for rows in _EXTRA_ROWS}
 _PIECE = 1 << 18  # bytes: less than any frame
 _PATIENCE = 12 << 20  # bytes without a frame, which is about nine, before the search starts anew
-_JUDGED_ROWS = slice(8, 72)  # counted from a head: clear of the extra rows
+_JUDGED_ROWS = slice(8, -8)  # counted from a head: clear of the extra rows
 _GREY = 128
 
 _NEEDS_LINES = "Over USB, only parameter lines show where frames start"
@@ -154,7 +154,7 @@ class UsbDecoder(Decoder):
             return None
         rows = np.frombuffer(period, np.uint8).reshape(-1, row_pitch(_layout(fitting[0])))[_JUDGED_ROWS]
         if fitting[1:]:  # rows of one plane, of either kind
-            kinds = {content.plane for content in contents_of(rows)}
+            kinds = {content.plane for content in contents_of(rows[:100])}
             fitting = [format for format in fitting if set(image_planes(_layout(format))) == kinds]
         if len(fitting) != 1:
             self._trouble = "Nothing in its rows tells Y16 from a picture. Name the format (-f)."
@@ -177,16 +177,19 @@ def _first_frame(sample: memoryview, head: int, layout: Layout) -> int | None:
 
 
 def _order_of(rows: Bytes, layout: Layout) -> str | None:
-    """Chroma is mostly grey, or Cb and Cr take turns in it."""
+    """Chroma is mostly grey, or Cb and Cr take turns in it. None if neither shows, or they disagree."""
     if "yuv" not in layout.planes:
         return None
     column = plane_offsets(layout)["yuv"] % row_pitch(layout)
-    picture = rows[:, column : column + 2 * layout.width]
-    first, second = (np.mean(picture[:, lane::2] == _GREY) > 0.5 for lane in (0, 1))
-    is_luma_first = second if first != second else luma_first(picture)
-    return None if is_luma_first is None else "yuyv" if is_luma_first else "uyvy"
+    picture = rows[::4, column : column + 2 * layout.width]
+    first, second = (bool(np.mean(picture[:, lane::2] == _GREY) > 0.5) for lane in (0, 1))
+    is_luma_first = {luma_first(picture), None if first == second else second} - {None}
+    if len(is_luma_first) != 1:
+        return None
+    return "yuyv" if True in is_luma_first else "uyvy"
 
 
 def _is_plain_grey(frame: Frame) -> bool:
-    """Whether its picture, if it has one, reads the same in either order."""
-    return all((plane == _GREY).all() for name, plane in frame.planes.items() if name != "raw")
+    """Whether its picture, if it has any of one, is known to read the same in either order."""
+    picture = (frame.y, frame.cb, frame.cr)
+    return all(plane is None for plane in picture) or all(np.all(plane == _GREY) for plane in picture)

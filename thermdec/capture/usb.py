@@ -18,7 +18,7 @@ from ..ports.usb import TOO_SLOW, UsbPort
 _log = logging.getLogger(__name__)
 
 _COMMAND_TIMEOUT = 1.0
-_PAUSE = 0.004  # seconds between looks at the port
+_PAUSE = 0.005  # seconds between looks at the port
 _SECOND = 1_000_000_000
 _USUAL_PERIOD = _SECOND // 30
 
@@ -48,6 +48,7 @@ class UsbVideo(Device):
             raise FormatError(f"The {module.name} has no video formats. Name the format of {printable(name)} (-f).")
         self.stats = self._decoder.stats
         self.fps = module.frame_rates.get(str(self._named))
+        self._since_ns: int | None = None  # when the first bytes came that have given no frame yet
         self._settings = {}
         if module.camera:
             self.camera = module.camera(self._port, _COMMAND_TIMEOUT)
@@ -61,21 +62,19 @@ class UsbVideo(Device):
         return getattr(self._decoder, "format", self._named)
 
     def connect(self) -> None:
+        self._end_stream()
         self._port.open()
         if self._settings:
             self.camera.apply(self._settings)
         self._port.start_video()
         self._last_heard_ns = 0
-        self._since_ns: int | None = None  # when the first bytes came that have given no frame yet
 
     def disconnect(self) -> None:
         self._port.close()
-        self._end_stream()
 
     def poll(self) -> list[Frame]:
+        time.sleep(_PAUSE)
         chunks, lost = self._port.take_video()
-        if not chunks:
-            time.sleep(_PAUSE)
         frames = [frame for chunk in chunks for frame in self._decode(*chunk)]
         if lost:
             _log.warning("%s: Python was held up for so long that %.1f MB of video were lost.", self.name, lost / 1e6)

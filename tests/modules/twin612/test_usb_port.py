@@ -146,7 +146,19 @@ def test_the_frames_before_a_failure_come_before_its_error(bus, failure):
         assert numbers_of(islice(frames, 3), SCENES) == [0, 1, 2]
         with pytest.raises(DeviceError, match="Lost usb:twin612"):
             next(frames)
-    assert (frames.stats.dropped_frames, bus.cleared) == (1, [0x81] * (failure == STALLED))
+    assert bus.cleared == [0x81] * (failure == STALLED)
+
+
+def test_a_frame_that_an_unplug_cuts_off_is_dropped_but_not_one_that_closing_does(bus):
+    with thermdec.open("usb:twin612", reconnect=True) as frames:
+        bus.send(b"".join(FRAMES)[:-100_000])
+        bus.failure = GONE
+        wait_until(lambda: bus.opened[1:])
+        bus.send(b"".join(FRAMES)[:-100_000])
+        got = list(islice(frames, 6))
+        wait_until(lambda: not bus.video)
+    assert (numbers_of(got, SCENES), frames.stats.dropped_frames) == ([0, 1, 2, 0, 1, 2], 1)
+    assert [frame.index for frame in got] == list(range(6))
 
 
 def test_it_comes_back_in_any_socket_but_no_neighbour_stands_in(bus, caplog):

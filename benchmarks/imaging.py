@@ -155,6 +155,21 @@ def degrees(frame: thermdec.Frame, model: str | None) -> Jobs:
     return agree(jobs, 0.001)
 
 
+def corrected(raw: np.ndarray) -> Jobs:
+    """A pattern of 35 counts, and one defect in a thousand pixels, which the peers leave as they are."""
+    random = np.random.default_rng(0)
+    offsets, defects = random.normal(0, 35, SHAPE).round().astype(np.int16), random.random(SHAPE) < 0.001
+    correction, (ours, theirs) = thermdec.Correction(offsets, defects), np.zeros((2, *SHAPE), np.uint16)
+    jobs: Jobs = {
+        "thermdec": lambda: correction(raw, out=ours),
+        "NumPy": lambda: np.subtract(raw, offsets.view(np.uint16), out=theirs),
+        "OpenCV": lambda: cv2.subtract(raw.view(np.int16), offsets, theirs.view(np.int16)),
+    }
+    if any(not np.array_equal(job()[~defects], ours[~defects]) for job in jobs.values()):
+        raise SystemExit("The peers and thermdec give different corrections")
+    return jobs
+
+
 def opencv_looks_up_words() -> bool:
     try:
         cv2.LUT(np.zeros((1, 1), np.uint16), np.zeros(1 << 16, np.float32))
@@ -188,6 +203,7 @@ def main() -> None:
         ("640 x 512 `celsius`, estimated from the spots", degrees(frame, None), Target("NumPy", 2)),
         ("640 x 512 `celsius`, radiance calibration", degrees(frame, "radiance"), Target("NumPy", 2)),
         ("640 x 512 `celsius`, linear calibration", degrees(frame, "linear"), Target("NumPy", 2)),
+        ("640 x 512 `Correction`", corrected(raw), Target("copy", 0.5)),
     ):
         if isinstance(result := jobs["thermdec"](), np.ndarray):
             jobs["copy"] = partial(np.copyto, result.copy(), result.copy())

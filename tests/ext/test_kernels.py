@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from thermdec_ext import draw, imaging, rows
+from thermdec_ext.correction import correct
 from thermdec_ext.raster import ZERO_SEEN, Raster
 from thermdec_ext.survey import survey
 
@@ -178,6 +179,16 @@ def shade_case(count, room, random):
     return [(levels, np.floor(blend / 64 + grain / 4 + 0.5).clip(0, 255))]
 
 
+def subtract_case(count, room, random):
+    limits = np.iinfo(random.choice(["u2", "i2"]))
+    values = np.frombuffer(bytearray(random.bytes(2 * count)), limits.dtype)
+    values[::5] = random.choice([limits.min, limits.max], len(values[::5]))
+    offsets, out = np.frombuffer(random.bytes(2 * count), np.int16), room(2 * count)
+    correct(room(values.tobytes()), limits.min < 0, room(offsets.tobytes()), np.zeros((0, 5), np.int32), out)
+    wanted = (values.astype(int) - offsets * ~np.isin(values, [limits.min, limits.max])).clip(limits.min, limits.max)
+    return [(out, wanted.astype(limits.dtype).view(np.uint8))]
+
+
 KERNELS = {
     "split_uyvy": split_case(False),
     "split_yuyv": split_case(True),
@@ -191,6 +202,7 @@ KERNELS = {
     "survey_floats": float_survey_case,
     "quantise_floats": quantise_case,
     "shade_tones": shade_case,
+    "subtract_words": subtract_case,
 }
 
 

@@ -51,7 +51,7 @@ class Correction:
         self.defects = checked_mask(defects, offsets).copy()
         self.offsets.flags.writeable = self.defects.flags.writeable = False
         self._raw_kind = raw_kind
-        self._word_offsets = np.rint(np.minimum(self.offsets, 0x7FFF)).astype(np.int16).ravel()
+        self._word_offsets = flat(np.rint(np.minimum(self.offsets, 0x7FFF)).astype(np.int16))
         self._mends = _mends_of(self.defects)
 
     @classmethod
@@ -113,7 +113,7 @@ class Correction:
             )
         out = output(out, plane.shape, plane.dtype, plane)
         if is_words(plane):
-            correct(flat(plane), plane.dtype == np.int16, self._word_offsets, self._mends, out.ravel().view(np.int16))
+            correct(flat(plane), plane.dtype == np.int16, self._word_offsets, self._mends, flat(out))
         else:
             self._correct_any(plane, out)
         corrected = with_plane(frame_or_array, out)

@@ -90,9 +90,14 @@ typedef struct {
 } tone_rows;
 typedef void shade_kernel(tone_rows tones, const uint8_t *curves, size_t cells, int cell_bits, uint16_t *levels);
 
+/* Native words less their signed offsets, held in range. A word at either end of the range is saturated, and stays.
+ * XOR with `flip` makes a word signed. */
+typedef void subtract_kernel(const uint8_t *words, const uint8_t *offsets, uint8_t *out, size_t count, uint16_t flip);
+
 word_survey_kernel scalar_survey_words, avx2_survey_words, neon_survey_words;
 float_survey_kernel scalar_survey_floats, avx2_survey_floats, neon_survey_floats;
 quantise_kernel scalar_quantise_floats, avx2_quantise_floats, neon_quantise_floats;
 shade_kernel scalar_shade_tones, avx2_shade_tones, neon_shade_tones;
+subtract_kernel scalar_subtract_words, avx2_subtract_words, neon_subtract_words;
 
 #endif

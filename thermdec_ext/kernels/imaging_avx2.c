@@ -182,4 +182,18 @@ AVX2 void avx2_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells,
         across = _mm256_add_epi16(across, step) & _mm256_set1_epi16(0x7FFF);
     }
 }
+
+AVX2 void avx2_subtract_words(const uint8_t *words, const uint8_t *offsets, uint8_t *out, size_t count, uint16_t flip)
+{
+    const size_t whole = 2 * (count - count % 16);
+    const __m256i flips = _mm256_set1_epi16((short)flip);
+    for (size_t at = 0; at < whole; at += 32) {
+        const __m256i word = _mm256_loadu_si256((const __m256i *)(words + at)) ^ flips;
+        const __m256i is_end = _mm256_cmpeq_epi16(word, _mm256_set1_epi16(INT16_MIN)) |
+                               _mm256_cmpeq_epi16(word, _mm256_set1_epi16(INT16_MAX));
+        const __m256i offset = _mm256_andnot_si256(is_end, _mm256_loadu_si256((const __m256i *)(offsets + at)));
+        _mm256_storeu_si256((__m256i *)(out + at), _mm256_subs_epi16(word, offset) ^ flips);
+    }
+    scalar_subtract_words(words + whole, offsets + whole, out + whole, count % 16, flip);
+}
 #endif

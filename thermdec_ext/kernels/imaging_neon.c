@@ -164,4 +164,17 @@ void neon_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells, int 
         across = vreinterpretq_s16_u16(vaddq_u16(vreinterpretq_u16_s16(across), vreinterpretq_u16_s16(step)) & 0x7FFF);
     }
 }
+
+void neon_subtract_words(const uint8_t *words, const uint8_t *offsets, uint8_t *out, size_t count, uint16_t flip)
+{
+    const size_t whole = 2 * (count - count % 8);
+    const int16x8_t flips = vdupq_n_s16((int16_t)flip);
+    for (size_t at = 0; at < whole; at += 16) {
+        const int16x8_t word = veorq_s16(vreinterpretq_s16_u8(vld1q_u8(words + at)), flips);
+        const uint16x8_t is_end = vceqq_s16(word, vdupq_n_s16(INT16_MIN)) | vceqq_s16(word, vdupq_n_s16(INT16_MAX));
+        const int16x8_t difference = vqsubq_s16(word, vreinterpretq_s16_u8(vld1q_u8(offsets + at)));
+        vst1q_u8(out + at, vreinterpretq_u8_s16(veorq_s16(vbslq_s16(is_end, word, difference), flips)));
+    }
+    scalar_subtract_words(words + whole, offsets + whole, out + whole, count % 8, flip);
+}
 #endif

@@ -69,3 +69,17 @@ void scalar_shade_tones(tone_rows tones, const uint8_t *curves, size_t cells, in
         levels[x] = clamp((blend + 16 * grain + 32) >> 6, 0, 255);
     }
 }
+
+void scalar_subtract_words(const uint8_t *words, const uint8_t *offsets, uint8_t *out, size_t count, uint16_t flip)
+{
+    for (size_t at = 0; at < 2 * count; at += 2) {
+        int16_t word, offset;
+        memcpy(&word, words + at, sizeof word);
+        memcpy(&offset, offsets + at, sizeof offset);
+        word ^= flip;
+        int value = word == INT16_MIN || word == INT16_MAX ? word : word - offset;
+        value = value < INT16_MIN ? INT16_MIN : value;
+        word = (value > INT16_MAX ? INT16_MAX : value) ^ flip;
+        memcpy(out + at, &word, sizeof word);
+    }
+}

@@ -105,6 +105,7 @@ typedef struct {
     float_survey_kernel *survey_floats;
     quantise_kernel *quantise_floats;
     shade_kernel *shade_tones;
+    subtract_kernel *subtract_words;
     const delta_kernels *delta;
 } kernel_table;
 

@@ -27,7 +27,8 @@ def each_image(frames: Images, most: int) -> Iterator[Frame | NDArray[Any]]:
     """The first few of one or more frames or planes, which must be of one shape."""
     is_one = isinstance(frames, Frame) or not isinstance(frames, Iterable) or getattr(frames, "ndim", 0) == 2
     first_shape = None
-    for image in itertools.islice([frames] if is_one else frames, most):  # type: ignore[arg-type]
+    images: Any = [frames] if is_one else frames
+    for image in itertools.islice(images, most):
         shape = plane_of(image).shape
         first_shape = first_shape or shape
         if shape != first_shape:

@@ -8,27 +8,26 @@ from setuptools import Extension, setup
 
 SOURCES = Path("thermdec_ext")
 KERNELS = SOURCES / "kernels"
+FLAGS = ["-O3", "-g0"]  # no -march: vector code is enabled function by function, so that one build runs on any CPU
+RUNTIME = f"{SOURCES}.runtime"  # Cython's code for memoryviews, which would otherwise be half of every module
 
 
 def extension(source: Path) -> Extension:
-    # No -march: vector code is enabled function by function, so that one build runs on any CPU.
     kernels = sorted(KERNELS.glob("*.c")) if source.stem == "rows" else []
     return Extension(
         f"{SOURCES}.{source.stem}",
         sources=[str(path) for path in (source, *kernels)],
         depends=[str(header) for header in KERNELS.glob("*.h")],
         include_dirs=[str(KERNELS)],
-        extra_compile_args=["-O3", "-g0"],
+        extra_compile_args=FLAGS,
     )
 
 
+sources = [source for source in sorted(SOURCES.glob("*.pyx")) if source.stem != "v4l2" or sys.platform == "linux"]
 setup(
     ext_modules=cythonize(
-        [
-            extension(source)
-            for source in sorted(SOURCES.glob("*.pyx"))
-            if source.stem != "v4l2" or sys.platform == "linux"
-        ],
+        [*map(extension, sources), Extension(RUNTIME, [], extra_compile_args=FLAGS)],
+        shared_utility_qualified_name=RUNTIME,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

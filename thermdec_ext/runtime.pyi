@@ -1,0 +1,1 @@
+"""Cython's own code, which the other modules share. setup.py has it generated."""

@@ -12,10 +12,15 @@ ARM_TESTS ?= $(CORE_TESTS) tests/formats/test_output.py::test_only_changes_nothi
   tests/capture/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
-.PHONY: demo test lint test-sanitized test-avx512 test-free-threaded test-install test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
+.PHONY: demo wheels oldest-wheels test lint test-sanitized test-avx512 test-free-threaded test-install test-oldest
+.PHONY: test-wheel-aarch64 test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
 
 demo: $(VENV)/.built
 	$(BIN)/thermdec demo
+
+# For the version of PYTHON. Needs Debian's gcc-aarch64-linux-gnu and libc6-dev-arm64-cross, except on aarch64.
+wheels:
+	scripts/wheels $(PYTHON) dist
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -W error --numprocesses 2
@@ -40,6 +45,18 @@ test-free-threaded:
 
 test-install:
 	tests/install/run $(PYTHON)
+
+# These need python3.10, or micromamba to fetch it, and what `wheels` needs. The last needs qemu-user and micromamba.
+OLDEST_PYTHON = "$$(tests/find_python python3.10 python=3.10)"
+oldest-wheels:
+	rm -rf build/wheels
+	scripts/wheels $(OLDEST_PYTHON) build/wheels
+
+test-oldest: oldest-wheels
+	tests/oldest/run $(OLDEST_PYTHON) build/wheels
+
+test-wheel-aarch64: oldest-wheels
+	tests/oldest/aarch64 $(OLDEST_PYTHON) build/wheels
 
 # Needs Debian, qemu-user and the cross compilers: see docs/development.md.
 test-arm: test-arm64 test-armhf
@@ -73,7 +90,7 @@ docs: $(VENV)/.built
 	PYTHONPATH=. $(BIN)/python docs/chart.py
 
 clean:
-	rm -rf $(VENV) build thermdec-demo *.egg-info thermdec_ext/*.so
+	rm -rf $(VENV) build dist thermdec-demo *.egg-info thermdec_ext/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -16,9 +16,9 @@ assert package.is_relative_to(sys.prefix)
 
 flags = set(Path("/proc/cpuinfo").read_text().split())
 usable = {
+    "neon": platform.machine() == "aarch64",  # first, since under emulation the flags are the host's
     "avx512": flags >= {"avx2", "avx512f", "avx512bw", "avx512vbmi"},
     "avx2": "avx2" in flags,
-    "neon": platform.machine() == "aarch64",
     "scalar": True,
 }
 assert thermdec.simd() == next(name for name, can_run in usable.items() if can_run)

@@ -9,6 +9,7 @@ from setuptools import Extension, setup
 SOURCES = Path("thermdec_ext")
 KERNELS = SOURCES / "kernels"
 FLAGS = ["-O3", "-g0"]  # no -march: vector code is enabled function by function, so that one build runs on any CPU
+LEFT_OUT = () if sys.platform == "linux" else ("v4l2", "drain")
 RUNTIME = f"{SOURCES}.runtime"  # Cython's code for memoryviews, which would otherwise be half of every module
 
 
@@ -23,7 +24,7 @@ def extension(source: Path) -> Extension:
     )
 
 
-sources = [source for source in sorted(SOURCES.glob("*.pyx")) if source.stem != "v4l2" or sys.platform == "linux"]
+sources = [source for source in sorted(SOURCES.glob("*.pyx")) if source.stem not in LEFT_OUT]
 setup(
     ext_modules=cythonize(
         [*map(extension, sources), Extension(RUNTIME, [], extra_compile_args=FLAGS)],

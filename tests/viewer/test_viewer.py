@@ -1,38 +1,17 @@
 """The viewer's server, on loopback. The page itself is tested in browser/."""
 
-import http.client
 import json
 import signal
 import socket
 import subprocess
-import time
-from contextlib import closing
 from urllib.parse import urlsplit
 
 import pytest
+from asking import ask, frame_when
 from commands import COMMAND, run, viewer
 from streams import words
 
 import thermdec
-
-JSON = {"Content-Type": "application/json"}
-
-
-def ask(url, path, body=None, headers=()):
-    with closing(http.client.HTTPConnection("127.0.0.1", urlsplit(url).port, timeout=30)) as connection:
-        method, sent = ("GET", {}) if body is None else ("POST", JSON)
-        connection.request(method, path, None if body is None else json.dumps(body), sent | dict(headers))
-        response = connection.getresponse()
-        response.body = response.read()
-        return response
-
-
-def frame_when(url, condition, query=""):
-    deadline = time.monotonic() + 30
-    while not condition(frame := json.loads(ask(url, f"/frame?{query}").headers["X-Frame"])):
-        assert time.monotonic() < deadline, frame
-        time.sleep(0.02)
-    return frame
 
 
 @pytest.fixture(scope="module")
@@ -68,13 +47,28 @@ def test_it_listens_on_loopback_and_allows_no_outside_resource(live):
 
 def test_any_other_address_needs_the_token():
     with viewer("sim:sd16w", "--host", "0.0.0.0") as url:
-        for path in ("/", "/viewer.js", "/frame", "/about?token=wrong", "/about?token=%C3%A9"):
+        for path in (
+            "/",
+            "/viewer.js",
+            "/frame",
+            "/stream.mjpg",
+            "/values.csv",
+            "/about?token=wrong",
+            "/about?token=%C3%A9",
+        ):
             assert ask(url, path).status == 401
         assert ask(url, "/record", {"on": True}).status == 401
         cookie = ask(url, f"/?{urlsplit(url).query}").headers["Set-Cookie"]
         assert ("HttpOnly" in cookie, "SameSite=Strict" in cookie) == (True, True)
         assert ask(url, "/about", headers={"Cookie": cookie.split(";")[0]}).status == 200
         assert ask(url, "/about", headers={"Cookie": cookie.split(";")[0], "Host": "rebound.example"}).status == 403
+
+
+def test_a_chosen_token_is_asked_for_on_loopback_too():
+    assert "16 or more" in run("view sim:sd16w --token short", 2).output
+    with viewer("sim:sd16w", "--token", "a-token-that-lasts") as url:
+        assert url.endswith("/?token=a-token-that-lasts")
+        assert [ask(url, path).status for path in ("/stream.mjpg", "/about?token=a-token-that-lasts")] == [401, 200]
 
 
 def test_nothing_irreversible_is_offered_or_accepted(live):
@@ -91,6 +85,14 @@ def test_nothing_irreversible_is_offered_or_accepted(live):
         ("/frame?palette=none", None, 400),
         ("/frame?region=a,b", None, 400),
         ("/frame?region=0,0,9999,1", None, 200),
+        ("/frame?palette=/dev/null", None, 400),
+        ("/frame?marks=[1]", None, 400),
+        ('/frame?marks=[{"kind":"spot","at":[1.5,2]}]', None, 400),
+        ('/frame?marks=[{"kind":"line","at":[0,0,99999999999999999999,2]}]&chosen=0', None, 200),
+        ("/values.csv?chosen=3", None, 400),
+        ("/values.csv?unit=R", None, 400),
+        *((f"/stream.mjpg?{bad}", None, 400) for bad in ("rotate=45", "scale=9", "bar=maybe", "fps=0", "agc=9,1")),
+        ("/degrees", {}, 400),
         ("/set", {"name": "brightness", "value": "99"}, 400),
         ("/set", [], 400),
         ("/play", {"playing": False}, 400),

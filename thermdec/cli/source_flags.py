@@ -52,10 +52,7 @@ _set_option = click.option(
 
 def source_flags(command: _Command) -> _Command:
     """Add `--format` and every option. The command takes them as keywords, and hands them to `open_source`."""
-    own = inspect.signature(command).parameters  # the command declares these itself
     for name, kind, text in reversed([*declared(FormatOptions), *declared(SourceOptions), *_arguments()]):
-        if name in own:
-            continue
         if name == "settings":
             command = _set_option(command)
         flag = f"--{flag_of(name)}/--no-{flag_of(name)}" if kind is bool else f"--{flag_of(name)}"

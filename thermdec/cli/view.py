@@ -1,5 +1,6 @@
 """`thermdec view`."""
 
+import re
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,33 @@ from typing import Any
 import click
 
 from ..capture.control import connect
+from ..capture.reader import Reader
 from ..errors import DeviceError, missing_extra
 from ..imaging.calibration import Calibration
 from ..modules import owner_of
 from ..ports import nodes
-from .choices import MODULE
 from .decode import calibration_option
 from .source_flags import open_source, source_flags
+
+
+def _check_token(_context: click.Context, _option: click.Parameter, token: str | None) -> str | None:
+    if token is not None and not re.fullmatch(r"[\w-]{16,}", token, re.ASCII):
+        raise click.BadParameter("Give 16 or more letters, digits, - or _.")
+    return token
+
+
+def _separate_camera(source: str, flags: dict[str, Any]) -> tuple[str | None, str | None]:
+    """Takes --module and --control out of the flags, unless the source connects to its camera by itself."""
+    kind = nodes.kind_of(source)
+    if kind == "video" and flags["control"]:
+        return None, None
+    module = flags.pop("module")
+    control = flags.pop("control") if kind != "spi" else None
+    if control and not module and flags["format"] and (owner := owner_of(flags["format"])):
+        module = owner.name
+    if control and not module:
+        raise click.UsageError("Say which module is at --control, with --module.")
+    return module, control
 
 
 @click.command()
@@ -22,7 +43,14 @@ from .source_flags import open_source, source_flags
     "--host", default="127.0.0.1", show_default=True, help="The address to listen on. Any other needs a token."
 )
 @click.option("--port", type=click.IntRange(0, 65535), default=8612, show_default=True, help="0 takes a free one.")
-@click.option("--module", type=MODULE, help="The module at --control, if the format does not say.")
+@click.option(
+    "--token",
+    envvar="THERMDEC_TOKEN",
+    show_envvar=True,
+    callback=_check_token,
+    help="Ask for this token on any address, so that a saved link outlasts a restart.",
+)
+@click.option("--embed", is_flag=True, help="Let other sites' pages show /stream.mjpg in an <img>.")
 @click.option(
     "--folder",
     type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
@@ -32,29 +60,35 @@ from .source_flags import open_source, source_flags
 @calibration_option
 @source_flags
 def view(
-    source: str, host: str, port: int, module: str | None, folder: Path, calibration: Calibration | None, **flags: Any
+    source: str,
+    host: str,
+    port: int,
+    token: str | None,
+    embed: bool,
+    folder: Path,
+    calibration: Calibration | None,
+    **flags: Any,
 ) -> None:
     """Watch, measure and record a device or a file in a browser. --control PORT adds the module's controls."""
     try:
         from ..viewer.server import serve
     except ImportError:
         raise DeviceError(f"Cannot start the viewer. {missing_extra('aiohttp', 'view')}") from None
+    from ..viewer.guard import Guard
     from ..viewer.session import Session
 
-    kind = nodes.kind_of(source)
-    control = flags.pop("control") if kind != "spi" else None
-    if control and not module and flags["format"] and (owner := owner_of(flags["format"])):
-        module = owner.name
-    if control and not module:
-        raise click.UsageError("Say which module is at --control, with --module.")
+    module, control = _separate_camera(source, flags)
     if flags["reconnect"] is None:
         flags["reconnect"] = True
     first = flags.pop("start") or 0
+    every = 1 if flags["every"] is None else flags["every"]
+    kept = None if flags["interval"] else slice(first, flags["stop"], every)
+
+    def open_at(position: int) -> Reader:
+        return open_source(source, flags, start=first + position * every)
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         camera = stack.enter_context(connect(module, control)) if module and control else None
-        session = Session(
-            source, lambda start: open_source(source, flags, start=first + start), folder, calibration, camera
-        )
+        session = Session(source, open_at, kept, folder, calibration, camera)
         stack.callback(session.close)
-        serve(session, host, port, click.echo)
+        serve(session, Guard(host, token, embed), host, port, click.echo)

@@ -1,10 +1,11 @@
 """A camera's declarations as controls on the page."""
 
+from inspect import Parameter
 from typing import Any
 
 from ..errors import SettingError, one_of
 from ..kit.camera import Camera
-from ..kit.declare import actions_of, settings_of
+from ..kit.declare import Action, actions_of, groups_of, settings_of
 from ..kit.values import Choice, Kind, Numbers, Range, Scaled, Switch
 
 
@@ -26,11 +27,20 @@ def _as_typed(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def _inputs(action: Action) -> list[dict[str, Any]]:
+    defaults = {one.name: one.default for one in action.parameters if one.default not in (Parameter.empty, None)}
+    return [
+        {"name": name, "value": _as_typed(defaults.get(name, "")), **_input(kind)}
+        for name, kind in action.kinds.items()
+    ]
+
+
 class Controls:
     """Values travel as the text that `ctl` takes. Nothing irreversible is offered, or accepted."""
 
     def __init__(self, camera: Camera[Any], follows_format: bool) -> None:
         self._camera = camera
+        self._sent: dict[str, object] = {}  # all that is known of a setting that cannot be read
         # After a change of format, a video node would go on being decoded as before, into wrong pixels.
         self._settings = {
             name: setting
@@ -40,26 +50,38 @@ class Controls:
         self._actions = {name: action for name, action in actions_of(type(camera)).items() if not action.irreversible}
 
     def describe(self) -> dict[str, Any]:
-        values = {name: _as_typed(value) for name, value in self._camera.settings().items()}
+        values = {name: _as_typed(value) for name, value in (self._sent | self._camera.settings()).items()}
         settings = [
             {"name": name, "help": setting.help, "value": values.get(name, ""), **_input(setting.kind)}
             for name, setting in self._settings.items()
             if not setting.obstacle(self._camera)
         ]
         actions = [
-            {
-                "name": name,
-                "help": action.help,
-                "inputs": [{"name": key, **_input(kind)} for key, kind in action.kinds.items()],
-            }
-            for name, action in self._actions.items()
+            {"name": name, "help": action.help, "inputs": _inputs(action)} for name, action in self._actions.items()
         ]
-        return {"module": self._camera.module, "settings": settings, "actions": actions}
+        return {
+            "module": self._camera.module,
+            "settings": settings,
+            "actions": actions,
+            "groups": groups_of(type(self._camera)),
+            "offers_degrees": bool(self._camera.FOR_DEGREES),
+        }
 
     def set(self, name: str, text: str) -> None:
         if name not in self._settings:
             raise SettingError(one_of("A setting of the viewer", name, self._settings))
-        setattr(self._camera, name, self._settings[name].kind.parse(text))
+        value = self._settings[name].kind.parse(text)
+        setattr(self._camera, name, value)
+        self._sent[name] = value
+
+    def switch_to_degrees(self) -> dict[str, str]:
+        """Returns the settings that it took."""
+        texts = {name: _as_typed(value) for name, value in self._camera.FOR_DEGREES.items()}
+        if not texts:
+            raise SettingError(f"No setting makes the {self._camera.module} give degrees. Use --calibration FILE.")
+        for name, text in texts.items():
+            self.set(name, text)
+        return texts
 
     def run(self, name: str, texts: dict[str, str]) -> str:
         """Returns the action's result, if it has one, as text."""

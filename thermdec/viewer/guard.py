@@ -9,9 +9,13 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+STREAM = "/stream.mjpg"
+
 _COOKIE = "thermdec-token"
-HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -32,8 +36,10 @@ def _is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, host: str) -> None:
-        self.token = None if _is_loopback(host) else secrets.token_urlsafe(24)
+    def __init__(self, host: str, token: str | None = None, embed: bool = False) -> None:
+        """With `embed`, another site's page may show the stream, though its scripts still cannot read it."""
+        self.token = token or (None if _is_loopback(host) else secrets.token_urlsafe(24))
+        self._embeddable = (STREAM,) if embed else ()
         machine = socket.gethostname().lower()
         self._names = {host.lower(), machine, f"{machine}.local"} if self.token else set()
 
@@ -44,9 +50,8 @@ class Guard:
         host = request.headers.get("Host", "")
         if not self._is_our_name(host):
             raise web.HTTPForbidden(text="Open the viewer by this machine's address or name.")
-        is_foreign = (
-            request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and request.path != "/"
-        )
+        is_open = request.path in ("/", *self._embeddable)
+        is_foreign = not is_open and request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         if is_foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             raise web.HTTPForbidden(text="Another site may not use the viewer.")
         if self.token:
@@ -60,6 +65,11 @@ class Guard:
         if self.token and "token" in request.query:
             response.set_cookie(_COOKIE, self.token, httponly=True, samesite="Strict")
         return response
+
+    async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS)
+        if request.path in self._embeddable:
+            response.headers["Cross-Origin-Resource-Policy"] = "cross-origin"
 
     def _is_our_name(self, header: str) -> bool:
         """A page that has pointed its own name at this machine still sends that name."""

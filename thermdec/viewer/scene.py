@@ -1,135 +1,175 @@
-"""What one browser sees of a frame: its picture and its measurements."""
+"""What a browser sees of a frame: its picture, and what is said about it."""
 
 import io
-import math
-import threading
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..errors import FormatError
+from ..errors import FormatError, check_number
 from ..frame import Frame
-from ..imaging import arrays, gain, planck
+from ..imaging import gain, planck
 from ..imaging.calibration import Calibration
-from ..imaging.measure import mask_of, measure
+from ..imaging.options import check
 from ..imaging.palettes import colours
 from ..imaging.render import Renderer, render
-from ..imaging.temperature import celsius, celsius_error
-from ..imaging.thermometer import Thermometer, Unmeasurable, thermometer_of
+from ..imaging.units import to_celsius
+from .readings import Mark, Readings
 
 _SHARP_BELOW = 100_000  # pixels: a small picture is enlarged, which would show JPEG's blocks
-_PICTURE_ONLY = "This video has a picture only, and no temperatures."
-_ESTIMATED = "These degrees are an estimate, from each frame's own spots. ± is how far the module's reading may differ."
+_LARGEST_SCALE = 4
+_LONGEST_STEP = 10  # frames; after a longer one, the gain starts afresh
+_SWITCHES = {"1": True, "true": True, "0": False, "false": False}
 
 
 @dataclass(frozen=True)
 class Look:
-    """The choices on the page. A fixed range is in the unit that the page shows."""
+    """Options of `render`, as a request gives them. A range without a unit is in the one that the page shows."""
 
-    palette: str
-    agc: gain.Agc
+    palette: str = "iron"
+    agc: str = "plateau"
+    unit: str = "C"
+    rotate: int = 0
+    flip: str = "none"
+    scale: float = 1.0
+    recolor: bool = False
+    bar: bool = False
+    spots: bool = False
 
     @classmethod
-    def of(cls, choices: Mapping[str, Any]) -> "Look":
-        palette, agc = choices.get("palette", "iron"), str(choices.get("agc", "plateau"))
-        colours(palette)
-        return cls(palette, gain.checked(agc if agc in gain.MODES else tuple(map(float, agc.split(",")))))
-
-
-class _Readings:
-    """A frame's values in the unit that the page shows: degrees if there are any, else counts, else grey levels."""
-
-    def __init__(self, frame: Frame, calibration: Calibration | None) -> None:
-        self.thermometer: Thermometer | None = None
-        self.values: NDArray[Any]
-        self._errors: NDArray[np.float32] | None = None
-        self._sound = arrays.sound_pixels(frame)
-        if frame.raw is None:
-            self.values = frame.planes["y"]
-            self.about: dict[str, Any] = {"unit": "grey", "remark": _PICTURE_ONLY}
-            return
-        try:
-            self.thermometer = thermometer_of(frame, calibration)
-        except Unmeasurable as reason:
-            self.values = frame.raw
-            self.about = {"unit": "counts", "remark": str(reason)}
-            return
-        self.values = celsius(frame, calibration)
-        self._errors = celsius_error(frame, calibration)
-        is_estimate = self.thermometer.is_estimate
-        self.about = {"unit": "°C", "estimate": is_estimate, "remark": _ESTIMATED if is_estimate else ""}
-
-    def label(self, value: float, error: float | None = None) -> str:
-        if self.thermometer is None:
-            return f"{value:.0f}"
-        label = self.thermometer.label(value, error, "°C")
-        is_bound = label.startswith(("<", ">"))
-        return f"≈ {label}" if self.thermometer.is_estimate and not is_bound else label
-
-    def measure(self, region: tuple[int, ...] | None) -> dict[str, Any] | None:
-        """Without the bad rows, which hold no readings of this frame. None if nothing is left to measure."""
-        try:
-            chosen = self._sound & mask_of(region, self.values)
-            found = measure(self.values, chosen)
-        except FormatError:
-            return None
-        if not math.isfinite(found.mean):
-            return None
-        mean_error = None if self._errors is None else float(self._errors[chosen].mean(dtype=np.float64))
-        labels = {
-            "minimum": self.label(found.minimum),
-            "maximum": self.label(found.maximum),
-            "mean": self.label(found.mean, mean_error),
+    def of(cls, request: Mapping[str, Any]) -> "Look":
+        chosen: Any = {
+            field.name: _read(field.name, str(request[field.name]), type(field.default))
+            for field in fields(cls)
+            if field.name in request
         }
-        return found._asdict() | {"labels": labels}
+        check(chosen)
+        look = cls(**chosen)
+        colours(look.palette)  # a name, and never the path of a file
+        gain.checked(look.agc)
+        check_number("scale", look.scale, 0.1, _LARGEST_SCALE)
+        return look
+
+    def paints(self, frame: Frame) -> bool:
+        """Whether the frame goes through the gain and the palette, or keeps its own colours."""
+        return frame.raw is not None or self.recolor
+
+    def options(self, readings: Readings) -> dict[str, Any]:
+        """For `render`, on this frame."""
+        options = vars(self) | {"agc": gain.checked(self.agc)}
+        agc = options["agc"]
+        if not self.paints(readings.frame):
+            del options["palette"], options["agc"], options["bar"]
+        elif isinstance(agc, gain.DegreeRange):
+            options["agc"] = agc if readings.thermometer else "plateau"  # the video goes on while the shutter is closed
+        elif isinstance(agc, tuple) and readings.thermometer:
+            options["agc"] = gain.DegreeRange(*(to_celsius(end, self.unit) for end in agc))
+        return options
+
+
+def _read(name: str, text: str, kind: type) -> object:
+    try:
+        return _SWITCHES[text.lower()] if kind is bool else kind(text)
+    except (KeyError, ValueError):
+        raise FormatError(f"{name} cannot be {text!r}. Give {'1 or 0' if kind is bool else 'a number'}.") from None
+
+
+class _Stream:
+    """The pictures of one look. A frame is drawn and encoded once, however many browsers ask for it."""
+
+    def __init__(self, calibration: Calibration | None, options: dict[str, Any]) -> None:
+        self._new_renderer = partial(Renderer, smoothing=0.8, calibration=calibration, **options)
+        self._is_grey = options.get("palette") == "white-hot" and not options["spots"]
+        self._frame: Frame | None = None
+        self._encoded: dict[str, bytes] = {}
+
+    def picture(self, frame: Frame, format: str) -> bytes:
+        if frame is not self._frame:
+            self._draw(frame)
+        if format not in self._encoded:
+            file = io.BytesIO()
+            self.image.save(file, format, quality=92, compress_level=1)
+            self._encoded[format] = file.getvalue()
+        return self._encoded[format]
+
+    def _draw(self, frame: Frame) -> None:
+        last = self._frame
+        if not (last and last.raw_kind == frame.raw_kind and 0 < frame.index - last.index <= _LONGEST_STEP):
+            self.renderer = self._new_renderer()
+        rgb = self.renderer(frame)
+        self.image = Image.fromarray(rgb[..., 0].copy() if self._is_grey else rgb)  # one channel costs a third
+        self._frame = frame
+        self._encoded = {}
 
 
 class Painter:
+    """Only `still` may be called by several threads."""
+
     def __init__(self, calibration: Calibration | None) -> None:
         self._calibration = calibration
-        self._lock = threading.Lock()
-        self._renderer = lru_cache(16)(lambda look, _unit: Renderer(palette=look.palette, agc=look.agc, smoothing=0.8))
+        # A range in degrees equals a plain pair of the same numbers, so the unit tells them apart.
+        self._stream = lru_cache(16)(lambda _unit, **options: _Stream(calibration, options))
 
     def still(self, frame: Frame, look: Look) -> NDArray[np.uint8]:
         """For a snapshot, with a colour bar and the spots."""
-        agc = look.agc
-        thermometer = _Readings(frame, self._calibration).thermometer
-        if thermometer and isinstance(agc, tuple):  # from the page's degrees to raw values
-            low, high = sorted(map(thermometer.raw, agc))
-            agc = (low, high) if low < high else "minmax"
-        return render(frame, palette=look.palette, agc=agc, bar=True, spots=True, calibration=self._calibration)
+        look = replace(look, bar=True, spots=True)
+        return render(frame, calibration=self._calibration, **look.options(self.read(frame, look)))
 
-    def show(self, frame: Frame, look: Look, places: Mapping[str, tuple[int, ...]]) -> tuple[bytes, dict[str, Any]]:
-        """The encoded picture, and the measurements of the whole and of each of `places` that lies in it."""
-        readings = _Readings(frame, self._calibration)
-        about = readings.about
-        rgb, scale = self._draw(frame, look, readings)
-        picture = Image.fromarray(rgb)
-        about.update(scale=scale, scale_labels=[readings.label(value) for value in scale or ()])
-        about.update(index=frame.index, bad_rows=len(frame.bad_rows), width=picture.width, height=picture.height)
-        for name, region in {"whole": None, **places}.items():
-            if found := readings.measure(region):
+    def read(self, frame: Frame, look: Look) -> Readings:
+        return Readings(frame, self._calibration, look.unit)
+
+    def jpeg(self, frame: Frame, look: Look) -> bytes:
+        readings = self.read(frame, look)
+        return self._stream(readings.unit, **look.options(readings)).picture(frame, "JPEG")
+
+    def show(
+        self,
+        frame: Frame,
+        look: Look,
+        places: Mapping[str, tuple[int, ...]] | None,
+        marks: Sequence[Mark] = (),
+        chosen: Mark | None = None,
+    ) -> tuple[bytes, dict[str, Any]]:
+        """The encoded picture, and what there is to say of it. Without `places`, nothing is measured."""
+        readings = self.read(frame, look)
+        options = look.options(readings)
+        stream = self._stream(readings.unit, **options)
+        picture = stream.picture(frame, "PNG" if np.prod(frame.shape) < _SHARP_BELOW else "JPEG")
+        about = {
+            "index": frame.index,
+            "width": stream.image.width,
+            "height": stream.image.height,
+            "bad_rows": len(frame.bad_rows),
+            "painted": look.paints(frame),
+            "unit": readings.unit,
+            "estimate": readings.is_estimate,
+            "remark": readings.remark,
+        }
+        if places is None:
+            return picture, about
+        for name, mark in {"whole": None, **{name: Mark("region", at) for name, at in places.items()}}.items():
+            if found := readings.measure(mark):
                 about[name] = found
-        encoded = io.BytesIO()
-        is_small = readings.values.size < _SHARP_BELOW
-        picture.save(encoded, "PNG" if is_small else "JPEG", quality=90, compress_level=1)
-        return encoded.getvalue(), about
+        scale = _scale(stream.renderer, readings, options.get("agc"))
+        about["scale"] = [readings.in_unit(value) for value in scale] or None
+        about["scale_labels"] = [readings.label(value) for value in scale]
+        about["marks"] = [readings.measure(mark) for mark in marks]
+        about["histogram"] = readings.histogram(chosen)
+        if chosen and chosen.kind == "line":
+            about["profile"] = [value for _, _, value in readings.profile(chosen)]
+        return picture, about
 
-    def _draw(self, frame: Frame, look: Look, readings: _Readings) -> tuple[NDArray[np.uint8], list[float] | None]:
-        """The picture, and the values at the ends and the middle of its palette."""
-        if frame.raw is None:
-            return render(frame), None
-        # Automatic gain works on the raw values, which also show what lies outside the measuring range.
-        is_fixed = isinstance(look.agc, tuple)
-        with self._lock:
-            renderer = self._renderer(look, readings.about["unit"])
-            rgb = renderer(readings.values if is_fixed else frame)
-            scale = renderer.values_at([0, 0.5, 1])
-        if readings.thermometer and not is_fixed:
+
+def _scale(renderer: Renderer, readings: Readings, agc: object) -> list[float]:
+    """The values at the ends and the middle of the palette. Local gain and a picture's own colours have none."""
+    with suppress(FormatError):
+        scale = renderer.values_at([0, 0.5, 1])
+        if readings.thermometer and not isinstance(agc, gain.DegreeRange):
             scale = np.fmax(readings.thermometer.celsius(scale), -planck.ZERO_CELSIUS)  # JSON has no NaN
-        return rgb, scale.tolist()
+        return list(map(float, scale))
+    return []

@@ -1,53 +1,94 @@
-"""The viewer's routes. They serve its own page, and are not a public API."""
+"""The viewer's routes. Only /stream.mjpg is a public API; the others serve its own page."""
 
 import asyncio
 import json
+import math
 import signal
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from aiohttp import web
 
-from ..errors import DeviceError, SettingError, ThermdecError
+from ..errors import DeviceError, SettingError, ThermdecError, check_number
+from ..frame import Frame
+from ..imaging.gain import MODES
 from ..imaging.palettes import PALETTES, colours
+from . import mjpeg
 from .controls import Controls
-from .guard import HEADERS, Guard
+from .guard import STREAM, Guard
+from .readings import Mark, marks_of
 from .scene import Look, Painter
 from .session import Session
+from .table import csv_of
 
-_PAGE = {"/": "index.html", "/viewer.css": "viewer.css", "/viewer.js": "viewer.js"}
+_PAGE = Path(__file__).with_name("page")
 _LONG_POLL = 0.2  # seconds; the same frame is then sent again, measured at the pointer's new place
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_Result = TypeVar("_Result")
 
 
-class _Routes:
+class _Pictures:
+    """The routes that draw. They have a thread of their own, so that a camera that is slow to answer stops none."""
+
+    def __init__(self, session: Session, painter: Painter) -> None:
+        self._session = session
+        self._painter = painter
+        self._thread = ThreadPoolExecutor(1, "thermdec viewer painter")
+
+    async def frame(self, request: web.Request) -> web.StreamResponse:
+        query = request.query
+        look = Look.of(query)
+        places = {name: tuple(map(int, query[name].split(","))) for name in ("pointer", "region") if query.get(name)}
+        asked = (None,) if query.get("measure") == "false" else (places, *_marks(query))
+        serial, frame = await self._session.newer(int(query.get("after", -1)), _LONG_POLL)
+        status = self._session.status() | {"serial": serial}
+        picture, about = await self._paint(self._painter.show, frame, look, *asked) if frame else (b"", {})
+        headers = {"X-Frame": json.dumps(about | status, separators=(",", ":"))}
+        return web.Response(body=picture, headers=headers, content_type="application/octet-stream")
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        look = Look.of(request.query)
+        fps = float(request.query.get("fps", math.inf))
+        check_number("fps", fps, 0.1, math.inf)
+
+        async def encode(frame: Frame) -> bytes:
+            return await self._paint(self._painter.jpeg, frame, look)
+
+        return await mjpeg.send(request, self._session, encode, fps)
+
+    def _paint(self, job: Callable[..., _Result], *arguments: object) -> Awaitable[_Result]:
+        return asyncio.get_running_loop().run_in_executor(self._thread, job, *arguments)
+
+
+class _Commands:
     """Each method blocks, and so runs on a thread. It takes a request's query or JSON body."""
 
-    def __init__(self, session: Session) -> None:
-        self._session, self._painter = session, Painter(session.calibration)
+    def __init__(self, session: Session, painter: Painter) -> None:
+        self._session = session
+        self._painter = painter
 
     def about(self, _: dict[str, Any]) -> object:
         session = self._session
-        palettes = {name: colours(name)[::5, :3].tolist() for name in PALETTES}
         return {
             "source": session.name,
-            "is_file": session.is_file,
+            "is_file": bool(session.player),
             "has_controls": bool(session.controls),
-            "palettes": palettes,
+            "palettes": {name: colours(name)[:, :3].tolist() for name in PALETTES},
+            "gains": MODES,
         }
 
-    def frame(self, query: dict[str, Any]) -> object:
-        look = Look.of(query)
-        places = {name: tuple(map(int, query[name].split(","))) for name in ("pointer", "region") if query.get(name)}
-        serial, frame = self._session.latest(int(query.get("after", -1)), _LONG_POLL)
-        picture, about = self._painter.show(frame, look, places) if frame else (b"", {})
-        headers = {"X-Frame": json.dumps(about | self._session.status() | {"serial": serial})}
-        return web.Response(body=picture, headers=headers, content_type="application/octet-stream")
+    def values(self, query: dict[str, Any]) -> object:
+        frame = self._session.frame
+        text = csv_of(self._painter.read(frame, Look.of(query)), *_marks(query))
+        headers = {"Content-Disposition": f"attachment; filename=values-{frame.index}.csv"}
+        return web.Response(text=text, content_type="text/csv", headers=headers)
 
     def play(self, body: dict[str, Any]) -> object:
-        self._session.play(bool(body["playing"]), max(-1, min(int(body.get("step", 0)), 1)))
+        position = int(body["position"]) if "position" in body else None
+        self._session.play(bool(body["playing"]), int(body.get("step", 0)), position)
         return {}
 
     def snapshot(self, body: dict[str, Any]) -> object:
@@ -67,6 +108,9 @@ class _Routes:
     def run(self, body: dict[str, Any]) -> object:
         return {"result": self._controls.run(str(body["name"]), dict(body.get("values", {})))}
 
+    def degrees(self, _: dict[str, Any]) -> object:
+        return {"values": self._controls.switch_to_degrees()}
+
     @property
     def _controls(self) -> Controls:
         if self._session.controls is None:
@@ -74,24 +118,36 @@ class _Routes:
         return self._session.controls
 
 
+def _marks(query: Mapping[str, str]) -> tuple[list[Mark], Mark | None]:
+    """All of them, and the one whose histogram is wanted."""
+    marks = marks_of(query.get("marks", "[]"))
+    return marks, marks[int(query["chosen"])] if query.get("chosen") else None
+
+
 def _on_a_thread(route: Callable[[dict[str, Any]], object]) -> _Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        try:
-            result = await asyncio.to_thread(
-                route, dict(await request.json() if request.method == "POST" else request.query)
-            )
-        except ThermdecError as error:
-            return web.Response(status=502 if isinstance(error, DeviceError) else 400, text=str(error))
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            return web.Response(status=400, text=f"This request is malformed: {error!r}")
+        asked = dict(await request.json() if request.method == "POST" else request.query)
+        result = await asyncio.to_thread(route, asked)
         return result if isinstance(result, web.Response) else web.json_response(result)
 
     return handle
 
 
+@web.middleware
+async def _explain_errors(request: web.Request, handler: _Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except ThermdecError as error:
+        return web.Response(status=502 if isinstance(error, DeviceError) else 400, text=str(error))
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        return web.Response(status=400, text=f"This request is malformed: {error!r}")
+
+
 def make_app(session: Session, guard: Guard) -> web.Application:
+    files = {f"/{path.name}": path for path in _PAGE.iterdir()} | {"/": _PAGE / "index.html"}
+
     async def page(request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(Path(__file__).with_name("page") / _PAGE[request.path])
+        return web.FileResponse(files[request.path])
 
     async def download(request: web.Request) -> web.StreamResponse:
         path = session.files.get(request.match_info["name"])
@@ -99,23 +155,29 @@ def make_app(session: Session, guard: Guard) -> web.Application:
             raise web.HTTPNotFound(text="This viewer has saved no such file.")
         return web.FileResponse(path, headers={"Content-Disposition": "attachment"})
 
-    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
-        response.headers.update(HEADERS)
-
-    app, routes = web.Application(middlewares=[guard.check], client_max_size=1 << 16), _Routes(session)
-    app.on_response_prepare.append(add_headers)
-    app.add_routes([*(web.get(path, page) for path in _PAGE), web.get("/files/{name}", download)])
+    painter = Painter(session.calibration)
+    pictures, commands = _Pictures(session, painter), _Commands(session, painter)
+    app = web.Application(middlewares=[guard.check, _explain_errors], client_max_size=1 << 16)
+    app.on_response_prepare.append(guard.add_headers)
+    app.add_routes(
+        [
+            *(web.get(path, page) for path in files),
+            web.get("/files/{name}", download),
+            web.get("/frame", pictures.frame),
+            web.get(STREAM, pictures.stream),
+            web.get("/values.csv", _on_a_thread(commands.values)),
+        ]
+    )
     for method, names in (
-        ("GET", ("about", "frame", "controls")),
-        ("POST", ("play", "snapshot", "record", "set", "run")),
+        ("GET", ("about", "controls")),
+        ("POST", ("play", "snapshot", "record", "set", "run", "degrees")),
     ):
-        app.add_routes(web.route(method, f"/{name}", _on_a_thread(getattr(routes, name))) for name in names)
+        app.add_routes(web.route(method, f"/{name}", _on_a_thread(getattr(commands, name))) for name in names)
     return app
 
 
-def serve(session: Session, host: str, port: int, announce: Callable[[str], object]) -> None:
+def serve(session: Session, guard: Guard, host: str, port: int, announce: Callable[[str], object]) -> None:
     """Until Ctrl-C. `announce` gets the address to open."""
-    guard = Guard(host)
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

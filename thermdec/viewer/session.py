@@ -1,11 +1,13 @@
-"""The source behind the page: its latest frame, playback, snapshots and recording."""
+"""The source behind the page: its latest frame, snapshots and recording."""
 
+import asyncio
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,72 +16,92 @@ from ..errors import SettingError, ThermdecError
 from ..frame import USUAL_FPS, Frame
 from ..imaging.calibration import Calibration
 from ..kit.camera import Camera
+from ..ports import nodes
 from ..storage.recorder import Recorder, record
 from ..storage.writers import write_png
 from .controls import Controls
+from .player import Player
 
-_LONGEST_PAUSE = 1.0  # seconds between two frames of a file
+_SILENCE = 2.0  # seconds without a frame, after which there is no rate
 
 
 class Session:
-    """A thread takes every frame, whether or not a browser is looking."""
+    """A thread takes every frame, whether or not a browser is looking. It draws none."""
 
     def __init__(
         self,
         name: str,
         open_at: Callable[[int], Reader],
+        kept: slice | None,
         folder: Path,
         calibration: Calibration | None,
         camera: Camera[Any] | None,
     ) -> None:
-        self.name, self.calibration, self._open_at, self._folder = name, calibration, open_at, folder
-        self._reader = open_at(0)
-        self.is_file = name != "-" and self._reader.progress[1] is not None
-        camera = camera or self._reader.camera
-        self.controls = Controls(camera, follows_format=camera is self._reader.camera) if camera else None
+        """`open_at` and `kept` are as for `Player`."""
+        self.name = name
+        self.calibration = calibration
+        self._folder = folder
+        self._opened = reader = open_at(0)
+        is_file = name != "-" and reader.progress[1] is not None
+        self.player = Player(reader, open_at, kept) if is_file else None
+        follows_format = camera is None and nodes.kind_of(name) != "video"
+        camera = camera or reader.camera
+        self.controls = Controls(camera, follows_format) if camera else None
         self.files: dict[str, Path] = {}
         """What this session has saved, which is all that may be downloaded."""
-        self._frame: Frame | None = None
-        self._serial = 0  # counts the frames shown, so that a browser can wait for the next
-        self._position, self._steps, self._paused, self._ended, self._closing = -1, 0, False, False, False
+        self.latest: tuple[int, Frame | None] = 0, None
+        """The newest frame, after a serial number by which a browser waits for the next."""
+        self._watchers: set[Callable[[], object]] = set()
+        self._watching = threading.Lock()
         self._notice = ""
         self._times: deque[float] = deque(maxlen=30)
-        self._changed, self._recording = threading.Condition(), threading.Lock()
+        self._recording = threading.Lock()
         self._recorder: Recorder | None = None
         self._thread = threading.Thread(target=self._run, name="thermdec viewer", daemon=True)
         self._thread.start()
 
-    def latest(self, after: int = -1, seconds: float = 0) -> tuple[int, Frame | None]:
-        """The serial number and the newest frame, once it is another than `after` or the time is up."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._serial != after or self._closing, seconds)
-            return self._serial, self._frame
+    async def newer(self, after: int, seconds: float) -> tuple[int, Frame | None]:
+        """`latest`, once its number is another than `after` or the time is up. Waiting takes no thread."""
+        loop, arrived = asyncio.get_running_loop(), asyncio.Event()
+        wake = partial(loop.call_soon_threadsafe, arrived.set)
+        timer = loop.call_later(seconds, arrived.set)
+        with self._watching:
+            self._watchers.add(wake)
+        try:
+            if self.latest[0] == after:
+                await arrived.wait()
+        finally:
+            timer.cancel()
+            with self._watching:
+                self._watchers.remove(wake)
+        return self.latest
+
+    @property
+    def frame(self) -> Frame:
+        if (frame := self.latest[1]) is None:
+            raise SettingError("There is no frame yet.")
+        return frame
 
     def status(self) -> dict[str, Any]:
         times, recorder = list(self._times), self._recorder
-        flowing = len(times) > 1 and time.monotonic() - times[-1] < 2 and not self._paused
-        return {
+        playback = self.player.status() if self.player else {"paused": not self._thread.is_alive()}
+        flowing = len(times) > 1 and time.monotonic() - times[-1] < _SILENCE and not playback["paused"]
+        return playback | {
             "fps": (len(times) - 1) / (times[-1] - times[0]) if flowing else 0,
             "dropped": self._reader.stats.dropped_frames,
-            "paused": self._paused or self._ended,
             "recorded": recorder.frames if recorder else None,
-            "notice": self._notice or ("" if flowing or self.is_file else "Waiting for frames."),
+            "notice": self._notice or ("" if flowing or self.player else "Waiting for frames."),
         }
 
-    def play(self, playing: bool, step: int = 0) -> None:
-        if not self.is_file:
-            raise SettingError("A live source cannot be paused or stepped.")
-        with self._changed:
-            self._paused = not playing
-            self._steps += -self._position if playing and self._ended else step  # from the end, play starts again
-            self._ended = self._ended and not playing
-            self._changed.notify_all()
+    def play(self, playing: bool, step: int, position: int | None) -> None:
+        if self.player is None:
+            raise SettingError("A live source cannot be paused, stepped or wound.")
+        self._times.clear()  # the rate is that of one run of frames
+        self.player.play(playing, step, position)
 
     def snapshot(self, picture: Callable[[Frame], Any]) -> list[str]:
         """Save the frame as it is shown, and without loss."""
-        _, frame = self.latest()
-        if frame is None:
-            raise SettingError("There is no frame yet.")
+        frame = self.frame
         recording = self._new_path("snapshot")
         record([frame], recording)
         write_png(shown := recording.with_suffix(".png"), picture(frame))
@@ -99,13 +121,14 @@ class Session:
         return self._offer(*recorder.paths)
 
     def close(self) -> None:
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-        self._reader.close()
+        (self.player or self._opened).close()
         self._thread.join()
         self._reader.close()  # the thread may just have opened another
         self.record(False)
+
+    @property
+    def _reader(self) -> Reader:
+        return self.player.reader if self.player else self._opened
 
     @property
     def _fps(self) -> float:
@@ -119,41 +142,22 @@ class Session:
         return [path.name for path in paths]
 
     def _run(self) -> None:
-        while not self._closing:
-            try:
-                frame = self._next_of_file() if self.is_file else next(self._reader, None)
-            except ThermdecError as error:
-                frame, self._notice = None, str(error)
-            if frame is None:
-                self._ended = True
-                if not self.is_file:
-                    self._notice = self._notice or "The source has ended."
-                    return
-                continue
+        while frame := self._take():
             self._write(frame)
             self._times.append(time.monotonic())
-            with self._changed:
-                self._frame, self._serial = frame, self._serial + 1
-                self._changed.notify_all()
+            self.latest = self.latest[0] + 1, frame
+            with self._watching:
+                for wake in self._watchers:
+                    wake()
+        self._notice = self._notice or "The source has ended."
 
-    def _next_of_file(self) -> Frame | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._closing or self._steps or not (self._paused or self._ended))
-            stepping, wanted = bool(self._steps), max(self._position + (self._steps or 1), 0)
-            self._steps = 0
-        if wanted != self._position + 1:
-            self._reader.close()
-            self._reader = self._open_at(wanted)
-        frame = next(self._reader, None)
-        if frame is None:
-            return None
-        self._position, self._ended = wanted, False
-        if self._frame and not stepping:
-            now, before = frame.timestamp_ns, self._frame.timestamp_ns
-            period = 1 / self._fps if now is None or before is None else min((now - before) / 1e9, _LONGEST_PAUSE)
-            with self._changed:
-                self._changed.wait_for(lambda: self._closing, self._times[-1] + period - time.monotonic())
-        return frame
+    def _take(self) -> Frame | None:
+        """After an error a live source has ended, and a file can be wound back."""
+        while True:
+            try:
+                return self.player.take() if self.player else next(self._opened, None)
+            except ThermdecError as error:
+                self._notice = str(error)
 
     def _write(self, frame: Frame) -> None:
         with self._recording:

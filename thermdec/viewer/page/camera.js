@@ -1,0 +1,74 @@
+// The camera's settings and actions, under the headings that it declares.
+import { command, say } from "./api.js";
+import { $, element } from "./dom.js";
+import { about, on, state } from "./state.js";
+
+const SPELLINGS = { ffc: "FFC", agc: "AGC", lvds: "LVDS", y16: "Y16", celsius: "(°C)", m: "(m)" };
+
+function titleOf(name) {
+  const words = name.split("_").map((word) => SPELLINGS[word] ?? word).join(" ");
+  return words[0].toUpperCase() + words.slice(1);
+}
+
+/** A value that the module cannot report starts empty. */
+function inputFor({ name, choices, min, max, step, allowed, value }, placeholder) {
+  const input = choices
+    ? element("select", {}, ...[...new Set([...choices, value])].map((choice) => new Option(choice || "–", choice)))
+    : element("input", { placeholder, title: allowed, ...(step && { type: "number", min, max, step }) });
+  return Object.assign(input, { name, value, accepted: value });
+}
+
+function settingRow(setting) {
+  const input = inputFor(setting, setting.allowed);
+  input.onchange = async () => {
+    const { name, value } = input;
+    if (value && (await command("set", { name, value }))) input.accepted = value;
+    else input.value = input.accepted;
+  };
+  const text = element("span", {}, titleOf(setting.name), element("small", {}, setting.help));
+  return element("label", { className: "setting" }, text, input);
+}
+
+function actionForm({ name, help, inputs }) {
+  const fields = inputs.map((input) => Object.assign(inputFor(input, input.name), { ariaLabel: input.name }));
+  const form = element("form", { className: "row", title: help }, element("button", {}, titleOf(name)), ...fields);
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    const reply = await command("run", { name, values: Object.fromEntries(new FormData(form)) });
+    if (reply) say(`${titleOf(name)}: ${reply.result || "done"}`);
+  };
+  return form;
+}
+
+function showGroups({ groups, settings, actions }) {
+  for (const [heading, names] of Object.entries(groups)) {
+    const among = (list) => names.flatMap((name) => list.filter((item) => item.name === name));
+    const [rows, forms] = [among(settings).map(settingRow), among(actions).map(actionForm)];
+    if (!rows.length && !forms.length) continue;
+    const buttons = element("div", { className: "row actions", hidden: !forms.length }, ...forms);
+    $("camera").append(element("details", { open: !$("camera").firstChild }, element("summary", {}, heading), ...rows, buttons));
+  }
+}
+
+async function switchToDegrees() {
+  const { values = {} } = (await command("degrees", {})) ?? {};
+  for (const [name, value] of Object.entries(values)) {
+    Object.assign($("camera").querySelector(`.setting [name=${name}]`), { value, accepted: value });
+  }
+}
+
+async function load() {
+  const controls = await command("controls");
+  if (!controls) return;
+  showGroups(controls);
+  $("tabs").hidden = false;
+  const offer = () => {
+    $("degrees").hidden = !(controls.offers_degrees && state.measured.unit === "counts");
+    $("remark").hidden = !$("degrees").hidden; // which would say how to do the same from a shell
+  };
+  on("measured", offer);
+  offer();
+}
+
+$("degrees").onclick = switchToDegrees;
+if (about.has_controls) load();

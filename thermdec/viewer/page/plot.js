@@ -1,0 +1,61 @@
+// Axes on a canvas, to draw lines and bars between.
+
+const DIM = "#9aa0b0";
+const GRID = "#2a2d39";
+const MARGIN = { left: 46, right: 2, top: 6, bottom: 16 };
+
+/** About `count` round numbers from low to high. */
+function ticks(low, high, count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((digit) => digit * power >= rough);
+  const found = [];
+  for (let n = Math.ceil(low / step); n * step <= high; n++) found.push(Number((n * step).toPrecision(10)));
+  return found;
+}
+
+/** From the least to the greatest of some values, with room around them. */
+export function spanOf(values) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const room = Math.max(0.08 * (high - low), 0.2);
+  return [low - room, high + room];
+}
+
+export function clear(canvas) {
+  canvas.width = canvas.clientWidth * devicePixelRatio;
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+}
+
+/** Draws the axes for values that span `across` and `up`, and gives the means to draw on them. */
+export function plot(canvas, across, up) {
+  const pen = canvas.getContext("2d");
+  const [right, bottom] = [canvas.clientWidth - MARGIN.right, canvas.clientHeight - MARGIN.bottom];
+  const toX = (value) => MARGIN.left + ((value - across[0]) / (across[1] - across[0])) * (right - MARGIN.left);
+  const toY = (value) => bottom - ((value - up[0]) / (up[1] - up[0])) * (bottom - MARGIN.top);
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  Object.assign(pen, { font: "10px system-ui, sans-serif", textBaseline: "middle", textAlign: "right", lineJoin: "round" });
+  for (const value of ticks(...up, Math.max(bottom / 24, 3))) {
+    pen.fillStyle = GRID;
+    pen.fillRect(MARGIN.left, Math.round(toY(value)), right - MARGIN.left, 1);
+    pen.fillStyle = DIM;
+    pen.fillText(value, MARGIN.left - 6, toY(value));
+  }
+  pen.textAlign = "center";
+  for (const value of ticks(...across, 6)) {
+    pen.fillText(value, Math.min(toX(value), right - pen.measureText(value).width / 2), bottom + 10);
+  }
+  return {
+    /** A null in place of y leaves a gap. */
+    line(points, colour) {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: 1.5 });
+      pen.beginPath();
+      points.forEach(([x, y], n) => y !== null && pen[points[n - 1]?.[1] === null ? "moveTo" : "lineTo"](toX(x), toY(y)));
+      pen.stroke();
+    },
+    bar(from, to, value, colour) {
+      const height = value && Math.max(bottom - toY(value), 1); // a single pixel must show
+      pen.fillStyle = colour;
+      pen.fillRect(toX(from), bottom - height, Math.max(toX(to) - toX(from) - 1, 1), height);
+    },
+  };
+}

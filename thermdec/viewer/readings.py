@@ -1,0 +1,177 @@
+"""What the page measures in a frame. Places are in the frame's own pixels, however the picture is turned."""
+
+import json
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import FormatError, SettingError
+from ..frame import Frame
+from ..imaging import arrays
+from ..imaging.calibration import Calibration
+from ..imaging.measure import mask_of, measure
+from ..imaging.temperature import celsius, celsius_error
+from ..imaging.thermometer import Thermometer, Unmeasurable, thermometer_of
+from ..imaging.units import UNITS
+
+STATISTICS = ("minimum", "mean", "maximum")
+
+_NUMBERS = {"spot": 2, "region": 4, "line": 4}
+_MOST_MARKS = 12
+_MOST_BINS = 80
+_PICTURE_ONLY = "This video has a picture only, and no temperatures."
+_ESTIMATED = "These degrees are an estimate, from each frame's own spots. ± is how far the module's reading may differ."
+
+
+class Mark(NamedTuple):
+    """A spot at (x, y), a region at (x, y, width, height), or a line at (x0, y0, x1, y1)."""
+
+    kind: str
+    at: tuple[int, ...]
+    name: str = ""
+
+
+def marks_of(text: str) -> list[Mark]:
+    """From a JSON list of objects with the fields of `Mark`."""
+    marks = [Mark(mark["kind"], tuple(mark["at"]), str(mark.get("name", ""))) for mark in json.loads(text)]
+    if len(marks) > _MOST_MARKS:
+        raise SettingError(f"The viewer measures at most {_MOST_MARKS} marks. Remove some.")
+    for kind, at, _ in marks:
+        if [type(number) for number in at] != [int] * _NUMBERS[kind]:
+            raise SettingError(f"A {kind} is at {_NUMBERS[kind]} whole numbers, not at {list(at)}.")
+    return marks
+
+
+class Readings:
+    """A frame's values in the unit that the page shows: degrees if there are any, else counts, else grey levels.
+
+    Bad rows hold no readings of this frame, and are left out of everything.
+    """
+
+    def __init__(self, frame: Frame, calibration: Calibration | None, unit: str = "C") -> None:
+        self.frame = frame
+        self.thermometer: Thermometer | None = None
+        self._calibration = calibration
+        self.unit, self.remark = "grey", _PICTURE_ONLY
+        self._steps, self._zero = 1.0, 0.0
+        if frame.raw is not None:
+            try:
+                self.thermometer = thermometer_of(frame, calibration)
+                self._steps, self._zero = UNITS[unit]
+                self.unit = unit if unit == "K" else f"°{unit}"
+                self.remark = _ESTIMATED if self.is_estimate else ""
+            except Unmeasurable as reason:
+                self.unit, self.remark = "counts", str(reason)
+
+    @property
+    def is_estimate(self) -> bool:
+        return bool(self.thermometer and self.thermometer.is_estimate)
+
+    def in_unit(self, values: Any) -> Any:
+        """From Celsius. Counts and grey levels stay as they are."""
+        return values * self._steps + self._zero
+
+    def label(self, value: float, error: float | None = None) -> str:
+        """For degrees Celsius, or else the plane's own value."""
+        if self.thermometer is None:
+            return f"{value:.0f}"
+        label = self.thermometer.label(value, error, self.unit)
+        is_bound = label.startswith(("<", ">"))
+        return f"≈ {label}" if self.is_estimate and not is_bound else label
+
+    def measure(self, mark: Mark | None = None) -> dict[str, Any] | None:
+        """A `Measurement` with labels and errors, of a mark or of the whole. None if there is nothing to measure."""
+        try:
+            chosen = self._mask(mark)
+            found = measure(self._plane, chosen)
+        except FormatError:
+            return None
+        if not math.isfinite(found.mean):
+            return None
+        errors = [0.0] * len(STATISTICS)
+        if self.thermometer:
+            low, high = (self._errors.item(y, x) for x, y in (found.minimum_at, found.maximum_at))
+            errors = [low, float(self._errors[chosen].mean(dtype=np.float64)), high]
+        result: dict[str, Any] = found._asdict() | {"labels": {}, "errors": {}}
+        for name, error in zip(STATISTICS, errors, strict=True):
+            result["labels"][name] = self.label(result[name], error if name == "mean" else None)
+            result["errors"][name] = error * self._steps if math.isfinite(error) else None
+            result[name] = self.in_unit(result[name])
+        return result
+
+    def profile(self, line: Mark) -> list[tuple[int, int, float | None]]:
+        """x, y and the value of each pixel along a line. A bad row has None. Empty if the line leaves the frame."""
+        try:
+            columns, rows = self._along(line)
+        except FormatError:
+            return []
+        values = self.in_unit(self._plane[rows, columns].astype(np.float64))
+        is_known = self._sound[rows, columns] & np.isfinite(values)
+        known = [round(value, 3) if ok else None for value, ok in zip(values.tolist(), is_known, strict=True)]
+        return list(zip(columns.tolist(), rows.tolist(), known, strict=True))
+
+    def histogram(self, mark: Mark | None = None) -> dict[str, list[float]] | None:
+        """A bin counts the pixels from its edge up to, but without, the next. Edges are round numbers."""
+        try:
+            values = self._plane[self._mask(mark)]
+        except FormatError:
+            return None
+        values = values[np.isfinite(values)]
+        if not values.size:
+            return None
+        # As float32 on both sides, so that a pixel of 20.3 degrees lies on the edge at 20.3, and not below it.
+        values = self.in_unit(values.astype(np.float64)).astype(np.float32)
+        edges = _round_edges(values.min(), values.max(), finest=0.1 * self._steps if self.thermometer else 1)
+        return {"edges": edges.tolist(), "counts": np.histogram(values, edges.astype(np.float32))[0].tolist()}
+
+    @cached_property
+    def _plane(self) -> NDArray[Any]:
+        if self.thermometer:
+            return celsius(self.frame, self._calibration)
+        return self.frame.planes["y"] if self.frame.raw is None else self.frame.raw
+
+    @cached_property
+    def _errors(self) -> NDArray[np.float32]:
+        return celsius_error(self.frame, self._calibration)
+
+    @cached_property
+    def _sound(self) -> NDArray[np.bool_]:
+        return arrays.sound_pixels(self.frame)
+
+    def _mask(self, mark: Mark | None) -> NDArray[np.bool_]:
+        if mark is None:
+            return self._sound
+        if mark.kind != "line":
+            return self._sound & mask_of(mark.at, self._plane)
+        mask = np.zeros_like(self._sound)
+        columns, rows = self._along(mark)
+        mask[rows, columns] = True
+        return self._sound & mask
+
+    def _along(self, line: Mark) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The nearest pixel at each step along the line's longer direction. A half rounds up."""
+        x0, y0, x1, y1 = line.at
+        height, width = self.frame.shape
+        if not (min(line.at) >= 0 and max(x0, x1) < width and max(y0, y1) < height):
+            raise FormatError("The line leaves the frame.")
+        length = max(abs(x1 - x0), abs(y1 - y0))
+        steps, whole = np.arange(length + 1), max(length, 1)
+        columns, rows = (a + (2 * steps * (b - a) + whole) // (2 * whole) for a, b in ((x0, x1), (y0, y1)))
+        return columns, rows
+
+
+def _round_edges(low: np.float32, high: np.float32, finest: float) -> NDArray[np.float64]:
+    """The bins are no finer than the values' own steps, or some would stay empty."""
+    width = next(width for width in _round_widths() if width >= max(finest, (float(high) - float(low)) / _MOST_BINS))
+    edges = (np.arange(float(low) // width - 1, float(high) // width + 3) * width).round(1)
+    first, last = np.searchsorted(edges.astype(np.float32), [low, high], side="right")
+    return edges[first - 1 : last + 1]
+
+
+def _round_widths() -> Iterator[float]:
+    return (digit * 10.0**power for power in count(-1) for digit in (1, 2, 5))

@@ -191,11 +191,13 @@ def test_a_tegra_that_restarts_in_a_long_shutter_correction_loses_nothing(monkey
     assert frames.stats == thermdec.Stats(frames=7)
 
 
-def lost_in(intervals, ran_dry=False, steps=None):
+def lost_in(intervals, dry_from=None, steps=None):
+    """From interval `dry_from` on, the driver gets each buffer only just before it fills it."""
     losses = Losses()
     sequences = np.cumsum([0, *(steps or [1] * len(intervals))]).tolist()
-    stamps = np.cumsum([1, *intervals]).tolist()
-    return sum(losses.before(n, int(ms * MS), int(ms * MS) * ran_dry) for n, ms in zip(sequences, stamps, strict=True))
+    stamps = [int(ms * MS) for ms in np.cumsum([1, *intervals])]
+    queued = [stamp - MS if dry_from is not None and n > dry_from else 0 for n, stamp in enumerate(stamps)]
+    return sum(map(losses.before, sequences, stamps, queued, stamps))
 
 
 @pytest.mark.parametrize(
@@ -219,7 +221,11 @@ def test_losses_are_told_from_pauses_and_from_jitter(intervals, lost):
 
 
 def test_a_long_gap_is_a_loss_if_the_driver_had_no_buffer():
-    assert lost_in([20] * 5 + [1000], ran_dry=True) == 49
+    assert lost_in([20] * 5 + [1000], dry_from=5) == 49
+
+
+def test_the_rate_of_a_board_that_cannot_keep_up_is_not_taken_for_the_modules():
+    assert lost_in([20] * 15 + [60, 40, 80] * 30, dry_from=15) == 180
 
 
 def test_a_driver_that_leaves_gaps_is_believed():

@@ -42,34 +42,34 @@ class Losses:
     def __init__(self) -> None:
         self._sequence: int | None = None
         self._leaves_gaps = False
-        self._stamp = self._queued_at = 0  # of the last buffer
-        self._intervals: deque[int] = deque(maxlen=15)
-        self._unjudged: list[tuple[int, bool]] = []  # until there are enough intervals to tell the usual one
+        self._last = (0, 0, 0)  # the times of the last buffer
+        self._intervals: deque[int] = deque(maxlen=15)  # in which the driver had a buffer
+        self._unjudged: deque[tuple[int, bool]] = deque(maxlen=15)  # until enough of those tell the period
         self._just_counted = 0
 
-    def before(self, sequence: int, stamp: int, queued_at: int) -> int:
+    def before(self, sequence: int, stamp: int, queued_at: int, captured_at: int) -> int:
         """How many frames were lost before this buffer. Below 0, how many of those just counted were only late.
 
-        `queued_at` is when the driver was given it. A stamp of 0 is none.
+        `stamp` is on the driver's clock, or 0 if there is none. The other two times are on ours.
         """
         step = 0 if self._sequence is None else (sequence - self._sequence) % (1 << 32)
         self._sequence = sequence
         if 1 < step < _LONGEST_GAP:
             self._leaves_gaps = True
             return step - 1
-        return 0 if self._leaves_gaps else self._by_time(stamp, queued_at)
-
-    def _by_time(self, stamp: int, queued_at: int) -> int:
-        interval = stamp - self._stamp
-        if self._stamp and interval > 0:
-            self._intervals.append(interval)
-            ran_dry = queued_at - self._queued_at > interval / 2  # we were as late with the buffer as the frame is
-            self._unjudged.append((interval, ran_dry))
-        self._stamp, self._queued_at = stamp, queued_at
-        if len(self._intervals) < 3:
+        if self._leaves_gaps:
             return 0
-        unjudged, self._unjudged = self._unjudged, []
-        return sum(self._judge(*each) for each in unjudged)
+        (last_stamp, last_queued_at, last_captured_at), self._last = self._last, (stamp, queued_at, captured_at)
+        if last_stamp and (interval := stamp - last_stamp) > 0:
+            # The driver got this buffer only after it had filled the last, and late enough to explain the interval.
+            ran_dry = queued_at > max(last_captured_at, last_queued_at + interval // 2)
+            self._unjudged.append((interval, ran_dry))
+            if not ran_dry:
+                self._intervals.append(interval)
+        lost = 0
+        while self._unjudged and len(self._intervals) >= 3:
+            lost += self._judge(*self._unjudged.popleft())
+        return lost
 
     def _judge(self, interval: int, ran_dry: bool) -> int:
         period = median_low(self._intervals)

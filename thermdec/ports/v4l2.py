@@ -256,7 +256,7 @@ class VideoPort:
             queued_at = self._queued_at[index]
             captured_at = self._clock.place(stamp, queued_at, now)
             whole_stamp = 0 if field in ("top", "bottom") else stamp  # a lost field would look like a lost frame
-            lost = self._losses.before(sequence, whole_stamp, queued_at)
+            lost = self._losses.before(sequence, whole_stamp, queued_at, captured_at)
             self._filled.append((index, Buffer(data, is_error, field, sequence, epoch_ns(captured_at), lost)))
         return bool(self._filled)
 

@@ -12,7 +12,7 @@ ARM_TESTS ?= $(CORE_TESTS) tests/formats/test_output.py::test_only_changes_nothi
   tests/capture/test_probe.py::test_every_real_capture_is_recognised
 FUZZ_SECONDS ?= 180
 
-.PHONY: demo wheels oldest-wheels test lint test-sanitized test-avx512 test-free-threaded test-install test-oldest
+.PHONY: demo wheels test lint test-sanitized test-avx512 test-free-threaded test-install test-oldest
 .PHONY: test-wheel-aarch64 test-arm test-arm64 test-armhf test-browser test-kernel fuzz bench soak docs clean
 
 demo: $(VENV)/.built
@@ -41,21 +41,22 @@ test-avx512: $(VENV)/.with-test
 
 # Needs python3.14t, or micromamba to fetch it.
 test-free-threaded:
-	tests/free_threaded/run tests/formats/test_threads.py tests/ext/test_kernels.py tests/formats/test_samples.py
+	tests/free_threaded/run tests/formats/test_threads.py tests/ext/test_kernels.py tests/formats/test_samples.py tests/ports/test_drain.py
 
 test-install:
 	tests/install/run $(PYTHON)
 
 # These need python3.10, or micromamba to fetch it, and what `wheels` needs. The last needs qemu-user and micromamba.
 OLDEST_PYTHON = "$$(tests/find_python python3.10 python=3.10)"
-oldest-wheels:
+build/wheels/.built: $(BUILT_FROM) $(shell find thermdec -type f -not -name '*.pyc')
 	rm -rf build/wheels
 	scripts/wheels $(OLDEST_PYTHON) build/wheels
+	touch $@
 
-test-oldest: oldest-wheels
+test-oldest: build/wheels/.built
 	tests/oldest/run $(OLDEST_PYTHON) build/wheels
 
-test-wheel-aarch64: oldest-wheels
+test-wheel-aarch64: build/wheels/.built
 	tests/oldest/aarch64 $(OLDEST_PYTHON) build/wheels
 
 # Needs Debian, qemu-user and the cross compilers: see docs/development.md.

@@ -257,4 +257,4 @@ def test_without_degrees_for_its_pixels_a_frame_shows_the_modules_own_spots(prin
 
 def test_a_snapshot_keeps_the_pages_fixed_range(printed):
     frame = halves(2930, 3030, raw_kind="sd16w-temperature")
-    assert printed(frame, Look("iron", (0.0, 100.0)))[:3] == ["0.0 C", "50.0 C", "100.0 C"]
+    assert printed(frame, Look("iron", "0,100"))[:3] == ["0 C", "50 C", "100 C"]

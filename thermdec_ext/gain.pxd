@@ -42,4 +42,5 @@ cdef struct Histogram:
 
 cdef void find_curve(const Words* words, Mode mode, Histogram* room, Curve* curve) noexcept nogil
 cdef void limit_gain(Curve* curve, double noise) noexcept nogil
+cdef bint is_cut(const Curve* curve, const Curve* previous) noexcept nogil
 cdef void smooth(Curve* curve, const Curve* previous, double smoothing, bint frozen) noexcept nogil

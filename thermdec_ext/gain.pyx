@@ -11,7 +11,8 @@ from libc.string cimport memcpy
 cdef double LOW_SHARE = 0.01, HIGH_SHARE = 0.99  # of the pixels, for PERCENTILE
 cdef double CEILING = 1.5  # for PLATEAU, no value counts for more than this many times the mean of those that occur
 cdef double LOCAL_CEILING = 3
-cdef double MOST_NOISE = 7  # for LOCAL: the points of a curve that a standard deviation of noise may span
+cdef double MOST_NOISE = 8  # for LOCAL: the points of a curve that a standard deviation of noise may span
+cdef int CUT = 48  # for LOCAL: a curve that is so many points from the last, on average, is of another scene
 
 
 cdef void count_words(const Words* words, Histogram* histogram) noexcept nogil:
@@ -126,6 +127,15 @@ cdef void limit_gain(Curve* curve, double noise) noexcept nogil:
     for index in reversed(range(curve.count)):
         down = min(curve.points[index], down - least)
         curve.points[index] = raised[index] / 2 + down / 2
+
+
+cdef bint is_cut(const Curve* curve, const Curve* previous) noexcept nogil:
+    cdef int index, place = 0, moves = 0
+    for index in range(curve.count):
+        while place < previous.count - 1 and previous.points[place] < curve.points[index]:
+            place += 1
+        moves += abs(place - index)
+    return moves > CUT * curve.count
 
 
 cdef void smooth(Curve* curve, const Curve* previous, double smoothing, bint frozen) noexcept nogil:

@@ -9,35 +9,36 @@ Tones push each other apart only if they are near, so a hot object does not dark
 of a surface that has texture give way, so a plain one is not shaded towards its edges. Either would be a halo.
 """
 
-from libc.stdint cimport int32_t, uint16_t
+from libc.math cimport fabsf
+from libc.stdint cimport INT16_MAX, int16_t, int32_t, uint16_t, uint64_t
 from libc.stdlib cimport abs, calloc, free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .planes cimport LEVELS, SIGN
 from .rows cimport KNOT_STEP, KNOTS, NAN_WORD, kernels, tone_rows
 
 cdef enum:
     NOISE_SAMPLES = 1024
-    CELL_SAMPLES = 8  # along each side of a cell
+    CELL_SAMPLES = 8  # across a cell
+    ROW_STEP = 4  # between the rows that are sampled
     LARGEST_SMALL = 400  # a plane with no longer side has cells of 16 pixels, and any other of 32
-    REACH = 16  # pixels across and down, between those that are compared for texture
+    SPACING = 2  # between the pixels that are compared for noise, since a module's filter makes neighbours alike
+    REACH = 20  # pixels between those that are compared for texture
     ROUGHEST = 48  # texture is in 16ths of the noise, and no one pixel counts for more than this
+    FARTHEST = 5  # knots between tones that push each other
+    PLAIN = 14  # the mean texture at which tones begin to give way
+    TEXTURED = 20  # and do so fully
+    MARGIN = 6  # levels left free at each end of the palette, for tones to be pushed into
+    LEAST_RISE = 5  # levels from one knot to the next, so that what is warmer stays brighter
+    SPARE = LEVELS - 1 - (KNOTS - 1) * LEAST_RISE
 
+cdef uint32_t STEP_ACROSS = 0xC13FA9A9U, STEP_DOWN = 0x91E10DA5U  # shares of 2^32 that spread samples evenly: R2's
 cdef double LEAST_NOISE = 0.7  # words. Rounding to them makes contours, even where there is no noise
-cdef float PLAIN = 13, TEXTURED = 19  # the mean textures at which tones begin to give way, and do so fully
-cdef float MARGIN = 10  # levels left free at each end of the palette, for tones to be pushed into
-cdef float LEAST_RISE = 5  # levels from one knot to the next, so that what is warmer stays brighter
-cdef float[7] PUSHES = [0, 42, 66, 66, 44, 22, 0]  # levels, by how many knots apart two tones are
-
-cdef float[KNOTS][KNOTS] PUSH_ON  # [from][onto]
-for source in range(KNOTS):
-    for target in range(KNOTS):
-        PUSH_ON[source][target] = PUSHES[min(abs(target - source), 6)] * (1 if target > source else -1)
+cdef float[FARTHEST] PUSHES = [42, 72, 78, 58, 30]  # levels, from tones that are one knot away, two, and so on
 
 
-cdef struct Tally:  # a sample is shared between the knots on each side of its tone
-    int32_t weights[KNOTS]
-    int32_t textures[KNOTS]  # times those weights
+# A tally has one for each knot: the weight of the samples near it, and in the upper half their textures times that.
+ctypedef uint64_t Count
 
 
 cdef struct Grid:
@@ -46,8 +47,8 @@ cdef struct Grid:
     int cell_bits  # a cell's side is 2 to this power
     Py_ssize_t columns  # of nodes
     Py_ssize_t rows
-    Tally* tallies
-    uint8_t* curves  # KNOTS levels for each node
+    Count* tallies  # KNOTS for each node
+    uint8_t* curves  # and as many levels
 
 
 cdef inline uint16_t word_at(const Words* words, Py_ssize_t index) noexcept nogil:
@@ -66,27 +67,28 @@ cdef inline int difference(const Words* words, Py_ssize_t one, Py_ssize_t other)
 
 
 cdef double find_noise(const Words* words, Py_ssize_t width) noexcept nogil:
-    """Its standard deviation in words, from how far blocks of 2 x 2 pixels are from lying in a plane."""
-    cdef int32_t twists[NOISE_SAMPLES]
-    cdef int32_t total, limit
-    cdef int index, count = 0, nonzero = 0
-    cdef Py_ssize_t at, below, starts = words.count - width
-    for index in range(NOISE_SAMPLES if starts else 0):
-        at = index * <long long>2654435761 % starts  # jumps of a large prime fall in step with no pattern
-        below = at + width
-        if at % width == width - 1:
+    """Its standard deviation in words, from how far the corners of small squares are from lying in a plane."""
+    cdef int16_t twists[NOISE_SAMPLES]
+    cdef int index, twist, count = 0, nonzero = 0
+    cdef uint64_t across = max(width - SPACING, 0), down = max(words.count // width - SPACING, 0)
+    cdef Py_ssize_t at, below
+    for index in range(NOISE_SAMPLES if across and down else 0):
+        at = (<uint32_t>(index * STEP_DOWN) * down >> 32) * width + (<uint32_t>(index * STEP_ACROSS) * across >> 32)
+        below = at + SPACING * width
+        if is_nan(words, at) or is_nan(words, at + SPACING) or is_nan(words, below) or is_nan(words, below + SPACING):
             continue
-        if is_nan(words, at) or is_nan(words, at + 1) or is_nan(words, below) or is_nan(words, below + 1):
-            continue
-        twists[count] = abs(difference(words, at, at + 1) - difference(words, below, below + 1))
-        nonzero += twists[count] != 0
+        twist = difference(words, at, at + SPACING) - difference(words, below, below + SPACING)
+        twists[count] = min(abs(twist), INT16_MAX)
+        nonzero += twist != 0
         count += 1
 
     # Edges must not count, so each round clips at twice the last mean. Nor must a clipped sky, whose twists are zero;
     # but if nearly all are zero, the plane has no noise, and the rest are edges.
-    cdef double mean = 1 << 17
+    cdef double mean = INT16_MAX
+    cdef int16_t limit
+    cdef int32_t total
     for _ in range(10):
-        limit = <int32_t>(2 * mean) + 1
+        limit = <int16_t>min(2 * mean + 1, INT16_MAX)
         total = 0
         for index in range(count):
             total += min(twists[index], limit)
@@ -95,81 +97,104 @@ cdef double find_noise(const Words* words, Py_ssize_t width) noexcept nogil:
 
 
 cdef void tally_tones(Grid grid, Words words, double noise, const uint32_t* tones) noexcept nogil:
-    """A pixel's texture is the lesser difference from two on opposite sides. At a mere edge, one is on its own side."""
-    cdef Py_ssize_t x, y = 0, at, above, below, cell = 1 << grid.cell_bits, step = cell // CELL_SAMPLES
-    cdef float per_word = 16 / noise
-    cdef int tone, knot, part, before, after, texture
-    cdef Tally* nodes
-    cdef Tally* tally
+    """A sample is shared between the knots on each side of its tone.
+
+    Its texture is the lesser difference from two pixels on opposite sides, across or down by turns. At a mere edge,
+    one of the two is on its own side.
+    """
+    cdef Py_ssize_t x, y = 0, at, across, above, below, cell = 1 << grid.cell_bits, step = cell // CELL_SAMPLES
+    cdef uint64_t texture, per_word = <uint64_t>((16 << 16) / noise)
+    cdef unsigned tone, part
+    cdef int before, after
+    cdef Count sample
+    cdef Count* nodes
+    cdef Count* knot
     while y < grid.height:
-        above = max(y - REACH, 0) * grid.width
-        below = min(y + REACH, grid.height - 1) * grid.width
-        nodes = grid.tallies + (y + cell // 2 >> grid.cell_bits) * grid.columns
-        x = y // step % step  # staggered, so that every column is seen
+        across = REACH if y // ROW_STEP % 4 < 2 else 0
+        above = max(y - (REACH - across), 0) * grid.width
+        below = min(y + (REACH - across), grid.height - 1) * grid.width
+        nodes = grid.tallies + (y + cell // 2 >> grid.cell_bits) * grid.columns * KNOTS
+        x = y // ROW_STEP % step  # staggered, so that every column is seen
         while x < grid.width:
             at = y * grid.width + x
             if not is_nan(&words, at):
-                before = difference(&words, at, above + max(x - REACH, 0))
-                after = difference(&words, at, below + min(x + REACH, grid.width - 1))
-                texture = min(<int>(min(abs(before), abs(after)) * per_word), ROUGHEST)
+                before = difference(&words, at, above + max(x - across, 0))
+                after = difference(&words, at, below + min(x + across, grid.width - 1))
+                texture = min(min(abs(before), abs(after)) * per_word >> 16, <uint64_t>ROUGHEST)
+                sample = texture << 32 | 1
                 tone = <uint16_t>tones[word_at(&words, at)]
-                knot, part = tone // KNOT_STEP, tone % KNOT_STEP
-                tally = nodes + (x + cell // 2 >> grid.cell_bits)
-                tally.weights[knot] += KNOT_STEP - part
-                tally.weights[knot + 1] += part
-                tally.textures[knot] += (KNOT_STEP - part) * texture
-                tally.textures[knot + 1] += part * texture
+                part = tone % KNOT_STEP
+                knot = nodes + (x + cell // 2 >> grid.cell_bits) * KNOTS + tone // KNOT_STEP
+                knot[0] += sample * (KNOT_STEP - part)
+                knot[1] += sample * part
             x += step
-        y += step
+        y += ROW_STEP
 
 
-cdef Tally tally_around(const Grid* grid, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    """Of a node and its eight neighbours, weighted 1, 2, 1 each way."""
-    cdef Tally total
-    cdef const Tally* tally
-    cdef Py_ssize_t x, y
-    cdef int knot, doublings
-    for knot in range(KNOTS):
-        total.weights[knot] = total.textures[knot] = 0
-    for y in range(max(row - 1, 0), min(row + 2, grid.rows)):
-        for x in range(max(column - 1, 0), min(column + 2, grid.columns)):
-            tally = &grid.tallies[y * grid.columns + x]
-            doublings = (y == row) + (x == column)
+cdef inline void blur(Count* tallies, Py_ssize_t count, Py_ssize_t stride) noexcept nogil:
+    """Weigh each of a line of tallies 1, 2, 1 with its neighbours."""
+    cdef Count before[KNOTS]
+    cdef Count* tally
+    cdef Count pair
+    cdef Py_ssize_t node
+    cdef int knot
+    memcpy(before, tallies, sizeof(before))
+    for node in range(count):
+        tally = tallies + node * stride
+        if node + 1 < count:
             for knot in range(KNOTS):
-                total.weights[knot] += tally.weights[knot] << doublings
-                total.textures[knot] += tally.textures[knot] << doublings
-    return total
+                pair = tally[knot] + tally[stride + knot]
+                tally[knot] = before[knot] + pair
+                before[knot] = pair
+        else:
+            for knot in range(KNOTS):
+                tally[knot] += before[knot]
 
 
-cdef inline float near(const int32_t* counts, int knot) noexcept nogil:
-    return counts[max(knot - 1, 0)] + 2 * counts[knot] + counts[min(knot + 1, KNOTS - 1)]
+cdef inline float one_two_one(const float* middle) noexcept nogil:
+    return ((middle - 1)[0] + middle[0]) + (middle[0] + middle[1])
 
 
-cdef void find_levels(Tally tally, uint8_t* curve) noexcept nogil:
-    cdef float pushes[KNOTS]
-    cdef float rising[KNOTS]
-    cdef float texture, give, total = 1
-    cdef int knot, other
+cdef inline float ramp(float value, float start, float stop) noexcept nogil:
+    """From 0 at `start` to 1 at `stop`. With min and max, the compiler would not use vectors."""
+    return (fabsf(value - start) - fabsf(value - stop) + (stop - start)) * (<float>0.5 / (stop - start))
+
+
+cdef void find_levels(const Count* tally, double* gives, float smoothing, uint8_t* curve) noexcept nogil:
+    """`gives` has how far each knot gave way to its push in the last frame, from 0 to 1, and gets that for this."""
+    cdef float padded[2][FARTHEST + KNOTS + FARTHEST]
+    memset(padded, 0, sizeof(padded))
+    cdef float* weights = &padded[0][<int>FARTHEST]
+    cdef float* textures = &padded[1][<int>FARTHEST]
+    cdef int knot, apart, total = 1
     for knot in range(KNOTS):
-        pushes[knot] = 0
-    for other in range(KNOTS):
-        total += tally.weights[other]
-        for knot in range(KNOTS):
-            pushes[knot] += tally.weights[other] * PUSH_ON[other][knot]
+        weights[knot] = <int32_t>tally[knot]
+        textures[knot] = <int32_t>(tally[knot] >> 32)
+        total += <int32_t>tally[knot]
 
-    # With the least rise taken out, the curve must only never fall. Where it would, take the mean of the highest level
-    # before and the lowest after.
-    cdef float spare = LEVELS - 1 - (KNOTS - 1) * LEAST_RISE, highest = 0, lowest = spare
-    cdef float levels[KNOTS]
+    # With the least rise taken out, the curve must only never fall.
+    cdef int levels[KNOTS]
+    cdef float push, texture, give, change, level, share = <float>1 / total, few = total / <float>64
     for knot in range(KNOTS):
-        texture = near(tally.textures, knot) / (near(tally.weights, knot) + total / 64)  # a few samples prove nothing
-        give = min(max((texture - PLAIN) / (TEXTURED - PLAIN), <float>0), <float>1)
-        levels[knot] = MARGIN + knot * ((spare - 2 * MARGIN) / (KNOTS - 1)) + give * pushes[knot] / total
-        levels[knot] = min(max(levels[knot], <float>0), spare)
+        push = 0
+        for apart in range(FARTHEST):
+            push += PUSHES[apart] * (weights[knot - apart - 1] - weights[knot + apart + 1])
+        texture = one_two_one(textures + knot) / (one_two_one(weights + knot) + few)  # which prove nothing
+        give = ramp(texture, PLAIN, TEXTURED)
+        change = give - <float>gives[knot]
+        give -= smoothing * (change - change * change * change)  # a small change is noise, and a large one is motion
+        gives[knot] = give
+        level = MARGIN + knot * (<float>(SPARE - 2 * MARGIN) / (KNOTS - 1)) + give * push * share
+        levels[knot] = <int>(<float>16 * level)
+
+    # Where it would, take the mean of the highest level before and the lowest after.
+    cdef int rising[KNOTS]
+    cdef int highest = 0, lowest = 16 * SPARE
+    for knot in range(KNOTS):
         rising[knot] = highest = max(highest, levels[knot])
     for knot in reversed(range(KNOTS)):
         lowest = min(lowest, levels[knot])
-        curve[knot] = <uint8_t>((rising[knot] + lowest + 1) / 2 + knot * LEAST_RISE)
+        curve[knot] = (min(rising[knot], 16 * SPARE) + max(lowest, 0) + 16 >> 5) + knot * LEAST_RISE
 
 
 cdef void blend_curves(Grid grid, Py_ssize_t y, uint8_t* curves) noexcept nogil:
@@ -219,24 +244,39 @@ cdef void paint_rows(
         kernels().look_up_words(<uint8_t*>levels, rgb + 3 * y * width, width, palette, 3)
 
 
+cdef Grid grid_of(Py_ssize_t width, Py_ssize_t height) noexcept nogil:
+    cdef int bits = 4 if max(width, height) <= LARGEST_SMALL else 5
+    return Grid(width, height, bits, (width - 1 >> bits) + 2, (height - 1 >> bits) + 2, NULL, NULL)
+
+
+cdef Py_ssize_t count_knots(Py_ssize_t width, Py_ssize_t height) noexcept nogil:
+    cdef Grid grid = grid_of(width, height)
+    return grid.rows * grid.columns * KNOTS
+
+
 cdef bint paint_locally(
-    const Words* words, Py_ssize_t width, double noise, const uint32_t* tones, const uint32_t* colours, uint8_t* rgb
+    const Words* words, Py_ssize_t width, double noise, const uint32_t* tones, double* gives, double smoothing,
+    const uint32_t* colours, uint8_t* rgb
 ) noexcept nogil:
-    """`tones` has each word's tone in both halves of its entry. Returns False if there is no memory."""
-    cdef Grid grid
-    grid.width, grid.height = width, words.count // width
-    grid.cell_bits = 4 if max(grid.width, grid.height) <= LARGEST_SMALL else 5
-    grid.columns = (grid.width - 1 >> grid.cell_bits) + 2
-    grid.rows = (grid.height - 1 >> grid.cell_bits) + 2
-    cdef Py_ssize_t node, nodes = grid.rows * grid.columns
-    grid.tallies = <Tally*>calloc(nodes * (sizeof(Tally) + KNOTS) + 5 * 2 * (grid.columns << grid.cell_bits), 1)
+    """Returns False if there is no memory.
+
+    `tones` has each word's tone in both halves of its entry. `gives` has `count_knots` numbers: see `find_levels`.
+    """
+    cdef Grid grid = grid_of(width, words.count // width)
+    cdef Py_ssize_t index, knots = count_knots(grid.width, grid.height)
+    cdef Py_ssize_t room = 5 * sizeof(uint16_t) * (grid.columns << grid.cell_bits)
+    grid.tallies = <Count*>calloc(knots * (sizeof(Count) + 1) + room, 1)
     if not grid.tallies:
         return False
-    grid.curves = <uint8_t*>(grid.tallies + nodes)
+    grid.curves = <uint8_t*>(grid.tallies + knots)
 
     tally_tones(grid, words[0], noise, tones)
-    for node in range(nodes):
-        find_levels(tally_around(&grid, node // grid.columns, node % grid.columns), grid.curves + node * KNOTS)
-    paint_rows(grid, words[0], tones, colours, <uint16_t*>(grid.curves + nodes * KNOTS), rgb)
+    for index in range(grid.rows):
+        blur(grid.tallies + index * grid.columns * KNOTS, grid.columns, KNOTS)
+    for index in range(grid.columns):
+        blur(grid.tallies + index * KNOTS, grid.rows, grid.columns * KNOTS)
+    for index in range(grid.rows * grid.columns):
+        find_levels(grid.tallies + index * KNOTS, gives + index * KNOTS, smoothing, grid.curves + index * KNOTS)
+    paint_rows(grid, words[0], tones, colours, <uint16_t*>(grid.curves + knots), rgb)
     free(grid.tallies)
     return True

@@ -10,8 +10,8 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, malloc
 
 from .gain cimport FIXED, LOCAL, MINMAX, MOST_POINTS, PERCENTILE, PLATEAU, Curve, Histogram, Mode, Words
-from .gain cimport find_curve, limit_gain, smooth
-from .local cimport find_noise, paint_locally
+from .gain cimport find_curve, is_cut, limit_gain, smooth
+from .local cimport count_knots, find_noise, paint_locally
 from .planes cimport LARGE_PLANE, LEVELS, SIGN, WORD_VALUES
 from .rounding cimport Numbers, round_to_words
 from .rows cimport NAN_WORD, TONES, kernels
@@ -36,6 +36,8 @@ cdef struct Job:
     Curve previous  # of no points, if there is none
     double smoothing
     bint frozen
+    double* gives  # of local gain: the last frame's, which become this one's
+    bint has_gives  # if not, they are all 0
     const uint32_t* colours
     uint8_t* rgb
 
@@ -66,6 +68,17 @@ cdef void fill_table(
         word += 1
 
 
+cdef bint run_locally(const Job* job, const Words* words, Curve* curve, uint32_t* table) noexcept nogil:
+    cdef double noise = find_noise(words, job.width)
+    limit_gain(curve, noise * words.step)
+    cdef bint follows = job.previous.count == curve.count and (job.frozen or not is_cut(curve, &job.previous))
+    if follows:
+        smooth(curve, &job.previous, job.smoothing, job.frozen)
+    fill_table(words[0], curve, TONE_ENTRIES, TONES, table)
+    cdef double smoothing = job.smoothing if follows and job.has_gives else 0
+    return paint_locally(words, job.width, noise, table, job.gives, smoothing, job.colours, job.rgb)
+
+
 cdef bint run(const Job* job, Room* room, Curve* curve) noexcept nogil:
     """Returns False if there is no memory."""
     cdef Words words
@@ -77,16 +90,12 @@ cdef bint run(const Job* job, Room* room, Curve* curve) noexcept nogil:
     else:
         words = round_to_words(&job.plane, job.mode, curve, <uint8_t*>(room + 1))
         room.table[<int>NAN_WORD] = 0
-    cdef double noise = find_noise(&words, job.width) if job.mode == LOCAL else 0
     if job.mode != FIXED:
         find_curve(&words, job.mode, &room.histogram, curve)
         if job.mode == LOCAL:
-            limit_gain(curve, noise * words.step)
+            return run_locally(job, &words, curve, room.table)
         if job.previous.count == curve.count:
             smooth(curve, &job.previous, job.smoothing, job.frozen)
-    if job.mode == LOCAL:
-        fill_table(words, curve, TONE_ENTRIES, TONES, room.table)
-        return paint_locally(&words, job.width, noise, room.table, job.colours, job.rgb)
     fill_table(words, curve, job.colours, LEVELS, room.table)
     kernels().look_up_words(words.pixels, job.rgb, words.count, room.table, 3)
     return True
@@ -96,10 +105,10 @@ def paint(
     const uint8_t[::1] plane, Py_ssize_t width, str kind, bint whole, agc, const uint32_t[::1] colours,
     uint8_t[::1] rgb, const double[::1] previous, double smoothing, bint frozen
 ):
-    """Fill `rgb`, and return the gain's curve as the bytes of doubles. NaN is black.
+    """Fill `rgb`, and return the gain's curve as the bytes of doubles. Local gain adds its gives. NaN is black.
 
     `plane` has the bytes of numbers of one of the SIZES; `whole` says that they were integers. `agc` is one of the
-    MODES, or a range. `previous` is the curve before this one, or None: see `smooth`.
+    MODES, or a range. `previous` is what the call before returned, or None: see `smooth`.
     """
     cdef Py_ssize_t index, size = SIZES[kind], count = plane.shape[0] // size
     if not count or width < 1 or count % width or rgb.shape[0] != 3 * count or colours.shape[0] != LEVELS:
@@ -118,6 +127,11 @@ def paint(
     job.colours = &colours[0]
     job.rgb = &rgb[0]
 
+    cdef Py_ssize_t knots = count_knots(width, count // width) if job.mode == LOCAL else 0
+    job.has_gives = knots and previous is not None and previous.shape[0] == MOST_POINTS + knots
+    cdef bytearray gives = bytearray(previous[MOST_POINTS:]) if job.has_gives else bytearray(knots * sizeof(double))
+    job.gives = <double*><char*>gives
+
     cdef Curve curve
     if job.mode == FIXED:
         curve.count = 2
@@ -134,4 +148,4 @@ def paint(
     free(room)
     if not had_memory:
         raise MemoryError
-    return (<char*>curve.points)[:curve.count * sizeof(double)]
+    return (<char*>curve.points)[:curve.count * sizeof(double)] + gives

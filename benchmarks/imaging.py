@@ -11,7 +11,7 @@ import numpy as np
 import thermdec
 from thermdec.cli.timing import race
 
-from . import peers, report
+from . import detail, peers, report
 from .decoding import RACE_COLUMNS, ROUNDS, Jobs
 from .report import Target
 from .streams import stream_of
@@ -43,6 +43,13 @@ def agree(jobs: Jobs, tolerance: float) -> Jobs:
     return jobs
 
 
+def alike(jobs: Jobs, least_correlation: float) -> Jobs:
+    """OpenCV equalises 256 levels, and by another method, so the two pictures cannot be the same."""
+    if np.corrcoef(*(job().sum(axis=2).ravel() for job in jobs.values()))[0, 1] < least_correlation:
+        raise SystemExit("OpenCV and thermdec give unlike pictures")
+    return jobs
+
+
 def measuring(plane: np.ndarray) -> Jobs:
     def opencv() -> tuple[object, ...]:
         low, high, low_at, high_at = cv2.minMaxLoc(plane)
@@ -68,12 +75,21 @@ def palette(raw: np.ndarray, agc: str) -> Jobs:
         return cv2.applyColorMap(levels, colours, theirs)
 
     jobs = {"thermdec": drawing(raw, agc), "OpenCV": opencv}
-    if agc == "minmax":
-        return agree(jobs, 7)
-    # OpenCV equalises 256 levels, and with no plateau, so the two pictures can only be alike.
-    if np.corrcoef(*(job().sum(axis=2).ravel() for job in jobs.values()))[0, 1] < 0.9:
-        raise SystemExit("OpenCV and thermdec give unlike pictures")
-    return jobs
+    return agree(jobs, 7) if agc == "minmax" else alike(jobs, 0.9)
+
+
+def local_gain(raw: np.ndarray) -> Jobs:
+    """As for a stream: each keeps its object from frame to frame."""
+    ours, theirs = np.zeros((2, *raw.shape, 3), np.uint8)
+    levels, equalised = np.zeros((2, *raw.shape), np.uint8)
+    colours = thermdec.render(np.arange(256)[:, None], palette="iron", agc="minmax")
+    renderer, clahe = thermdec.Renderer(palette="iron", agc="local"), cv2.createCLAHE(2, (8, 8))
+
+    def opencv() -> np.ndarray:
+        cv2.normalize(raw, levels, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+        return cv2.applyColorMap(clahe.apply(levels, equalised), colours, theirs)
+
+    return alike({"thermdec": lambda: renderer(raw, out=ours), "OpenCV": opencv}, 0.8)
 
 
 def floats(raw: np.ndarray, agc: str) -> Jobs:
@@ -199,6 +215,8 @@ def main() -> None:
         ("Plateau, of floats", floats(raw, "plateau"), AT_MOST_TWICE),
         ("Plateau, with `bar` and `spots`", overlaid(raw, "plateau"), AT_MOST_TWICE),
         ("Plateau, with those in estimated degrees", overlaid(frame, "plateau"), AT_MOST_TWICE),
+        ("640 x 512 raw to RGB, local gain and palette", local_gain(raw), Target("OpenCV", 2)),
+        ("Local gain, at 160 x 120", local_gain(raw[16:-16:4, ::4].copy()), Target("OpenCV", 2)),
         ("720 x 576 picture to RGB", picture(), Target("OpenCV", 4)),
         ("640 x 512 `celsius`, estimated from the spots", degrees(frame, None), Target("NumPy", 2)),
         ("640 x 512 `celsius`, radiance calibration", degrees(frame, "radiance"), Target("NumPy", 2)),
@@ -208,3 +226,4 @@ def main() -> None:
         if isinstance(result := jobs["thermdec"](), np.ndarray):
             jobs["copy"] = partial(np.copyto, result.copy(), result.copy())
         report.race_row(name, race(jobs, ROUNDS), *targets)
+    detail.main()

@@ -4,6 +4,8 @@ import io
 import shutil
 import socket
 import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,6 +13,8 @@ import numpy as np
 import pytest
 from commands import wait_until
 from PIL import Image
+
+import thermdec
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 
@@ -45,6 +49,28 @@ def pictures_in(stream):
 def decoded(data):
     result = subprocess.run([*FFMPEG, "-i", "-", *AS_PICTURES], input=data, capture_output=True, check=True)
     return list(pictures_in(io.BytesIO(result.stdout)))
+
+
+class Broadcast:
+    """Exports cards on a thread until its `with` ends."""
+
+    def __init__(self, address, height=32, **options):
+        self.number = 0
+        self._height = height
+        self._stop = threading.Event()
+        self._pool = ThreadPoolExecutor(1)
+        self.result = self._pool.submit(thermdec.export, self._cards(), address, **options)
+
+    def _cards(self):
+        while not self._stop.is_set():
+            yield card(self.number, self._height)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._pool.shutdown()
 
 
 def free_port(kind):

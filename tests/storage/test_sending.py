@@ -10,7 +10,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +22,7 @@ import av
 import numpy as np
 import pytest
 from commands import COMMAND, run, started, wait_until
-from receivers import card, decoded, free_port, listening, needs_ffmpeg, number_of
+from receivers import Broadcast, card, decoded, free_port, listening, needs_ffmpeg, number_of
 
 import thermdec
 from thermdec import DeviceError
@@ -46,27 +45,6 @@ def server():
         own.bind(("127.0.0.1", 0))
         own.settimeout(60)
         yield own, f"rtsp://me:secret@127.0.0.1:{own.getsockname()[1]}/thermal?key=secret"
-
-
-class Broadcast:
-    """Exports cards on a thread until its `with` ends."""
-
-    def __init__(self, address, **options):
-        self.number = 0
-        self._stop = threading.Event()
-        self._pool = ThreadPoolExecutor(1)
-        self.result = self._pool.submit(thermdec.export, self._cards(), address, **options)
-
-    def _cards(self):
-        while not self._stop.is_set():
-            yield card(self.number)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._stop.set()
-        self._pool.shutdown()
 
 
 @needs_ffmpeg

@@ -15,9 +15,9 @@ from .timeline import Timeline
 
 Item = Frame | NDArray[Any]
 
-_MEASURED_FRAMES = 9
-_MEASURED_SECONDS = 0.25
-_RATE_JITTER = 0.05  # a measured rate that is this near to the stated one is that rate
+_MEASURED_FRAMES = 6
+_MEASURED_SECONDS = 1
+_RATE_TOLERANCE = 0.03
 
 _this_thread = threading.local()
 
@@ -33,12 +33,14 @@ def note_live(frame: Frame) -> None:
     _this_thread.captured_ns = frame.timestamp_ns or time.time_ns()
 
 
-def rate_of(times: Sequence[float], stated: float = USUAL_FPS) -> Fraction:
-    """The frame rate that these seconds show, leaving out pauses and lost frames; with too few, the `stated` one."""
-    gaps = np.diff(times)
-    period = float(gaps[gaps <= 1.75 * np.median(gaps)].mean()) if len(gaps) else 0
-    is_news = 0.0009 <= period <= 1000 and abs(period * stated - 1) > _RATE_JITTER
-    return Fraction(max(1 / period if is_news else stated, 0.001)).limit_denominator(1001)  # NTSC has 30000/1001
+def rate_of(times: Sequence[float], stated: float) -> Fraction:
+    """The `stated` frame rate, unless these seconds show another by more than their jitter explains."""
+    rate = stated
+    if len(gaps := np.diff(times)) and np.median(gaps) > 0:
+        usual = gaps[gaps < 1.75 * np.median(gaps)]  # without pauses and lost frames
+        if abs(usual.mean() - 1 / stated) > 2 * usual.std() + _RATE_TOLERANCE / stated:
+            rate = 1 / usual.mean()
+    return Fraction(min(max(rate, 0.001), 1000)).limit_denominator(1001)  # NTSC has 30000/1001
 
 
 class Pace:
@@ -69,16 +71,18 @@ class Pace:
         first: list[tuple[Item, float]] = []
         try:
             for item, seconds in timed:
-                is_enough = len(first) + 1 == _MEASURED_FRAMES or seconds * self._speed >= _MEASURED_SECONDS
-                is_thinned = self._stated_fps * self._speed > self._most_fps
-                if is_enough or not (self._measure_rate and (self._has_timestamps or is_thinned)):
-                    first.append((item, seconds))
+                first.append((item, seconds))
+                if len(first) == _MEASURED_FRAMES or not self._may_measure(seconds):
                     break
-                first.append((deepcopy(item), seconds))  # the caller may fill it again
+                first[-1] = deepcopy(item), seconds  # the caller may fill it again
         finally:  # a failure of the source loses none of them
             rate = rate_of([seconds for _, seconds in first], self._stated_fps * self._speed)
             yield from ((item, Timing(seconds, rate, self._is_live)) for item, seconds in first)
         yield from ((item, Timing(seconds, rate, self._is_live)) for item, seconds in timed)
+
+    def _may_measure(self, seconds: float) -> bool:
+        is_in_doubt = self._has_timestamps or self._stated_fps * self._speed > self._most_fps
+        return self._measure_rate and is_in_doubt and seconds * self._speed + 1 / self._stated_fps < _MEASURED_SECONDS
 
     @property
     def _stated_fps(self) -> float:

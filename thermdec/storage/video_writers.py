@@ -65,7 +65,7 @@ class _VideoWriter(Appender):
         self._video: Any = None
         self._muxed: list[bytes] = []  # for a stream, since Ctrl-C could not end FFmpeg's own wait for a pipe
         self._is_torn = False
-        self._held: deque[tuple[NDArray[Any], float]] = deque()
+        self._held: deque[tuple[NDArray[Any], Timing]] = deque()
         self._last_tick = -1
         self._failure: Exception | None = None
         self._lock = threading.Lock()
@@ -75,7 +75,7 @@ class _VideoWriter(Appender):
     def add(self, image: NDArray[Any], timing: Timing) -> None:
         self._pixel_formats(image)
         with self._lock, self._as_os_error():
-            self._held.append((image.copy(), timing.seconds))
+            self._held.append((image.copy(), timing))
             if self._video or self._failure or len(self._held) == _MOST_HELD_FRAMES:
                 self._encode_held()
             elif len(self._held) == 2:
@@ -113,8 +113,8 @@ class _VideoWriter(Appender):
             self._failure = error
             raise
 
-    def _encode(self, image: NDArray[Any], seconds: float) -> None:
-        self._last_tick = max(round(seconds / _TICK), self._last_tick + 1)
+    def _encode(self, image: NDArray[Any], timing: Timing) -> None:
+        self._last_tick = max(round(timing.seconds / _TICK), self._last_tick + 1)
         frame = self._av.VideoFrame.from_ndarray(self._fitted(image), self._pixel_formats(image)[0])
         frame.time_base = _TICK
         frame.pts = self._last_tick
@@ -148,7 +148,7 @@ class _VideoWriter(Appender):
             self._is_torn = False
 
     def _open(self) -> None:
-        rate = rate_of([seconds for _, seconds in self._held])
+        rate = rate_of([timing.seconds for _, timing in self._held], float(self._held[0][1].rate))
         # FFmpeg would take a relative name such as "udp:1.mkv" for an address.
         target = SimpleNamespace(write=self._muxed.append) if self.is_stream else str(self.path.absolute())
         options = {"flush_packets": "1", **self._container_options()}

@@ -130,6 +130,16 @@ def test_a_size_that_is_not_given_is_one_of_the_label_asked_for(monkeypatch, off
     assert first_frame(format, **options).shape == shape
 
 
+@pytest.mark.parametrize(
+    ("label", "options", "cause"),
+    [("GREY", {}, "161 x 120 bytes, not the 160 x 120"), ("Y16", {"extra_rows": 600}, "not the 161 x 601")],
+)
+def test_a_size_that_cannot_be_worked_out_is_explained(monkeypatch, label, options, cause):
+    Uvc({label: [(161, 120)]}).plug(monkeypatch)
+    with pytest.raises(thermdec.FormatError, match=cause):
+        first_frame("y16", **options)
+
+
 def test_a_size_made_of_pairs_of_grey_pixels_is_doubted(monkeypatch):
     Uvc({"GREY": [(160, 120)]}).plug(monkeypatch)
     with pytest.warns(UserWarning, match="160 pixels are read as 80"):

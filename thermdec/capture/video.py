@@ -77,11 +77,11 @@ class VideoDevice(Device):
         chosen = self._buffers = port.ask_for(_labels(draft), size, draft.stride, self._standard)
         width = chosen.row_bytes * draft.width // row_bytes(draft)
         height = (chosen.rows - draft.extra_rows) * draft.height // (row_count(draft) - draft.extra_rows)
-        layout = self._sized(width, height)
+        layout = self._sized(width, max(height, 1))
 
         is_padded = row_bytes(layout) < chosen.row_bytes <= (layout.stride or 0)
         if (chosen.row_bytes != row_bytes(layout) and not is_padded) or chosen.rows != row_count(layout):
-            unit_bytes, unit = (1, "bytes") if pixel_bytes(layout) == 1 else (2, "words")
+            unit_bytes, unit = (1, "bytes") if 1 in (pixel_bytes(layout), PIXEL_BYTES[chosen.label]) else (2, "words")
             raise port.misfit(
                 f"{self.name} gives {chosen.label} frames of {chosen.row_bytes // unit_bytes} x {chosen.rows} {unit}, "
                 f"not the {row_bytes(layout) // unit_bytes} x {row_count(layout)} of this format.",

@@ -16,6 +16,9 @@ from .planes cimport LARGE_PLANE, LEVELS, SIGN, WORD_VALUES
 from .rounding cimport Numbers, round_to_words
 from .rows cimport NAN_WORD, TONES, kernels
 
+cdef enum:
+    RUN = 8  # words that are filled in at once, if the first and the last get the same entry
+
 MODES = {"minmax": MINMAX, "percentile": PERCENTILE, "plateau": PLATEAU, "local": LOCAL}
 SIZES = {"u2": 2, "i2": 2, "f4": 4, "f8": 8}
 
@@ -42,30 +45,52 @@ cdef struct Job:
     uint8_t* rgb
 
 
+cdef inline double value_of(const Words* words, int word) noexcept nogil:
+    return words.origin + words.step * word
+
+
+cdef inline int first_from(const Words* words, double value, int start) noexcept nogil:
+    """The first word from `start` on that stands for this value or more; or the one after the highest."""
+    cdef double estimate = (value - words.origin) / words.step
+    cdef int word = <int>min(estimate, words.high + 1) if estimate > start else start
+    while word > start and value_of(words, word - 1) >= value:
+        word -= 1
+    while word <= words.high and value_of(words, word) < value:
+        word += 1
+    return word
+
+
+cdef inline void fill(uint32_t* table, int start, int stop, uint32_t entry) noexcept nogil:
+    cdef Py_ssize_t word
+    for word in range(start, min(stop, 0)):  # of a signed plane
+        table[word + WORD_VALUES] = entry
+    for word in range(max(start, 0), stop):
+        table[word] = entry
+
+
 cdef void fill_table(
     Words words, const Curve* curve, const uint32_t* entries, int count, uint32_t* table
 ) noexcept nogil:
     """Each word gets the one of `count` entries that is nearest to its value's place on the curve."""
-    cdef int point, word = words.low
+    cdef int point, stop, entry, word = first_from(&words, curve.points[0], words.low)
     cdef double levels = (count - 1.0) / (curve.count - 1)  # between two points
-    cdef double start, stop, value, slope, first_level, level
-    while word <= words.high and words.origin + words.step * word < curve.points[0]:
-        table[<uint16_t>word] = entries[0]
-        word += 1
+    cdef double start, slope, first_level, level
+    fill(table, words.low, word, entries[0])
     for point in range(curve.count - 1):
-        start, stop = curve.points[point], curve.points[point + 1]
-        slope = levels / (stop - start)
+        start = curve.points[point]
+        stop = first_from(&words, curve.points[point + 1], word)
+        slope = levels / (curve.points[point + 1] - start)
         first_level = point * levels + 0.5
-        while word <= words.high:
-            value = words.origin + words.step * word
-            if value >= stop:
-                break
-            level = slope * (value - start) + first_level
-            table[<uint16_t>word] = entries[<int>level if 0 <= level < count else 0]  # the sums may overflow
-            word += 1
-    while word <= words.high:
-        table[<uint16_t>word] = entries[count - 1]
-        word += 1
+        while word < stop:
+            level = slope * (value_of(&words, word) - start) + first_level
+            entry = <int>level if 0 <= level < count else 0  # the sums may overflow
+            if word + RUN <= stop and slope * (value_of(&words, word + RUN - 1) - start) + first_level < entry + 1:
+                fill(table, word, word + RUN, entries[entry])
+                word += RUN
+            else:
+                table[<uint16_t>word] = entries[entry]
+                word += 1
+    fill(table, word, words.high + 1, entries[count - 1])
 
 
 cdef bint run_locally(const Job* job, const Words* words, Curve* curve, uint32_t* table) noexcept nogil:

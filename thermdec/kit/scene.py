@@ -65,7 +65,9 @@ def _draw(scene: Celsius, shapes: list[_Shape]) -> None:
     for centre_x, centre_y, half_width, half_height, power, celsius in shapes:
         across, down = abs(x - centre_x) / half_width, abs(y - centre_y) / half_height
         columns, rows = np.flatnonzero(across < 1.2), np.flatnonzero(down < 1.2)
+        if not (len(columns) and len(rows)):
+            continue
         radius = (across[None, columns] ** power + down[rows, None] ** power) ** (1 / power)
         cover = ((1 - radius) * min(half_width * width, half_height * height) / 2 + 0.5).clip(0, 1)  # a soft edge
-        area = np.ix_(rows, columns)
-        scene[area] += cover * (celsius - 1.5 * radius**2 - scene[area])
+        area = scene[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        area += cover * (celsius - 1.5 * radius**2 - area)

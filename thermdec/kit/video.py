@@ -26,8 +26,12 @@ _BT601 = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112.0], [112.0,
 
 def counts(scene: Celsius) -> NDArray[np.uint16]:
     """What a detector reads: linear in the radiance at 11 um, the middle of its band."""
-    readings: NDArray[np.uint16] = (1800 + 150_000 / (np.exp(1308 / (scene + 273.15)) - 1)).astype(np.uint16)
-    return readings
+    values = scene + 273.15  # 1800 + 150,000 / (exp(1308 / kelvin) - 1), in place
+    np.exp(np.divide(1308, values, out=values), out=values)
+    values -= 1
+    np.divide(150_000, values, out=values)
+    values += 1800
+    return values.astype(np.uint16)
 
 
 def spots(scene: Celsius, cursor: Sequence[int] | None = None, region: Sequence[int] | None = None) -> Telemetry:
@@ -61,7 +65,13 @@ def _ycbcr_tables(palette: str) -> NDArray[np.uint8]:
 def picture(scene: Celsius, palette: str = "white-hot") -> Frame:
     levels = ((scene - COLDEST) * (255 / (WARMEST - COLDEST))).clip(0, 255).astype(np.uint8)
     y, cb, cr = _ycbcr_tables(palette)
-    return Frame(y.take(levels), cb.take(levels[:, ::2]), cr.take(levels[:, ::2]))
+    halved = levels[:, ::2].copy()
+    return Frame(_look_up(y, levels), _look_up(cb, halved), _look_up(cr, halved))
+
+
+def _look_up(table: NDArray[np.uint8], levels: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Several times faster than `take`, which first widens each level to 64 bits."""
+    return np.frombuffer(bytearray(levels.data).translate(table.tobytes()), np.uint8).reshape(levels.shape)
 
 
 def _look(layout: Layout, scene: Celsius, palette: str = "white-hot") -> Frame:

@@ -118,16 +118,17 @@ class Readings:
     def histogram(self, mark: Mark | None = None) -> dict[str, list[float]] | None:
         """A bin counts the pixels from its edge up to, but without, the next. Edges are round numbers."""
         try:
-            values = self._plane[self._mask(mark)]
+            values, pixels = np.unique(self._plane[self._mask(mark)], return_counts=True)
         except FormatError:
             return None
-        values = values[np.isfinite(values)]
-        if not values.size:
+        is_known = np.isfinite(values)
+        if not is_known.any():
             return None
         # As float32 on both sides, so that a pixel of 20.3 degrees lies on the edge at 20.3, and not below it.
-        values = self.in_unit(values.astype(np.float64)).astype(np.float32)
+        values = self.in_unit(values[is_known].astype(np.float64)).astype(np.float32)
         edges = _round_edges(values.min(), values.max(), finest=0.1 * self._steps if self.thermometer else 1)
-        return {"edges": edges.tolist(), "counts": np.histogram(values, edges.astype(np.float32))[0].tolist()}
+        counts, _ = np.histogram(values, edges.astype(np.float32), weights=pixels[is_known])
+        return {"edges": edges.tolist(), "counts": counts.tolist()}
 
     @cached_property
     def _plane(self) -> NDArray[Any]:

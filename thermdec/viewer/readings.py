@@ -25,7 +25,7 @@ _NUMBERS = {"spot": 2, "region": 4, "line": 4}
 _MOST_MARKS = 12
 _MOST_BINS = 80
 _PICTURE_ONLY = "This video has a picture only, and no temperatures."
-_ESTIMATED = "These degrees are an estimate, from each frame's own spots. ± is how far the module's reading may differ."
+_ESTIMATED = "Estimated from each frame's own spots. ± is how far the module's reading may differ."
 
 
 class Mark(NamedTuple):

@@ -39,7 +39,10 @@ function drawTrend(canvas, { trend = [] }) {
   const now = points.at(-1).time;
   const span = spanOf(points.flatMap((point) => [point.minimum, point.maximum]));
   const axes = plot(canvas, [Math.min(points[0].time - now, -5), 0], span);
-  for (const [name, colour] of Object.entries(TRACES)) axes.line(points.map((point) => [point.time - now, point[name]]), colour);
+  for (const [name, colour] of Object.entries(TRACES)) {
+    axes.line(points.map((point) => [point.time - now, point[name]]), colour);
+    axes.dot(0, points.at(-1)[name], colour);
+  }
 }
 
 function describe(mark) {

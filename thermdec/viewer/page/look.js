@@ -65,7 +65,7 @@ function show() {
   const values = { palette: keepsColours ? OWN_COLOURS : look.palette, agc: look.agc, unit: look.unit };
   for (const [id, value] of Object.entries(values)) if ($(id).value !== value) $(id).value = value;
   $("agc").disabled = keepsColours || Boolean(lock);
-  $("unit").hidden = isPicture();
+  $("unit").disabled = !(unitOf(state.measured) in DEGREES);
   $("lock").disabled = keepsColours || !state.measured.unit;
   $("lock").ariaPressed = Boolean(lock);
   $("flip").ariaPressed = look.flip !== "none";

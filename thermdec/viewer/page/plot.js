@@ -2,7 +2,7 @@
 
 const DIM = "#9aa0b0";
 const GRID = "#2a2d39";
-const MARGIN = { left: 46, right: 2, top: 6, bottom: 16 };
+const MARGIN = { left: 46, right: 4, top: 6, bottom: 16 };
 
 /** About `count` round numbers from low to high. */
 function ticks(low, high, count) {
@@ -51,6 +51,12 @@ export function plot(canvas, across, up) {
       pen.beginPath();
       points.forEach(([x, y], n) => y !== null && pen[points[n - 1]?.[1] === null ? "moveTo" : "lineTo"](toX(x), toY(y)));
       pen.stroke();
+    },
+    dot(x, y, colour) {
+      pen.fillStyle = colour;
+      pen.beginPath();
+      pen.arc(toX(x), toY(y), 2.5, 0, 2 * Math.PI);
+      pen.fill();
     },
     bar(from, to, value, colour) {
       const height = value && Math.max(bottom - toY(value), 1); // a single pixel must show

@@ -58,6 +58,8 @@ on("measured", () => {
   showFigure($("cold"), whole && whole.labels.minimum + suffix);
   showFigure($("mean"), whole && whole.labels.mean + suffix);
   showFigure($("hot"), whole && whole.labels.maximum + suffix);
+  setText($("lowest"), unit === "grey" ? "▼ Darkest" : "▼ Coldest"); // a picture may show the hot as dark
+  setText($("highest"), unit === "grey" ? "▲ Brightest" : "▲ Hottest");
   setText($("remark"), remark);
   $("readout").hidden = !pointer;
   setText($("pointer"), pointer ? pointer.labels.mean + suffix : "");

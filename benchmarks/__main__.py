@@ -21,6 +21,7 @@ PARTS = {
     "files": 1,
     "capture": 1,
     "usb": 1,
+    "viewer": 1,
     "memory": 1,
     "noise": 1,
     "scaling": 1,

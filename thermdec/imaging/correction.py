@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import os
 from dataclasses import replace
 from typing import Any
@@ -25,7 +26,7 @@ _FEWEST_TO_JUDGE = 16  # frames that show how much each pixel varies
 _BLINKING = 5  # times the usual noise
 _SOURCES = 4  # as the kernel takes
 _REACH = 8  # pixels from a defect to its sources
-_STEPS = sorted(itertools.product(range(-_REACH, _REACH + 1), repeat=2), key=lambda step: np.hypot(*step))
+_STEPS = sorted(itertools.product(range(-_REACH, _REACH + 1), repeat=2), key=lambda step: math.hypot(*step))
 
 
 class Correction:

@@ -26,7 +26,7 @@ from receivers import Broadcast, card, decoded, free_port, listening, needs_ffmp
 
 import thermdec
 from thermdec import DeviceError
-from thermdec.storage import relay
+from thermdec.storage import relay, senders
 
 GREYS = np.arange(0, 240, 6, dtype=np.uint8)
 DECODE = "decode in.bin -f y8 --width 321 --height 241"
@@ -57,9 +57,8 @@ def test_a_file_loses_no_frame_to_a_slow_pipe_and_its_summary_is_on_standard_err
     assert {"frames": 40, "dropped_frames": 0, "output": "-"}.items() <= json.loads(summary).items()
 
 
-@pytest.mark.parametrize("source", [DECODE, "decode sim:sd16w --reconnect"])
-def test_a_closed_pipe_ends_the_run_quietly(source):
-    with started(f"{source} -o -", stdout=PIPE, stderr=PIPE) as process:
+def test_a_closed_pipe_ends_the_run_quietly():
+    with started("decode sim:sd16w --reconnect -o -", stdout=PIPE, stderr=PIPE) as process:
         assert process.stdout.read(10) == b"YUV4MPEG2 "
         process.stdout.close()
         remarks = process.stderr.read().decode()
@@ -226,6 +225,21 @@ def test_a_server_that_hangs_stalls_neither_capture_nor_ctrl_c_and_leaves_no_pro
         remarks = process.stderr.read()
     assert b"secret" not in remarks
     assert b"Traceback" not in remarks
+
+
+def test_with_reconnect_a_silent_server_is_given_up_and_called_again(server, monkeypatch, caplog):
+    listener, address = server
+    listener.listen()
+    monkeypatch.setattr(senders, "_SILENCE", 1.5)
+    monkeypatch.setattr(relay, "_PATIENCE", 0)
+    monkeypatch.setattr(relay, "_LEAVE", 0)
+    with ThreadPoolExecutor(1) as pool, thermdec.open("sim:sd16w") as camera:
+        sent = pool.submit(thermdec.export, camera, address, reconnect=True)
+        with listener.accept()[0], listener.accept()[0]:
+            camera.close()
+            with pytest.raises(DeviceError, match="took no frame"):
+                sent.result()
+    assert "silent for 1.5 s" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import av
 
 _TICK = Fraction(1, 45_000)  # half the clock of RTP and MPEG-TS, since that of MPEG-4 has 16 bits
 _KEY_SECONDS = 0.5  # a receiver that joins can start only at a key frame
-_RTSP = {"rtsp_transport": "tcp", "timeout": "5000000"}  # microseconds
+_RTSP = {"rtsp_transport": "tcp", "timeout": "30000000"}  # microseconds; for when its parent is gone
 _TRANSPORT_STREAM = {"omit_video_pes_length": "0"}  # or a receiver sees the end of a frame only when the next begins
 _DATAGRAM = "pkt_size=1316"  # seven whole packets of MPEG-TS, which fit Ethernet
 _LIVE = {"libx264": {"preset": "veryfast", "x264-params": "repeat-headers=1"}}

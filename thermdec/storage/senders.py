@@ -2,9 +2,10 @@
 
 import os
 import pickle
+import select
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
@@ -19,6 +20,8 @@ from . import y4m
 from .pace import Timing
 from .video_writers import h264_codec, import_av, with_even_sides
 from .writers import Sink, write_all
+
+_SILENCE = 5  # seconds in which a server must answer, or take a frame
 
 
 class ReceiverLost(DeviceError):
@@ -121,21 +124,8 @@ class NetworkSender(Sender):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        codec = h264_codec(import_av())
-        self._child: Any = subprocess.Popen(
-            [sys.executable, Path(__file__).with_name("publisher.py")],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # or the terminal's Ctrl-C would end it before it has taken leave of the server
-        )
-        try:
-            self._ask(urlsplit(name).geturl(), *codec)
-        except BaseException:
-            self.interrupt()
-            self.finish()
-            raise
+        self._codec = h264_codec(import_av())
+        self._start()
 
     @staticmethod
     def check(name: str) -> None:
@@ -151,24 +141,48 @@ class NetworkSender(Sender):
         )
 
     def add(self, image: NDArray[Any], timing: Timing) -> None:
-        if failure := self._ask(with_even_sides(image), timing.seconds, timing.rate):
+        if self._child.stdin.closed:
+            self._start()
+        if failure := self._ask((with_even_sides(image), timing.seconds, timing.rate), _SILENCE):
             cure = "Check the address and its password, and that the receiver is running."
             raise ReceiverLost(f"Cannot send to {printable(self.name)}: {failure}. {cure}")
 
     def finish(self) -> None:
-        self._child.communicate(pickle.dumps(None))
+        if not self._child.stdin.closed:
+            self._child.communicate(pickle.dumps(None))
 
     def interrupt(self) -> None:
         self._child.kill()
 
-    def _ask(self, *request: Any) -> Any:
+    def _start(self) -> None:
+        self._child: Any = subprocess.Popen(
+            [sys.executable, Path(__file__).with_name("publisher.py")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # or the terminal's Ctrl-C would end it before it has taken leave of the server
+        )
+        self._ask((urlsplit(self.name).geturl(), *self._codec), None)
+
+    def _ask(self, request: object, seconds: float | None) -> Any:
+        """The answer. A child that gives none in time is ended, since FFmpeg would wait for ever to write."""
         try:
-            self._child.stdin.write(pickle.dumps(request))
-            self._child.stdin.flush()
-            return pickle.load(self._child.stdout)
+            with ExitStack() as unanswered:
+                unanswered.callback(self._end_child)
+                self._child.stdin.write(pickle.dumps(request))
+                self._child.stdin.flush()
+                if not select.select([self._child.stdout], [], [], seconds)[0]:
+                    return f"it has been silent for {seconds:g} s"
+                answer = pickle.load(self._child.stdout)
+                unanswered.pop_all()
+                return answer
         except (OSError, EOFError):
-            status = self._child.wait()
             raise DeviceError(
-                f"Cannot send to {printable(self.name)}: the encoder ended with status {status}. Check that "
+                f"Cannot send to {printable(self.name)}: the encoder's process ended. Check that "
                 f"{printable(sys.executable)} can import av."
             ) from None
+
+    def _end_child(self) -> None:
+        self._child.kill()
+        self._child.communicate()

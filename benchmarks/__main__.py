@@ -22,6 +22,7 @@ PARTS = {
     "capture": 1,
     "usb": 1,
     "viewer": 1,
+    "sending": 1,
     "memory": 1,
     "noise": 1,
     "scaling": 1,

@@ -61,8 +61,10 @@ def run_command(line, shown, may_run):
     if Path(program).name != "thermdec":
         if may_run and program in ("mkdir", "od") and "&&" not in arguments:  # the others install
             subprocess.run(line, shell=True, check=True)
-    elif not may_run or "/dev/" in " ".join(arguments) or arguments[0] in ("view", "devices", "demo"):
-        parse(arguments)  # it needs hardware, never ends, or has run already
+    elif "|" in arguments:
+        parse(arguments[: arguments.index("|")])
+    elif not may_run or re.search("/dev/|://", " ".join(arguments)) or arguments[0] in ("view", "devices", "demo"):
+        parse(arguments)  # it needs hardware or a receiver, never ends, or has run already
     else:
         result = CliRunner().invoke(main, arguments, catch_exceptions=False)
         assert result.exit_code == 0, f"{line}\n{result.output}"

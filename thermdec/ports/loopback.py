@@ -4,6 +4,7 @@ import errno
 import os
 import struct
 import sys
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -12,12 +13,14 @@ from .nodes import cannot_open
 
 _MAKE_ONE = "Make a loopback node: sudo modprobe v4l2loopback video_nr=10 exclusive_caps=1 gives /dev/video10."
 _OUTPUT = 2  # V4L2_BUF_TYPE_VIDEO_OUTPUT
+_CAN_OUTPUT = 2  # V4L2_CAP_VIDEO_OUTPUT
 _PROGRESSIVE = 1  # V4L2_FIELD_NONE
 _SRGB = 8  # V4L2_COLORSPACE_SRGB, whose YUYV is BT.601 in the limited range
 
 # Each call's direction and number, and its struct with the fields that matter here.
-_QUERYCAP = 2, 0, struct.Struct("16s32s56x")  # driver, card
+_QUERYCAP = 2, 0, struct.Struct("16s32s36xI16x")  # driver, card, capabilities
 _S_FMT = 3, 5, struct.Struct("I0PII4sIIII172x")  # type, width, height, label, field, stride, size, colour space
+_STREAMON = 1, 18, struct.Struct("I")  # type
 _S_PARM = 3, 22, struct.Struct("I8xII184x")  # type, seconds a frame as a fraction
 
 
@@ -54,19 +57,20 @@ class LoopbackPort:
         os.close(self._descriptor)
 
     def _claim(self) -> None:
-        """By the driver's name: once a writer has left, version 0.12 may no longer say that it is an output."""
         import fcntl
 
         try:
-            driver, card = (text.rstrip(b"\0").decode(errors="replace") for text in self._call(_QUERYCAP, b"", b""))
-            if driver == "v4l2 loopback":
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the driver would mix two writers
-                return
+            driver, card, capabilities = self._call(_QUERYCAP, b"", b"", 0)
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the driver may mix two writers' frames
         except BlockingIOError:
             raise self._in_use() from None
-        except OSError:
-            card = "another device"
-        raise DeviceError(f"{self._name} is {printable(card)}, not a loopback node, and takes no video. {_MAKE_ONE}")
+        except OSError as error:
+            raise cannot_open(self._name, error.errno, "video", _MAKE_ONE) from error
+        if not driver.startswith(b"v4l2 loopback"):
+            device = printable(card.rstrip(b"\0").decode(errors="replace"))
+            raise DeviceError(f"{self._name} is {device}, not a loopback node, and takes no video. {_MAKE_ONE}")
+        if not capabilities & _CAN_OUTPUT:
+            raise self._in_use()
 
     def _set_format(self, yuyv: memoryview, rate: Fraction) -> None:
         height, width, _ = yuyv.shape or ()
@@ -78,10 +82,16 @@ class LoopbackPort:
                 "Close the programs that have it open."
             )
         self._call(_S_PARM, _OUTPUT, rate.denominator, rate.numerator)
+        # Without this, version 0.12 is no output for the next writer. From 0.14 on it fails, and `write` does it.
+        with suppress(OSError):
+            self._call(_STREAMON, _OUTPUT)
         self._has_format = True
 
     def _in_use(self) -> DeviceError:
-        return DeviceError(f"Another program sends video to {self._name}. End it, or choose another node.")
+        return DeviceError(
+            f"Another program sends video to {self._name}, or has left it locked. End it, choose another node, or load "
+            "v4l2loopback again."
+        )
 
     def _call(self, call: tuple[int, int, struct.Struct], *values: int | bytes) -> tuple[Any, ...]:
         import fcntl

@@ -5,6 +5,7 @@
       |  cell  |      A pixel's level is a blend of what the four nodes of its cell make of its tone.
     node ---- node
 
+A curve is given by its levels at KNOTS evenly spaced tones.
 Tones push each other apart only if they are near, so a hot object does not darken its surroundings. And only the tones
 of a surface that has texture give way, so a plain one is not shaded towards its edges. Either would be a halo.
 """
@@ -32,12 +33,12 @@ cdef enum:
     LEAST_RISE = 5  # levels from one knot to the next, so that what is warmer stays brighter
     SPARE = LEVELS - 1 - (KNOTS - 1) * LEAST_RISE
 
-cdef uint32_t STEP_ACROSS = 0xC13FA9A9U, STEP_DOWN = 0x91E10DA5U  # shares of 2^32 that spread samples evenly: R2's
+cdef uint32_t STEP_ACROSS = 0xC13FA9A9U, STEP_DOWN = 0x91E10DA5U  # shares of 2^32 that spread samples evenly (R2)
 cdef double LEAST_NOISE = 0.7  # words. Rounding to them makes contours, even where there is no noise
 cdef float[FARTHEST] PUSHES = [42, 72, 78, 58, 30]  # levels, from tones that are one knot away, two, and so on
 
 
-# A tally has one for each knot: the weight of the samples near it, and in the upper half their textures times that.
+# For one knot of a node: the sum of its samples' weights, and in the upper half the sum of weight times texture.
 ctypedef uint64_t Count
 
 
@@ -172,22 +173,21 @@ cdef void find_levels(const Count* tally, double* gives, float smoothing, uint8_
         textures[knot] = <int32_t>(tally[knot] >> 32)
         total += <int32_t>tally[knot]
 
-    # With the least rise taken out, the curve must only never fall.
-    cdef int levels[KNOTS]
+    cdef int levels[KNOTS]  # in 16ths, and without the least rise
     cdef float push, texture, give, change, level, share = <float>1 / total, few = total / <float>64
     for knot in range(KNOTS):
         push = 0
         for apart in range(FARTHEST):
             push += PUSHES[apart] * (weights[knot - apart - 1] - weights[knot + apart + 1])
-        texture = one_two_one(textures + knot) / (one_two_one(weights + knot) + few)  # which prove nothing
+        texture = one_two_one(textures + knot) / (one_two_one(weights + knot) + few)  # a few prove nothing
         give = ramp(texture, PLAIN, TEXTURED)
         change = give - <float>gives[knot]
         give -= smoothing * (change - change * change * change)  # a small change is noise, and a large one is motion
-        gives[knot] = give
+        gives[knot] = give + <float>1 - <float>1  # or it would fade into the subnormal floats, which are slow
         level = MARGIN + knot * (<float>(SPARE - 2 * MARGIN) / (KNOTS - 1)) + give * push * share
         levels[knot] = <int>(<float>16 * level)
 
-    # Where it would, take the mean of the highest level before and the lowest after.
+    # They must never fall. Where they would, take the mean of the highest before and the lowest after.
     cdef int rising[KNOTS]
     cdef int highest = 0, lowest = 16 * SPARE
     for knot in range(KNOTS):

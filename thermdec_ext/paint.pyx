@@ -130,10 +130,11 @@ def paint(
     const uint8_t[::1] plane, Py_ssize_t width, str kind, bint whole, agc, const uint32_t[::1] colours,
     uint8_t[::1] rgb, const double[::1] previous, double smoothing, bint frozen
 ):
-    """Fill `rgb`, and return the gain's curve as the bytes of doubles. Local gain adds its gives. NaN is black.
+    """Fill `rgb`, and return the gain's curve as the bytes of doubles. NaN is black.
 
     `plane` has the bytes of numbers of one of the SIZES; `whole` says that they were integers. `agc` is one of the
     MODES, or a range. `previous` is what the call before returned, or None: see `smooth`.
+    Under local gain the curve is followed by the `gives` of local.pyx.
     """
     cdef Py_ssize_t index, size = SIZES[kind], count = plane.shape[0] // size
     if not count or width < 1 or count % width or rgb.shape[0] != 3 * count or colours.shape[0] != LEVELS:

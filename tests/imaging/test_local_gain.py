@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from local_reference import blurred, local_gain
+from test_threads import together
 
 from thermdec import FormatError, Frame, Renderer, Telemetry, render
 from thermdec.imaging import render as rendering
@@ -177,6 +178,11 @@ def test_a_renderer_follows_one_scene_through_a_change_of_size():
     renderer = Renderer(agc="local")
     for shape in SMALL, (360, 480), (60, 80), SMALL:
         assert abs(grey(scene(shape), renderer) - grey(scene(shape))).mean() < 5
+
+
+def test_threads_draw_the_same_pictures():
+    draw = partial(render, scene((512, 640)), agc="local")
+    assert all(np.array_equal(picture, draw()) for picture in together(draw, draw, draw))
 
 
 def test_there_is_no_colour_bar_and_no_scale(caplog):

@@ -62,6 +62,7 @@ class UsbPort:
             self._on_close = ExitStack()
             self._on_close.callback(handle.close)
             self._free = weakref.finalize(self, _close_in, os.getpid(), self._on_close)
+            self._free.atexit = False  # another thread may still be using the handle then
 
     def close(self) -> None:
         with self._lock:

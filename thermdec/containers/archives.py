@@ -21,7 +21,7 @@ _Drain = Callable[[Any, bytes], Generator[bytes, None, bytes]]
 
 
 def gzip(port: FilePort) -> Iterator[bytes]:
-    return _decompress(port, "gzip", partial(zlib.decompressobj, wbits=31), _drain_zlib)
+    return _decompress(port, "gzip", partial(zlib.decompressobj, wbits=31), _drain)
 
 
 def xz(port: FilePort) -> Iterator[bytes]:
@@ -63,19 +63,10 @@ def _decompress(port: FilePort, kind: str, new_decompressor: Callable[[], Any], 
 
 
 def _drain(decompressor: Any, data: bytes) -> Generator[bytes, None, bytes]:
-    while piece := decompressor.decompress(data, CHUNK):
-        yield piece
-        data = b""
-        if decompressor.eof:
-            break
-    return decompressor.unused_data or b""
-
-
-def _drain_zlib(decompressor: Any, data: bytes) -> Generator[bytes, None, bytes]:
     while not decompressor.eof and (piece := decompressor.decompress(data, CHUNK)):
         yield piece
-        data = decompressor.unconsumed_tail
-    return bytes(decompressor.unused_data)
+        data = getattr(decompressor, "unconsumed_tail", b"")  # zlib hands back what the others keep
+    return bytes(decompressor.unused_data or b"")
 
 
 def _drain_zstd(decompressor: Any, data: bytes) -> Generator[bytes, None, bytes]:

@@ -106,13 +106,7 @@ def from_message(message: memoryview) -> tuple[Frame, int]:
     """A frame without its planes, and how many images hold them. Raises ValueError if `to_messages` did not make it."""
     try:
         about = json.loads(ros_image.parse_string(message))
-        frame = Frame(
-            bad_rows=tuple(about["bad_rows"]),
-            index=about["index"],
-            timestamp_ns=about["timestamp_ns"],
-            field=about["field"],
-            raw_kind=about["raw_kind"],
-        )
+        frame = Frame(bad_rows=tuple(about["bad_rows"]), **{name: about[name] for name in _ATTRIBUTES})
         if (values := about["telemetry"]) is not None:
             values |= {name: Spot(*value) for name, value in values.items() if isinstance(value, list)}
             if "words" in values:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 
-from ..errors import DeviceError, FormatError, SettingError
+from ..errors import DeviceError, FormatError
 from ..frame import Frame
 from ..ports.files import FilePort
 from . import ros_image
@@ -43,8 +43,6 @@ def _ends_with_magic(port: FilePort, size: int) -> bool:
 
 class Playback:
     def __init__(self, port: FilePort, topic: str | None = None) -> None:
-        if not isinstance(topic, str | None):
-            raise SettingError(f"topic cannot be {topic!r}. Give a name such as '/camera/image_raw'.")
         self._bag = _open_bag(port, topic)
         self._selection = self._bag.select(topic)
         self._was_told_topic = topic is not None

@@ -26,12 +26,11 @@ class Series(Source):
         """`open_file` takes a path, and whether to compare the data with its format."""
         self.name, self.stats, self._paths, self._open_file, self._start = name, Stats(), paths, open_file, start
         self._sizes = list(map(_size_of, paths))
-        self._opened = self._index = self._bytes_done = 0
+        self._opened = self._frames = self._bytes_done = 0
         self._total = sum(self._sizes)
         self._inputs = Inputs(*paths)
         self._file: Source | None = None
         self._refusal: FormatError | None = None
-        self._gave_a_frame = False
 
     @property
     def progress(self) -> tuple[int, int | None]:
@@ -57,12 +56,11 @@ class Series(Source):
             if self._file.ended:
                 self._close_file()
         for frame in frames:
-            frame.index, self._index = self._index, self._index + 1
-        self._gave_a_frame = self._gave_a_frame or bool(frames)
+            frame.index, self._frames = self._frames, self._frames + 1
         self.ended = self._file is None and self._opened == len(self._paths)
-        if self._refusal and self.ended and not self._gave_a_frame:
+        if self._refusal and self.ended and not self._frames:
             raise self._refusal
-        if self._refusal and self._gave_a_frame:
+        if self._refusal and self._frames:
             left_out, self._refusal = self._refusal, None
             warnings.warn(f"Left out {left_out}", stacklevel=2)
         return [frame for frame in frames if frame.index >= self._start]
@@ -81,7 +79,7 @@ class Series(Source):
 
     def _open_next(self) -> Source:
         self._opened += 1
-        self._file = self._open_file(self._paths[self._opened - 1], not self._gave_a_frame)
+        self._file = self._open_file(self._paths[self._opened - 1], not self._frames)
         return self._file
 
     def _refuse(self, refusal: FormatError) -> None:

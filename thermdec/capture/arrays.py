@@ -17,7 +17,6 @@ from ..buffers import as_bytes
 from ..containers import bus
 from ..containers.arrays import Array, as_type
 from ..errors import FormatError
-from ..formats.base import Stats
 from ..formats.format import Format
 from ..formats.layout import Layout, image_planes, pixel_bytes, row_count, row_pitch
 from ..formats.recognition import Reading, recognise
@@ -185,7 +184,6 @@ class Planes(FileSource):
             raise FormatError("It holds bytes, not raw samples. Name the format y8, or give y16 its width and height.")
         self.format = format.name
         self.fps = array.fps
-        self.stats = Stats()
         self._array = array
         self._dtype = _pixel_type(array, _PLANES[str(format.name)], format.options)
         self._format = format

@@ -26,6 +26,7 @@ _TV_RATES = {
 class FileSource(Source):
     def __init__(self, port: FilePort) -> None:
         self._port, self.name = port, port.name
+        self.stats = Stats()
 
     @property
     def progress(self) -> tuple[int, int | None]:
@@ -141,7 +142,6 @@ class Pipe(FileSource):
         super().__init__(port)
         self.format = format.name
         self.fps = format.fps
-        self.stats = Stats()
         self._open_it = open_it
         self._source: Source | None = None
 
@@ -161,7 +161,7 @@ class Recording(FileSource):
     def __init__(self, port: FilePort, topic: str | None, start: int, stop: int | None, output: Output) -> None:
         super().__init__(port)
         self._output = output
-        self._playback, self.stats = Playback(port, topic), Stats()
+        self._playback = Playback(port, topic)
         self._frames: Iterator[Frame] = self._playback.frames(start, stop)
         self.fps = self._playback.fps
         self._must_have_frames = not start and stop is None

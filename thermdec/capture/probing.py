@@ -16,7 +16,7 @@ from ..modules.formats import definitions
 from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
 from ..storage.playback import is_recording
-from . import arrays
+from . import arrays, traffic
 from .objections import SAMPLE, essence, resolve_reading
 
 _FILES_TRIED = 8
@@ -59,8 +59,6 @@ def probe(source: Sources) -> list[Reading]:
 
 
 def _as_traffic(port: FilePort, inner: FilePort | Array) -> list[Reading]:
-    from . import traffic
-
     if isinstance(inner, Array) or not inner.containers or not port.rewind():
         return []
     both = unwrap(port, all_directions=True)
@@ -114,8 +112,6 @@ def readings_of(contents: FilePort | Array, offset: int = 0) -> tuple[FilePort |
         try:
             return port, recognise(sample[offset:], None if size is None else size - offset, definitions(), port.shape)
         except FormatError:
-            from . import traffic
-
             if reading := traffic.recognise(sample):
                 return port, [reading]
             raise

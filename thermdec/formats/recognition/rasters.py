@@ -6,10 +6,9 @@ framing    how many rows make a frame, and where the first starts
 naming     which format and options that is
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ import numpy as np
 from ...buffers import ALREADY_BGR
 from ...errors import FormatError
 from .. import misfit
+from ..extra_rows import heads_in
 from ..layout import Layout
 from ..parameter_line import parse_parameter_line
 from ..reading import Reading
@@ -26,7 +26,6 @@ from .framing import HEIGHTS, Capture, Framing, Rows, judged_rows
 from .naming import readings_of
 from .pixels import Bytes
 
-_HEAD = re.compile(rb"\xaa\x55\x38\x00|\x55\xaa\x00\x38")  # of a parameter line, in either byte order
 _ROW_LENGTHS = sorted({2 * width * planes for width in HEIGHTS for planes in (1, 2)})  # in bytes
 _NAME_IT = "Name its format and sizes (-f, --width, --height, --stride)."
 _UNCLEAR = "It has the rows of an image, but nothing in them tells raw samples from a picture."
@@ -35,8 +34,7 @@ _UNCLEAR = "It has the rows of an image, but nothing in them tells raw samples f
 def recognise(
     sample: bytes, size: int | None, shape: tuple[int, ...], layouts: dict[str, dict[str, Any]]
 ) -> list[Reading]:
-    matches = [match.start() for match in islice(_HEAD.finditer(sample), 64)]
-    heads = [at for at in matches if parse_parameter_line(sample[at : at + 128])]
+    heads = [at for at in heads_in(memoryview(sample)) if parse_parameter_line(sample[at : at + 128])]
     capture = Capture(np.frombuffer(sample, np.uint8), size, heads, shape, layouts)
     distance = pixels.distances(capture.data)
     if len(sample) > 1000 and pixels.has_three_channels(distance, capture.data):

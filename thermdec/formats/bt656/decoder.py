@@ -68,7 +68,7 @@ class Bt656Decoder(Decoder):
         self._warned: set[str] = set()
         self._previous: Frame | None = None
         self._trouble: str | None = None
-        self._xy_counts_before = [0] * 256  # in streams that have ended
+        self._has_had_codes = False  # in streams that have ended
         self._begin_stream()
 
     def _honour(self, output: Output) -> None:
@@ -127,12 +127,9 @@ class Bt656Decoder(Decoder):
             else:
                 self._drop(self._why_unplaced(part))
         self.stats.skipped_bytes = self._skipped_before + scanner.skipped_bytes
-        self._xy_counts_before = self._xy_counts()
+        self._has_had_codes |= any(scanner.xy_counts)
         self._begin_stream()
         return frames
-
-    def _xy_counts(self) -> list[int]:
-        return [old + new for old, new in zip(self._xy_counts_before, self._scanner.xy_counts, strict=True)]
 
     def _check_protection(self) -> bool:
         """Until a stream has given a frame: false, and said once, if its codes lack the protection they should have."""
@@ -148,10 +145,9 @@ class Bt656Decoder(Decoder):
             _log.warning(message)  # unlike warnings.warn, this can never raise
 
     def _diagnose(self) -> str:
-        counts = self._xy_counts()
         if self._trouble or self._store.too_large:
             return self._trouble or _TOO_LARGE
-        if not any(counts):
+        if not (self._has_had_codes or any(self._scanner.xy_counts)):
             return (
                 f"No BT.656 timing code (FF 00 00 XY) was found in {self._bytes_fed:,} bytes. Check the bit and byte "
                 "order of the capture. If a receiver has stripped the codes, use the format uyvy or yuyv."

@@ -88,9 +88,7 @@ class Bt656Decoder(Decoder):
         self._sizes = SizeTracker(self._height, self._single_fields)
         self._waiting: list[Picture] = []
         self._arrays: Arrays | None = None
-        # By the parity of a frame's first field: the size that its canvas has, and the lines that fill it
-        self._canvas_sizes: list[Size | None] = [None, None]
-        self._expected: list[tuple[int, int] | None] = [None, None]
+        self._canvas_sizes: list[Size | None] = [None, None]  # by the parity of a frame's first field
         self._store.expect(None, _NO_ROWS, _NO_ROWS)
 
     def _feed(self, chunk: bytes | memoryview) -> list[Frame]:
@@ -161,7 +159,7 @@ class Bt656Decoder(Decoder):
         for (y, cb, cr, _), parity in self._store.take_finished():
             frame = Frame(y, cb, cr)
             if self._single_fields:
-                height = (self._expected[parity] or (0, 0))[parity]
+                height = size.height if (size := self._canvas_sizes[parity]) else 0
                 for name, plane in frame.planes.items():
                     setattr(frame, name, plane[:height])
                 frame.field = parity
@@ -219,7 +217,7 @@ class Bt656Decoder(Decoder):
             else:
                 self._drop(self._why_unplaced(picture))
         self._expect()
-        first, second = (None, None) if waiting else self._expected
+        first, second = (size.lines if size and not waiting else None for size in self._canvas_sizes)
         self._store.let_through(first, second if self._single_fields else first)
         return cut
 
@@ -254,7 +252,6 @@ class Bt656Decoder(Decoder):
         if sizes == self._canvas_sizes:
             return
         self._canvas_sizes = sizes
-        self._expected = [size.lines if size else None for size in sizes]
         rows = [size.rows(self._swap_fields)[parity] if size else _NO_ROWS for parity, size in enumerate(sizes)]
         width, height = max(((size.width, size.height) for size in sizes if size), default=(0, 0))
         self._arrays = self._canvas_output.arrays(width, height, self._drawn) if width else None

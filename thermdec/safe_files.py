@@ -14,7 +14,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,7 @@ _KINDS = {
 _being_read: dict[int, dict[tuple[int, int], str]] = {}
 
 
-class Inputs:
+class Inputs(ExitStack):
     """Keeps files from being written, until it is closed, its `with` ends, or it is garbage.
 
     Args:
@@ -44,15 +44,10 @@ class Inputs:
     """
 
     def __init__(self, *sources: Any) -> None:
+        super().__init__()
         files = (file for source in sources for file in _files_of(source))
         _being_read[id(self)] = {(status.st_dev, status.st_ino): name for name, status in files}
-        self.close = weakref.finalize(self, _being_read.pop, id(self))
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        self.callback(weakref.finalize(self, _being_read.pop, id(self)))
 
 
 def _files_of(source: Any) -> Iterator[tuple[str, os.stat_result]]:

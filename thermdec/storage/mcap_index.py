@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from mcap.data_stream import RecordBuilder
@@ -30,6 +29,7 @@ from numpy.typing import NDArray
 from ..errors import DeviceError
 from ..ports.files import FilePort
 from .mcap_records import LARGEST_DESCRIPTION, MAGIC, RECORD_HEAD, Chunk, index_record, parse
+from .writers import write_all
 
 _FOOTER = struct.Struct("<BQ QQ")  # opcode, length; where the summary and its table of groups start. A CRC follows
 _TAIL_SIZE = _FOOTER.size + 4 + len(MAGIC)
@@ -87,7 +87,7 @@ class Summary:
             compressed_size=chunk.stored_size,
             uncompressed_size=chunk.size,
         )
-        _write_rest(self._chunk_indexes, memoryview(serialised(entry)))
+        write_all(self._chunk_indexes, serialised(entry))
 
     def ending(self, position: int) -> Iterator[bytes]:
         """All that follows the last chunk's indexes, which end at `position`."""
@@ -134,14 +134,8 @@ def write_whole(file: io.FileIO, *pieces: bytes | memoryview) -> None:
     done = os.writev(file.fileno(), pieces) if hasattr(os, "writev") else 0
     for piece in pieces:
         if done < len(piece):
-            _write_rest(file, memoryview(piece)[done:])
+            write_all(file, memoryview(piece)[done:])
         done = max(done - len(piece), 0)
-
-
-def _write_rest(file: Any, rest: memoryview) -> None:
-    """An unbuffered file may take only a part at a time."""
-    while rest:
-        rest = rest[file.write(rest) :]
 
 
 def has_footer(port: FilePort) -> bool:

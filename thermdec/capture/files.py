@@ -163,16 +163,16 @@ class Recording(FileSource):
         self._output = output
         self._playback = Playback(port, topic)
         self._frames: Iterator[Frame] = self._playback.frames(start, stop)
-        self.fps = self._playback.fps
+        self.fps = self._playback.bag.fps
         self._must_have_frames = not start and stop is None
 
     def count(self) -> int | None:
-        return self._playback.count()
+        return self._playback.bag.count(self._playback.selection)
 
     def poll(self) -> list[Frame]:
         frame = next(self._frames, None)
         self.stats.dropped_frames, self.ended = self._playback.lost_frames, frame is None
-        self.fps = self._playback.fps
+        self.fps = self._playback.bag.fps
         if frame is None and self._must_have_frames:
             raise FormatError(f"{self.name} is a recording with no whole frame. It was cut off at its start.")
         self._must_have_frames = False

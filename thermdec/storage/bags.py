@@ -48,6 +48,7 @@ class Bag(ABC):
         """The type of each topic that is known so far."""
         self.knows_all_topics = False
         self.fps: float | None = None
+        """The rate of frames that were recorded without timestamps."""
 
     @abstractmethod
     def read(self, selection: Selection, start: int) -> Iterator[Entry | Gap | End]:

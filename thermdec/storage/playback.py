@@ -43,19 +43,10 @@ def _ends_with_magic(port: FilePort, size: int) -> bool:
 
 class Playback:
     def __init__(self, port: FilePort, topic: str | None = None) -> None:
-        self._bag = _open_bag(port, topic)
-        self._selection = self._bag.select(topic)
+        self.bag = _open_bag(port, topic)
+        self.selection = self.bag.select(topic)
         self._was_told_topic = topic is not None
         self.lost_frames = 0
-
-    @property
-    def fps(self) -> float | None:
-        """The rate of frames that were recorded without timestamps."""
-        return self._bag.fps
-
-    def count(self) -> int | None:
-        """None for a pipe."""
-        return self._bag.count(self._selection)
 
     def frames(self, start: int, stop: int | None) -> Iterator[Frame]:
         """Frames are numbered from 0 in the file. Those that are lost keep their numbers."""
@@ -73,7 +64,7 @@ class Playback:
             if lost := (number if stop is None else min(number, stop)) - expected:
                 self.lost_frames += lost
                 if not has_warned:
-                    warning = f"{self._bag.name} is damaged: from frame {expected:,} on, {lost:,} cannot be made whole."
+                    warning = f"{self.bag.name} is damaged: from frame {expected:,} on, {lost:,} cannot be made whole."
                     warnings.warn(warning, stacklevel=2)
             if frame is None or (stop is not None and number >= stop):
                 break
@@ -82,14 +73,14 @@ class Playback:
             expected = number + 1
             if expected == stop:
                 break
-        choices = self._bag.choices()  # a file with no summary may have shown more by now
-        if not self._was_told_topic and any(choice != self._selection for choice in choices.values()):
-            warning = f"{self._bag.name} has several image topics, and only the first was read."
+        choices = self.bag.choices()  # a file with no summary may have shown more by now
+        if not self._was_told_topic and any(choice != self.selection for choice in choices.values()):
+            warning = f"{self.bag.name} has several image topics, and only the first was read."
             warnings.warn(f"{warning} {how_to_choose(choices)}", stacklevel=2)
 
     def _numbered(self, start: int) -> Iterator[tuple[int, Frame | None] | Gap]:
         """The last is no frame, but the number of frames."""
-        bag, selection = self._bag, self._selection
+        bag, selection = self.bag, self.selection
         present = sum(topic in bag.types for topic in selection.images)
         pairing = Pairing(most_images=present if bag.knows_all_topics else 2)
         is_first = True
@@ -119,7 +110,7 @@ class Playback:
             return
         if image.encoding not in ros_image.ENCODINGS and not image.is_delta:
             raise FormatError(
-                f"{self._bag.name} has images in {image.encoding!r:.40} on {entry.topic!r:.200}, and thermdec reads "
+                f"{self.bag.name} has images in {image.encoding!r:.40} on {entry.topic!r:.200}, and thermdec reads "
                 f"{', '.join(ros_image.ENCODINGS)}. Choose another topic, or read it with rosbags."
             )
 

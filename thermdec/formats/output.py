@@ -28,11 +28,8 @@ class Output:
                 f"allocate cannot be {type(allocate).__name__}. Give a function that returns a buffer of a given size."
             )
         self.only = None if only is None else _plane_names(only)
+        self.allocates = allocate is not None
         self._memory = None if allocate is None else _CallersMemory(allocate)
-
-    @property
-    def allocates(self) -> bool:
-        return self._memory is not None
 
     def choose(self, offered: Collection[str]) -> tuple[str, ...]:
         """Those of these planes that are wanted."""

@@ -59,8 +59,9 @@ def probe(source: Sources) -> list[Reading]:
 
 
 def _as_traffic(port: FilePort, inner: FilePort | Array) -> list[Reading]:
-    if isinstance(inner, Array) or not inner.containers or not port.rewind():
+    if isinstance(inner, Array) or not inner.containers or port.size is None:
         return []
+    port.seek(0)
     both = unwrap(port, all_directions=True)
     reading = traffic.recognise(both.peek(SAMPLE)) if isinstance(both, FilePort) else None
     return [reading] if reading else []

@@ -145,12 +145,6 @@ class FilePort:
             copy.seek(0)
         return copy
 
-    def rewind(self) -> bool:
-        """False for a pipe."""
-        if self.size is not None:
-            self.seek(0)
-        return self.size is not None
-
     def is_ready(self, seconds: float) -> bool:
         """Whether a read would return at once. Only a pipe can say no."""
         return bool(self._unread or not self.can_wait or select.select([self._file], [], [], seconds)[0])

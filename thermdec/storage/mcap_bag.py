@@ -114,7 +114,7 @@ class McapBag(Bag):
         for outer in walker:
             if isinstance(outer, Chunk):
                 if cursor and cursor.may_skip and cursor.skip(walker.indexes_of(outer)):
-                    walker.pass_indexes()
+                    walker.go_to(walker.behind_indexes)
                     if cursor.may_leap and not has_tried_leap:
                         has_tried_leap = True
                         self._leap(cursor, walker)

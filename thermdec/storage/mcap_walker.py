@@ -65,7 +65,8 @@ class Walker:
         self._has_chunks = False
         self._has_loose_channels = False  # outside chunks
         self._next = start  # where the walk goes on
-        self._behind_indexes = 0
+        self.behind_indexes = 0
+        """Where those that `indexes_of` has just found end."""
         self._window = b""  # the last that `_peek` read
         self._window_start = 0
         self._buffer = bytearray()  # for each chunk in turn, as fresh memory costs more than reading into it
@@ -120,15 +121,11 @@ class Walker:
             while is_possible(*(head := RECORD_HEAD.unpack(self._peek(position, RECORD_HEAD.size)))):
                 opcode, length = head
                 if opcode != Opcode.MESSAGE_INDEX:
-                    self._behind_indexes = position
+                    self.behind_indexes = position
                     return indexes
                 indexes.append(parse_index(self._peek(position + RECORD_HEAD.size, length)))
                 position += RECORD_HEAD.size + length
         return []
-
-    def pass_indexes(self) -> None:
-        """Go on behind what `indexes_of` has just found."""
-        self.go_to(self._behind_indexes)
 
     def go_to(self, position: int) -> None:
         self._next = position

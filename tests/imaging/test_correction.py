@@ -98,11 +98,20 @@ def test_a_frame_keeps_all_else():
     correction = Correction(np.full(SHAPE, 5), np.zeros(SHAPE, bool), "sd16w-grey")
     frame = Frame(y=np.full(SHAPE, 50, np.uint8), raw=np.full(SHAPE, 900, np.uint16), index=3, bad_rows=(1,))
     assert correction(frame) == replace(frame, raw=np.full(SHAPE, 895, np.uint16))
-    assert correction(Frame(y=frame.y)) == Frame(y=np.full(SHAPE, 45, np.uint8))
     with pytest.raises(FormatError, match="for 64 x 48 sd16w-grey, not 64 x 48 sd16w-temperature"):
         correction(replace(frame, raw_kind="sd16w-temperature"))
     with pytest.raises(FormatError, match="not 48 x 64"):
         correction(frame.raw.T)
+
+
+def test_the_pattern_of_one_plane_is_not_taken_from_another():
+    words = sensor(4000, 1)[0]
+    raw, grey = Frame(raw=words), Frame(y=(words // 32).astype(np.uint8))  # as only="raw" and only="y" give them
+    for frame, other in (raw, grey), (grey, raw):
+        for correction in Correction.fit(frame), Correction.fit(*frame.planes.values()):
+            assert thermdec.render(correction(frame), agc=(0, 5000)).std() < 0.5
+            with pytest.raises(FormatError, match="8-bit grey"):
+                correction(other)
 
 
 def test_estimated_degrees_keep_their_curve():

@@ -20,6 +20,7 @@ from .arrays import checked_mask, flat, is_words, output, plane_of, raw_of
 from .defects import Image, Images, each_image, find_defects, with_plane
 
 _FORMAT, _VERSION = "thermdec-correction", 1
+_GREY = "8-bit grey"
 _LARGEST_FILE = 128 << 20
 MOST_FRAMES = 256
 _FEWEST_TO_JUDGE = 16  # frames that show how much each pixel varies
@@ -35,7 +36,7 @@ class Correction:
     Args:
         offsets: What each pixel reads too high, (H, W).
         defects: True where a pixel is to take the median of the four nearest sound ones.
-        raw_kind: That of the frames which it is for, if they have one.
+        raw_kind: That of the frames which it is for, if they have one, or "8-bit grey" for grey frames.
 
     Attributes:
         offsets: As given, in float32 and read-only.
@@ -88,7 +89,7 @@ class Correction:
         if count >= _FEWEST_TO_JUDGE and usual_noise >= 1:  # below a count, a sound pixel may stand still
             defects |= (noise == 0) | (noise > _BLINKING * usual_noise)
         level = mean[~defects].mean() if not defects.all() else 0
-        return cls(np.where(defects, 0, mean - level), defects, getattr(first, "raw_kind", None))
+        return cls(np.where(defects, 0, mean - level), defects, _kind_of(first))
 
     def __call__(self, frame_or_array: Image, *, out: NDArray[Any] | None = None) -> Image:
         """Correct a frame's `raw`, a grey frame's `y`, or an array.
@@ -106,8 +107,8 @@ class Correction:
             FormatError: It has no such plane, or one of another size or kind; or `out` does not fit.
         """
         plane = plane_of(frame_or_array)
-        kind = getattr(frame_or_array, "raw_kind", None)
-        if plane.shape != self.offsets.shape or (kind and self._raw_kind and kind != self._raw_kind):
+        kind = _kind_of(frame_or_array)
+        if plane.shape != self.offsets.shape or (isinstance(frame_or_array, Frame) and _clash(kind, self._raw_kind)):
             raise FormatError(
                 f"This correction is for {_described(self.offsets, self._raw_kind)}, not {_described(plane, kind)}. "
                 "Fit one on this camera, with these settings."
@@ -199,8 +200,17 @@ def _is_sound(image: object) -> bool:
     return not isinstance(image, Frame) or not (image.bad_rows or (image.telemetry and image.telemetry.shutter))
 
 
+def _kind_of(image: object) -> str | None:
+    return _GREY if plane_of(image).itemsize == 1 else getattr(image, "raw_kind", None)
+
+
+def _clash(kind: str | None, other: str | None) -> bool:
+    """Raw values of no known kind may be of any, but are never grey levels."""
+    return kind != other and bool((kind and other) or _GREY in (kind, other))
+
+
 def _described(plane: NDArray[Any], raw_kind: str | None) -> str:
-    return f"{plane.shape[1]} x {len(plane)} {raw_kind or 'frames'}"
+    return f"{plane.shape[1]} x {len(plane)} {raw_kind or 'raw values'}"
 
 
 def _mends_of(defects: NDArray[np.bool_]) -> NDArray[np.int32]:

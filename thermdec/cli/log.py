@@ -9,12 +9,13 @@ from typing import Any
 import click
 
 from ..errors import DeviceError
+from ..imaging.arrays import is_shut
 from ..imaging.calibration import Calibration
 from ..safe_files import Inputs, is_stream, refuse_input, writing
 from ..storage.timeline import timed
 from .decode import calibration_option
 from .output import discard_unread_output, print_line
-from .regions import Figures, Meter, Regions, region_option, shows_scene
+from .regions import Figures, Meter, Regions, region_option
 from .source_flags import fps_option, open_source, source_flags
 
 _JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
@@ -59,7 +60,7 @@ def log(
         open_source(source, flags, fps=fps) as frames,
     ):
         for frame, elapsed in timed(frames, seconds=seconds):
-            if not shows_scene(frame):
+            if is_shut(frame):
                 continue
             unit, found = meter.read(frame)
             time = elapsed if frame.timestamp_ns is None else frame.timestamp_ns / 1e9

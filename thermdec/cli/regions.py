@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import FormatError
 from ..frame import Frame, Telemetry
-from ..imaging.arrays import has_pixel, raw_of, sound_pixels
+from ..imaging.arrays import has_pixel, is_shut, raw_of, sound_pixels
 from ..imaging.calibration import Calibration
 from ..imaging.measure import mask_of, measure
 from ..imaging.temperature import Unmeasurable, celsius
@@ -45,10 +45,6 @@ def region_option(metavar: str, help: str) -> Callable[[Any], Any]:
         return regions
 
     return click.option("--region", "regions", metavar=metavar, multiple=True, callback=parse, help=help)
-
-
-def shows_scene(frame: Frame) -> bool:
-    return not (frame.telemetry and frame.telemetry.shutter)
 
 
 class Meter:
@@ -115,7 +111,7 @@ class Alarm:
         self._is_in_degrees = False
 
     def __call__(self, frame: Frame) -> bool:
-        if not shows_scene(frame):
+        if is_shut(frame):
             return False
         unit, found = self._meter.read(frame)
         values = [value for figures in found.values() if figures for value in figures]

@@ -33,6 +33,11 @@ def is_grey(frame: Frame) -> bool:
     return frame.planes.keys() == {"y"}
 
 
+def is_shut(frame_or_array: object) -> bool:
+    """Whether it shows the closed shutter, and no scene."""
+    return bool(isinstance(frame_or_array, Frame) and frame_or_array.telemetry and frame_or_array.telemetry.shutter)
+
+
 def plane_of(frame_or_array: object) -> NDArray[Any]:
     """What there is to measure: an array of numbers, a frame's `raw`, or a grey frame's `y`."""
     if isinstance(frame_or_array, Frame) and is_grey(frame_or_array):

@@ -16,7 +16,7 @@ from ..documents import check_version
 from ..errors import FormatError, printable
 from ..frame import Frame
 from ..safe_files import read_start, write_file
-from .arrays import checked_mask, flat, is_words, output, plane_of, raw_of
+from .arrays import bad_rows_of, checked_mask, flat, is_shut, is_words, output, plane_of, raw_of
 from .defects import Image, Images, each_image, find_defects, with_plane
 
 _FORMAT, _VERSION = "thermdec-correction", 1
@@ -70,7 +70,7 @@ class Correction:
         Raises:
             FormatError: There is no sound frame, they differ in shape, or large parts of them never change.
         """
-        images = (image for image in each_image(flat_frames, MOST_FRAMES) if _is_sound(image))
+        images = (image for image in each_image(flat_frames, MOST_FRAMES) if not (bad_rows_of(image) or is_shut(image)))
         if (first := next(images, None)) is None:
             raise FormatError("There is no frame without bad rows and with the shutter open. Capture more of them.")
         start = plane_of(first).astype(np.float64)
@@ -194,10 +194,6 @@ class Correction:
                 frame.telemetry = replace(frame.telemetry, **{name: None})
             else:
                 after[y, x] = before[y, x]
-
-
-def _is_sound(image: object) -> bool:
-    return not isinstance(image, Frame) or not (image.bad_rows or (image.telemetry and image.telemetry.shutter))
 
 
 def _kind_of(image: object) -> str | None:

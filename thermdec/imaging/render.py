@@ -85,7 +85,9 @@ class Renderer:
             self._warn_of_idle_options()
             _convert(planes, upright)
         else:
-            curve = self._curve = self._paint(planes[0] if degrees is None else degrees, upright, _is_shut(source))
+            curve = self._curve = self._paint(
+                planes[0] if degrees is None else degrees, upright, arrays.is_shut(source)
+            )
         if upright is not rgb:
             geometry.arrange(upright, rgb, must_swap)
         if options["bar"] or options["spots"]:
@@ -132,7 +134,7 @@ class Renderer:
         try:
             degrees = celsius(source, self._calibration)
         except FormatError as reason:
-            if not (isinstance(reason, Unmeasurable) and (self._has_had_degrees or _is_shut(source))):
+            if not (isinstance(reason, Unmeasurable) and (self._has_had_degrees or arrays.is_shut(source))):
                 cure = "Or give agc in the plane's own values, without a unit."
                 raise FormatError(f"agc is a range in degrees, but there are none. {reason} {cure}") from None
             _warn_once(
@@ -202,10 +204,6 @@ def render(
 def _warn_once(message: str) -> None:
     """Once for the program, since `render` may be called for each frame."""
     logging.getLogger(__name__).warning(message)
-
-
-def _is_shut(source: _Source) -> bool:
-    return bool(isinstance(source, Frame) and source.telemetry and source.telemetry.shutter)
 
 
 def _as_numbers(plane: NDArray[Any]) -> NDArray[Any]:

@@ -153,7 +153,7 @@ def thermometer_of(source: Frame | NDArray[Any], calibration: Calibration | None
     """Raises Unmeasurable, with the cure, if there is no way to degrees."""
     raw = arrays.raw_of(source)
     frame = source if isinstance(source, Frame) else Frame()
-    if frame.telemetry and frame.telemetry.shutter:
+    if arrays.is_shut(frame):
         raise Unmeasurable(f"The shutter was closed in frame {frame.index}, so it shows no scene. Skip such frames.")
     if calibration is not None:
         if not isinstance(calibration, Calibration):

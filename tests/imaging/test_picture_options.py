@@ -196,6 +196,13 @@ def test_wrong_options(name, values):
             Renderer(**{name: value})
 
 
+def test_an_unknown_keyword_is_a_type_error(tmp_path):
+    plane = np.zeros((2, 2), np.uint16)
+    for function, *arguments in (Renderer,), (render, plane), (thermdec.export, plane, tmp_path / "a.png"):
+        with pytest.raises(TypeError, match="Did you mean 'palette'"):
+            function(*arguments, pallete="iron")
+
+
 def test_an_empty_picture_is_refused():
     for frame in (Frame(noise((0, 4))), colour_frame(0, 4)):
         with pytest.raises(FormatError, match=r"uint8 \(0, 4\)"):

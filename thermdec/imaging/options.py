@@ -17,6 +17,10 @@ _TURNS = 0, 90, 180, 270
 _Taker = TypeVar("_Taker", bound=Callable[..., Any])
 
 
+class UnknownOption(FormatError, TypeError):
+    """A TypeError too, as for any keyword that a function lacks."""
+
+
 class PictureOptions(TypedDict, total=False):
     """In the order in which they act."""
 
@@ -53,9 +57,9 @@ def check(picture: Mapping[str, Any]) -> None:
     """All but the gain and the palette, which are checked as they are read."""
     for name, value in picture.items():
         if name not in DEFAULTS:
-            raise FormatError(one_of("A picture's option", name, DEFAULTS))
+            raise UnknownOption(one_of("A picture's option", name, DEFAULTS))
         if name == "rotate" and not (isinstance(value, Integral) and value in _TURNS):
-            raise FormatError(one_of(name, value, _TURNS))
+            raise FormatError(f"rotate cannot be {value!r}. Give the whole number 0, 90, 180 or 270, clockwise.")
         if name == "flip":
             choice(name, value, (None, *get_args(Flip)))
         if name == "scale":

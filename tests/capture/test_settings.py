@@ -76,7 +76,7 @@ def test_set_overrides_the_file(flags, kind):
         ("sim:sd16w --set output=grey --settings s.json", 1, "for the module 'twin612'"),
         ("/dev/video987 -f twin612-y16 --set mirror=both", 1, "--control"),
         ("/dev/video987 -f bt656 --control /dev/ttyUSB987 --settings s.json --set mirror=both", 1, "--module"),
-        ("s.json -f sd16w --set output=grey", 1, "settings"),
+        ("s.json -f sd16w --set output=grey", 1, "no module to take settings"),
     ],
 )
 def test_wrong_settings_say_why(arguments, status, cure):
@@ -93,6 +93,16 @@ def test_a_module_behind_a_bridge_gets_the_file_and_the_flags(bridge, flags):
         with thermdec.connect("twin612", simulator.port) as camera:
             found = camera.mirror, camera.emissivity, camera.reflected_celsius, camera.cursor
     assert found == ("both", 0.9, -12.5, (25, 100))
+
+
+def test_set_joins_the_file_for_one_of_several_usb_cores(monkeypatch):
+    def device(module, name, format, settings):
+        raise thermdec.DeviceError(f"{name} got {settings}")
+
+    monkeypatch.setattr(devices, "UsbVideo", device)
+    settings_file("twin612", mirror="both")
+    said = run("decode usb:twin612:1-1.2 --settings s.json --set emissivity=0.9", 1).stderr
+    assert "usb:twin612:1-1.2 got {'mirror': 'both', 'emissivity': '0.9'}" in said
 
 
 def test_it_gets_them_again_when_it_returns(bridge):

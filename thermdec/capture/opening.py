@@ -136,6 +136,8 @@ def open(
                 device.connect()
             except DeviceError as error:
                 connect_again(device, error, threading.Event(), deadline)
+        elif "settings" in options:
+            raise FormatError("A file or a pipe has no module to take settings (--set, --settings). Leave them out.")
         else:
             others: dict[str, Any] = dict(options)
             offset = integer("offset", others.pop("offset"), 0, 1 << 62) if "offset" in others else None

@@ -56,7 +56,7 @@ class Reader:
 
     @property
     def camera(self) -> Any:
-        """The camera of a serial, SPI or simulated source, to control while it streams; else None."""
+        """The camera of a serial, SPI, USB or simulated source, or at `control`, to use while it streams; else None."""
         self._refuse_child()
         return self._source.camera
 

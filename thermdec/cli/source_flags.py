@@ -109,7 +109,7 @@ def _settings_in_file(source: str | tuple[str, ...], options: dict[str, Any]) ->
 
     format = options.get("format")
     if isinstance(source, str) and source.startswith(opening.BY_MODULE):
-        module: str | None = source.partition(":")[2]
+        module: str | None = source.split(":")[1]
     elif format:
         module = module_of(format, options.get("module"))
     else:  # only a serial or SPI node needs no format

@@ -164,7 +164,7 @@ def thermometer_of(source: Frame | NDArray[Any], calibration: Calibration | None
     if frame.raw_kind == "sd16w-grey":
         raise Unmeasurable(
             "This SD16W frame holds grey levels, which are no temperatures. Set camera.output = 'temperature' "
-            "(thermdec ctl sd16w PORT set output temperature)."
+            "(--set output=temperature)."
         )
     return _estimate(frame, raw)
 

@@ -238,3 +238,9 @@ def test_the_wait_ends_with_the_usual_error(name):
 def test_a_mistake_is_not_waited_out():
     with pytest.raises(thermdec.SettingError, match="rgb"):
         thermdec.open("/dev/ttyUSB987", "sd16w", wait=3600, settings={"output": "rgb"})
+
+
+def test_a_simulator_that_catches_up_keeps_its_frames_a_period_apart():
+    with thermdec.open("sim:twin612", stop=6) as frames:
+        gaps = np.diff([frame.timestamp_ns for frame in frames]) / 1e9
+        assert gaps.min() > 0.9 / frames.fps

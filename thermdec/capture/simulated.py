@@ -11,6 +11,7 @@ from ..frame import Frame
 from ..kit.applying import checked_settings
 from ..kit.source import POLL, Device
 from ..modules.formats import decoder
+from ..ports.nodes import epoch_ns
 from .control import connect, simulate, simulator_class
 
 
@@ -56,8 +57,9 @@ class SimulatedVideo(Device):
         if wait > POLL:
             return []
         self.fps = self.simulator.fps
+        timestamp_ns = epoch_ns(round(self._due * 1e9))  # as a driver's, however late the frame is made
         self._due = max(self._due + 1 / self.fps, time.monotonic() - 0.5)  # it catches up after a short stall
-        now, format, data = time.time_ns(), self.simulator.video_format, self.simulator.next_frame()
+        format, data = self.simulator.video_format, self.simulator.next_frame()
         if format != self.simulator.video_format:  # it changed in between
             return []
         if format != self._format:
@@ -65,6 +67,6 @@ class SimulatedVideo(Device):
             self._decoder: Decoder = decoder(format.format, **format.options, **self._options)
         frames = self._decoder.feed(data)
         for frame in frames:
-            frame.index, frame.timestamp_ns = self.stats.frames, now
+            frame.index, frame.timestamp_ns = self.stats.frames, timestamp_ns
             self.stats.frames += 1
         return frames

@@ -7,7 +7,7 @@ import click
 
 from ..imaging.correction import MOST_FRAMES, Correction
 from ..safe_files import refuse_existing
-from .output import json_option, print_json, print_table, with_progress
+from .output import json_option, print_summary, with_progress
 from .source_flags import open_source, source_flags
 
 
@@ -31,7 +31,4 @@ def correction(source: str, output: str, frames: int, overwrite: bool, as_json: 
         "defects": int(fitted.defects.sum()),
         "output": output,
     }
-    if as_json:
-        print_json(summary)
-    else:
-        print_table([(name.replace("_", " "), str(value)) for name, value in summary.items()], text_columns=2)
+    print_summary(summary, as_json)

@@ -8,15 +8,14 @@ from typing import Any
 
 import click
 
-from ..errors import DeviceError
 from ..imaging.arrays import is_shut
 from ..imaging.calibration import Calibration
-from ..safe_files import Inputs, is_stream, refuse_input, writing
+from ..safe_files import is_stream, writing
 from ..storage.timeline import timed
 from .decode import calibration_option
 from .output import discard_unread_output, print_line
 from .regions import Figures, Meter, Regions, region_option
-from .source_flags import fps_option, open_source, source_flags
+from .source_flags import fps_option, open_source, protect_inputs, source_flags
 
 _JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 _JSON_START = '{"time": '
@@ -48,11 +47,7 @@ def log(
     as_json = as_json or output.lower().endswith(_JSON_ENDINGS)
     meter = Meter(regions, calibration)
     columns = ["time", "index", "unit", *(f"{name}_{part}" for name in meter.regions for part in Figures._fields)]
-    click.get_current_context().with_resource(Inputs(source, flags["settings"]))
-    try:
-        refuse_input(output)
-    except DeviceError as error:
-        raise click.UsageError(str(error)) from error
+    protect_inputs(source, flags, output)
 
     with (
         suppress(KeyboardInterrupt),  # the usual way to end a log

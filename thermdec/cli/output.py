@@ -13,6 +13,7 @@ import click
 from tqdm import tqdm
 
 from ..capture.reader import Reader
+from ..errors import printable
 from ..frame import Frame
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -106,6 +107,14 @@ def with_progress(frames: Reader) -> Iterable[Frame]:
 
 def print_json(result: object) -> None:
     print_line(json.dumps(result, indent=2))
+
+
+def print_summary(summary: dict[str, object], as_json: bool, **as_text: str) -> None:
+    """As JSON, or as a table of names and values, in which `as_text` stands for those values."""
+    if as_json:
+        print_json(summary)
+    else:
+        print_table([(name.replace("_", " "), printable(value)) for name, value in (summary | as_text).items()], 2)
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:

@@ -9,16 +9,14 @@ from typing import Any
 
 import click
 
-from ..errors import DeviceError, printable
 from ..formats.base import Stats
 from ..imaging.calibration import Calibration
-from ..safe_files import Inputs, refuse_input
 from ..storage.recorder import COMPRESSIONS, Recorder
 from ..storage.ros import DEFAULT_FRAME_ID, DEFAULT_TOPIC
 from .decode import calibration_option
-from .output import json_option, print_json, print_table, warn, with_progress
+from .output import json_option, print_summary, warn, with_progress
 from .regions import Alarm, Meter, Regions, region_option
-from .source_flags import fps_option, open_source, source_flags
+from .source_flags import fps_option, open_source, protect_inputs, source_flags
 
 _RECORDER_OPTIONS = ("split_bytes", "split_seconds", "resume", "keep_bytes", "compression", "frame_id", "overwrite")
 _EVENT_OPTIONS = ("when_above", "when_below", "regions", "calibration")
@@ -88,25 +86,16 @@ def record(source: str, output: Path, as_json: bool, fps: float | None, new_topi
     if any(value not in (None, {}) for value in (watch | around).values()):
         limits["when"] = _alarm(**watch)
         options |= {name: seconds or 0 for name, seconds in around.items()}
+    protect_inputs(source, flags, output)
     frames = None
-    with Inputs(source, flags["settings"]):
-        try:
-            refuse_input(output)
-        except DeviceError as error:
-            raise click.UsageError(str(error)) from error
-        # The recorder is first, so that no live frame waits while a part is mended.
-        with (
-            Recorder(output, topic=new_topic, **options) as recorder,
-            suppress(KeyboardInterrupt),  # the usual way to end a recording, also while its device is waited for
-            open_source(source, flags, fps=fps) as frames,
-        ):
+    # The recorder is first, so that no live frame waits while a part is mended.
+    # Ctrl-C is the usual way to end a recording, also while its device is waited for.
+    with Recorder(output, topic=new_topic, **options) as recorder, suppress(KeyboardInterrupt):
+        frames = open_source(source, flags, fps=fps)
+        with frames:
             recorder.write_all(with_progress(frames), **limits)
     stats = frames.stats if frames else Stats()
     summary = {**asdict(stats), "frames": recorder.frames, "files": list(map(str, recorder.paths))}
     if summary["dropped_frames"]:
         warn(f"{summary['dropped_frames']:,} frames were dropped before they could be recorded.")
-    if as_json:
-        print_json(summary)
-    else:
-        summary["files"] = " ".join(map(printable, recorder.paths)) or "none"
-        print_table([(name.replace("_", " "), str(value)) for name, value in summary.items()], text_columns=2)
+    print_summary(summary, as_json, files=" ".join(summary["files"]) or "none")

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import click
@@ -11,11 +12,11 @@ from ..capture import opening
 from ..capture.options import SourceOptions
 from ..capture.reader import Reader
 from ..capture.sampling import Sampler
-from ..errors import FormatError, SettingError
+from ..errors import DeviceError, FormatError, SettingError
 from ..formats.options import NOTHING, FormatOptions, declared, flag_of
 from ..modules import BUILT_IN
 from ..modules.formats import definitions, resolve
-from ..safe_files import Inputs
+from ..safe_files import Inputs, refuse_input
 from .choices import MODULE, LateChoice, ListingOption
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -79,6 +80,15 @@ def _flag_type(name: str, kind: Any) -> Any:
     if get_origin(first) is Literal:
         return click.Choice([*get_args(first), *[NOTHING] * (name == "telemetry")])
     return first if first in (int, float, bool) and not others else str
+
+
+def protect_inputs(source: str, flags: dict[str, Any], output: str | Path) -> None:
+    """Until the command ends. To name one of them as the output is wrong usage."""
+    click.get_current_context().with_resource(Inputs(source, flags["settings"]))
+    try:
+        refuse_input(output)
+    except DeviceError as error:
+        raise click.UsageError(str(error)) from error
 
 
 def open_source(source: str | tuple[str, ...], flags: dict[str, Any], **more: Any) -> Reader:

@@ -90,7 +90,7 @@ def test_a_picture_of_another_size_is_stretched_and_standard_output_stays_open(c
 def test_a_device_is_not_kept_waiting_by_a_stalled_pipe_even_behind_a_generator(monkeypatch, caplog):
     def drawn(camera):
         for frame in camera:
-            yield thermdec.render(frame)
+            yield thermdec.render(frame, scale=2)  # more than a pipe holds
             if frame.index >= 15:
                 return
 
@@ -98,8 +98,8 @@ def test_a_device_is_not_kept_waiting_by_a_stalled_pipe_even_behind_a_generator(
     os.mkfifo("pipe.y4m")
     with os.fdopen(os.open("pipe.y4m", os.O_RDONLY | os.O_NONBLOCK), "rb"), thermdec.open("sim:sd16w") as camera:
         sent = thermdec.export(drawn(camera), "pipe.y4m")
-    assert sent == 1  # which the pipe itself holds
-    assert f"{camera.stats.frames - 1} of {camera.stats.frames} frames were dropped" in caplog.text
+    assert sent == 0
+    assert f"{camera.stats.frames} of {camera.stats.frames} frames were dropped" in caplog.text
 
 
 def test_a_receiver_that_stalls_gets_fresh_frames_afterwards_and_the_summary_counts_the_rest():
@@ -208,7 +208,7 @@ def test_a_password_is_in_no_error_and_no_log(server, caplog, capfd):
 @needs_ffmpeg
 def test_a_password_is_not_in_the_summary():
     with listening("rtsp") as (address, _, _):
-        output = run(f"{DECODE} --stop 2 --json -o {address.replace('//', '//me:secret@')}").output
+        output = run(f"{DECODE} --stop 2 --reconnect --json -o {address.replace('//', '//me:secret@')}").output
     assert json.loads(output)["output"] == address.replace("//", "//***@")
 
 

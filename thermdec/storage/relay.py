@@ -74,7 +74,7 @@ class Relay(Output):
             self._wait_for(self._is_all_sent, _PATIENCE)
             if not self.ended:
                 self.dropped = self._added - self.count
-                if self.dropped and not self.count:
+                if self._kind.is_live and self.dropped and not self.count:
                     raise DeviceError(f"{self.name} took no frame. Check that its receiver is running.")
         finally:
             with self._changed:
@@ -160,10 +160,10 @@ class Relay(Output):
                 if self._closing.is_set():
                     return
                 is_new = bool(self._queue)
-                if is_new or not last:
-                    last = self._queue.popleft()
-                else:
+                if last and not is_new:
                     last = last._replace(timing=last.timing._replace(seconds=last.timing.seconds + _REPEAT))
+                else:
+                    last = self._queue.popleft()
             try:
                 self._sender.add(last.image, last.timing)
             except ReceiverLost as error:

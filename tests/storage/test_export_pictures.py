@@ -204,6 +204,16 @@ def test_the_flags_of_a_picture():
     assert np.array_equal(png("a/frame-000000.png"), wanted)
 
 
+def test_local_gain_is_steadied_in_a_film():
+    images = np.array([RAMP + words(47, 33, seed, bits=6) for seed in range(3)])
+    Path("in.bin").write_bytes(images.tobytes())
+    run(f"decode {FLAGS} -o a.y4m --agc local")
+    draw = thermdec.Renderer(agc="local")
+    with av.open("a.y4m") as file:
+        shown = np.array([frame.to_ndarray(format="rgb24") for frame in file.decode(video=0)], int)
+    assert np.abs(shown - [draw(image) for image in images]).max() <= 2
+
+
 def test_only_an_array_has_blue_first():
     for name in ("a.png", "a.npy"):
         run(f"decode {FLAGS} -o {name} --plane rgb --palette iron --bgr")
@@ -225,6 +235,7 @@ def test_any_plane_and_any_picture_turns_as_the_drawn_one_does(rotate, flip):
 def test_an_option_that_has_no_effect_is_named_once(caplog):
     output = run(f"decode {FLAGS} -o a.npy --palette iron --scale 2 --rotate 90 --speed 2").output
     assert (output.count("palette and scale has no effect"), output.count("speed has no effect")) == (1, 1)
+    assert "Name an output" in run(f"decode {FLAGS} --palette iron").output
     thermdec.export([card()] * 2, "a.y4m", palette="iron", bar=False)
     assert caplog.text.count("of palette has no effect: these pictures are drawn") == 1
     video = bt656(*[picture(64, 8)] * 3)

@@ -114,6 +114,8 @@ class Export:
             self.pictures = (
                 Relay(path, kind, reconnect) if issubclass(kind, Sender) else FileOutput(path, kind, overwrite)
             )
+        else:
+            self._images.warn_of_idle_options((), "no picture is written. Name an output (-o)")
         self._text = FileOutput(telemetry, LinesWriter, overwrite) if telemetry else None
 
     def run(self, frames: Item | Iterable[Item]) -> int:

@@ -1,7 +1,7 @@
 """What an export takes from each frame or array."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,12 @@ def items_of(frames: Any) -> Iterable[Item]:
 
 def _is_picture(array: NDArray[Any]) -> bool:
     return array.dtype == np.uint8 and array.shape[2:] == (3,) and array.size > 0
+
+
+def _with_one_more_row(field: Frame) -> Frame:
+    """NTSC's fields have 244 and 243 rows in turn."""
+    planes: dict[str, Any] = {name: np.vstack([plane, plane[-1:]]) for name, plane in field.planes.items()}
+    return replace(field, **planes)
 
 
 class Images:
@@ -72,18 +78,18 @@ class Images:
                 return self._picture(item)
             if self._plane == "rgb" and item.dtype == np.uint8 and not self._chosen.keys() & {"palette", "agc"}:
                 item = Frame(y=raw_of(item))  # a grey picture, which keeps its levels
-        elif self._is_film and item.field is not None and item.shape[0] % 2:  # NTSC's have 244 and 243 rows in turn
-            item = replace(item, **{name: np.vstack([plane, plane[-1:]]) for name, plane in item.planes.items()})  # type: ignore[arg-type]
+        elif self._is_film and item.field is not None and item.shape[0] % 2:
+            item = _with_one_more_row(item)
         if self._plane == "rgb":
             return self._renderer(item)
-        self._warn_of_idle_options(_TURNING, "only the plane rgb is drawn. Choose plane='rgb' (--plane rgb)")
+        self.warn_of_idle_options(_TURNING, "only the plane rgb is drawn. Choose plane='rgb' (--plane rgb)")
         values = self._values(item)
         return self._turned(values.astype(values.dtype.newbyteorder("="), copy=False))
 
     def _picture(self, picture: NDArray[np.uint8]) -> NDArray[np.uint8]:
         if self._plane not in ("rgb", None):
             raise FormatError(f"A picture in colour has no {self._plane} plane. Write it as rgb, to a .png or a video.")
-        self._warn_of_idle_options((*_TURNING, "scale", "bgr"), "these pictures are drawn already. Pass it to render")
+        self.warn_of_idle_options((*_TURNING, "scale", "bgr"), "these pictures are drawn already. Pass it to render")
         options = self._options
         geometry = geometry_of(picture.shape[:2], options["rotate"], options["flip"], options["scale"])
         if geometry.is_plain and not self._must_swap:
@@ -121,8 +127,10 @@ class Images:
         axes = {"vertical": (0,), "horizontal": (1,), "both": (0, 1)}.get(self._options["flip"] or "", ())
         return np.flip(np.rot90(values, -self._options["rotate"] // 90), axes)
 
-    def _warn_of_idle_options(self, active: tuple[str, ...], reason: str) -> None:
-        chosen = (name for name, value in self._chosen.items() if not np.array_equal(value, DEFAULTS.get(name)))  # type: ignore[arg-type]
+    def warn_of_idle_options(self, active: tuple[str, ...], reason: str) -> None:
+        defaults: Mapping[str, Any] = DEFAULTS
+        given: Mapping[str, Any] = self._chosen
+        chosen = (name for name, value in defaults.items() if not np.array_equal(value, given.get(name, value)))
         if not self._has_warned and (idle := [name for name in chosen if name not in active]):
             _log.warning("The choice of %s has no effect: %s.", " and ".join(idle), reason)
         self._has_warned = True

@@ -5,11 +5,36 @@ from importlib import import_module as _import_module
 __version__ = "0.1.0"
 
 # A module is loaded when one of its names is first used, so a pipeline that only decodes loads no port or file format.
-# __init__.pyi lists the names, for editors and for this file. Each import there is: from MODULE import NAME as NAME
-with open(f"{__path__[0]}/__init__.pyi", encoding="utf-8") as _stub:  # noqa: PTH123 (pathlib is slow to import)
-    _IMPORTS = [line.split() for line in _stub if line.startswith("from ")]
-_HOMES = {name: module for _, module, _, name, _, _ in _IMPORTS if module != "."}
-_PACKAGES = [name for _, module, _, name, _, _ in _IMPORTS if module == "."]
+# __init__.pyi lists the same names for editors.
+_PUBLIC = {
+    "thermdec_ext.rows": ("simd",),
+    ".capture.control": ("connect", "simulate"),
+    ".capture.opening": ("open",),
+    ".capture.probing": ("probe",),
+    ".capture.reader": ("Reader",),
+    ".errors": ("DeviceError", "DeviceTimeout", "FormatError", "SettingError", "ThermdecError"),
+    ".formats.base": ("Decoder", "Stats"),
+    ".formats.bt656.codes": ("scan_bt656",),
+    ".formats.layout": ("Layout",),
+    ".formats.parameter_line": ("parse_parameter_line",),
+    ".formats.reading": ("Reading",),
+    ".frame": ("Frame", "Spot", "Telemetry"),
+    ".imaging.calibration": ("Calibration",),
+    ".imaging.correction": ("Correction",),
+    ".imaging.defects": ("find_defects", "replace_defects"),
+    ".imaging.measure": ("Measurement", "isotherm", "measure"),
+    ".imaging.render": ("Renderer", "render"),
+    ".imaging.temperature": ("celsius", "celsius_error"),
+    ".kit.camera": ("Camera",),
+    ".kit.crc": ("crc16",),
+    ".kit.simulator": ("Faults", "Simulator"),
+    ".kit.video": ("VideoFormat",),
+    ".modules.formats": ("decode", "decoder"),
+    ".storage.exports": ("export",),
+    ".storage.recorder": ("Recorder", "record"),
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+_PACKAGES = ("cameras", "kit", "modules")
 
 __all__ = list(_HOMES)
 

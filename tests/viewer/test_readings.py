@@ -106,6 +106,14 @@ def test_an_estimate_is_marked_and_a_clipped_value_has_no_bound():
     json.dumps(Painter(None).show(frame, Look(), {})[1], allow_nan=False)
 
 
+def test_errors_are_those_of_celsius_error():
+    calibration = thermdec.Calibration.fit([(2900, 20), (2920, 25)])
+    frame = thermdec.Frame(raw=RAW, bad_rows=(7, 8))
+    found, errors = Readings(frame, calibration).measure(), thermdec.celsius_error(frame, calibration)
+    low, high = (errors[y, x] for x, y in (found["minimum_at"], found["maximum_at"]))
+    assert list(found["errors"].values()) == pytest.approx([low, errors[np.isfinite(errors)].mean(), high], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "cell"),
     [

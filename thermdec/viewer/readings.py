@@ -15,7 +15,7 @@ from ..frame import Frame
 from ..imaging import arrays
 from ..imaging.calibration import Calibration
 from ..imaging.measure import mask_of, measure
-from ..imaging.temperature import celsius, celsius_error
+from ..imaging.temperature import celsius
 from ..imaging.thermometer import Thermometer, Unmeasurable, thermometer_of
 from ..imaging.units import UNITS
 
@@ -57,6 +57,7 @@ class Readings:
         self.frame = frame
         self.thermometer: Thermometer | None = None
         self._calibration = calibration
+        self._tallies: dict[Mark | None, tuple[NDArray[Any], NDArray[np.intp]]] = {}
         self.unit, self.remark = "grey", _PICTURE_ONLY
         self._steps, self._zero = 1.0, 0.0
         if frame.raw is not None:
@@ -87,16 +88,16 @@ class Readings:
     def measure(self, mark: Mark | None = None) -> dict[str, Any] | None:
         """A `Measurement` with labels and errors, of a mark or of the whole. None if there is nothing to measure."""
         try:
-            chosen = self._mask(mark)
-            found = measure(self._plane, chosen)
+            found = measure(self._plane, self._mask(mark))
         except FormatError:
             return None
         if not math.isfinite(found.mean):
             return None
         errors = [0.0] * len(STATISTICS)
         if self.thermometer:
-            low, high = (self._errors.item(y, x) for x, y in (found.minimum_at, found.maximum_at))
-            errors = [low, float(self._errors[chosen].mean(dtype=np.float64)), high]
+            values, pixels = self._tally(mark)
+            each = self.thermometer.error(values)
+            errors = [each.item(0), float(np.average(each, weights=pixels)), each[~np.isnan(values)].item(-1)]
         result: dict[str, Any] = found._asdict() | {"labels": {}, "errors": {}}
         for name, error in zip(STATISTICS, errors, strict=True):
             result["labels"][name] = self.label(result[name], error if name == "mean" else None)
@@ -118,7 +119,7 @@ class Readings:
     def histogram(self, mark: Mark | None = None) -> dict[str, list[float]] | None:
         """A bin counts the pixels from its edge up to, but without, the next. Edges are round numbers."""
         try:
-            values, pixels = np.unique(self._plane[self._mask(mark)], return_counts=True)
+            values, pixels = self._tally(mark)
         except FormatError:
             return None
         is_known = np.isfinite(values)
@@ -137,12 +138,14 @@ class Readings:
         return self.frame.planes["y"] if self.frame.raw is None else self.frame.raw
 
     @cached_property
-    def _errors(self) -> NDArray[np.float32]:
-        return celsius_error(self.frame, self._calibration)
-
-    @cached_property
     def _sound(self) -> NDArray[np.bool_]:
         return arrays.sound_pixels(self.frame)
+
+    def _tally(self, mark: Mark | None) -> tuple[NDArray[Any], NDArray[np.intp]]:
+        """The distinct values in rising order, which are few, and how many pixels have each."""
+        if mark not in self._tallies:
+            self._tallies[mark] = np.unique(self._plane[self._mask(mark)], return_counts=True)
+        return self._tallies[mark]
 
     def _mask(self, mark: Mark | None) -> NDArray[np.bool_]:
         if mark is None:

@@ -88,6 +88,13 @@ def test_each_pixel_may_have_its_own_emissivity():
     assert np.allclose(found, [[60, 60], [60, np.nan]], atol=0.02, equal_nan=True)
 
 
+def test_a_tall_array_of_emissivities_finds_each_true_temperature():
+    random = np.random.default_rng(0)
+    true, emissivity = random.uniform(-40, 1500, (37, 3)), random.uniform(0.05, 1, (37, 3))
+    found = celsius(reading(true, emissivity, 20), AS_IS, emissivity=emissivity)
+    assert abs(found - true).max() < 0.01
+
+
 def test_no_solution_is_nan():
     plane, mirror = np.array([[0, 25, np.nan, np.inf, -300]]), {"emissivity": 0.1, "reflected_celsius": 25}
     assert np.allclose(celsius(plane, AS_IS, **mirror), [[np.nan, 25, np.nan, np.nan, np.nan]], equal_nan=True)

@@ -39,14 +39,20 @@ def temperatures(levels: NDArray[np.float64], constant: float | NDArray[np.float
 
 def band_radiances(degrees: ArrayLike) -> NDArray[np.float64]:
     """A blackbody's radiance from 8 to 14 um, in a unit of its own. NaN outside 10 to 10,000 K."""
-    kelvins, levels = _band_table()
-    return _look_up(np.add(degrees, ZERO_CELSIUS), kelvins, levels)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.exp(np.interp(np.log(np.add(degrees, ZERO_CELSIUS)), *_band_table(), np.nan, np.nan)))
 
 
 def band_temperatures(radiances: NDArray[np.float64]) -> NDArray[np.float64]:
     """The inverse. NaN for a radiance that no such temperature gives."""
-    kelvins, levels = _band_table()
-    return _look_up(radiances, levels, kelvins) - ZERO_CELSIUS
+    first, step, degrees = _inverse_table()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        places = (np.log(radiances) - first) / step
+        places[~((places >= 0) & (places < len(degrees) - 1))] = np.nan
+        below = places.astype(np.intp)
+    lower, upper = degrees.take(below, mode="clip"), degrees[1:].take(below, mode="clip")
+    found: NDArray[np.float64] = lower + (places - below) * (upper - lower)
+    return found
 
 
 @cache
@@ -59,6 +65,9 @@ def _band_table() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return np.log(kelvins), np.log((spectra * weights).sum(axis=1))
 
 
-def _look_up(values: ArrayLike, logs_from: NDArray[np.float64], logs_to: NDArray[np.float64]) -> NDArray[np.float64]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.exp(np.interp(np.log(values), logs_from, logs_to, np.nan, np.nan)))
+@cache
+def _inverse_table() -> tuple[float, float, NDArray[np.float64]]:
+    """Evenly spaced, so that no pixel needs a search: the first radiance's logarithm, its step, and the degrees."""
+    kelvins, levels = _band_table()
+    even, step = np.linspace(levels[0], levels[-1], 1 << 16, retstep=True)
+    return levels[0], float(step), np.exp(np.interp(even, levels, kelvins)) - ZERO_CELSIUS

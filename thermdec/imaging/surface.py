@@ -45,7 +45,7 @@ class Surface(NamedTuple):
         return (1 - self.emissivity) * planck.band_radiances(self.reflected_celsius)
 
 
-def _checked_emissivity(emissivity: ArrayLike, shape: tuple[int, ...]) -> _Floats:
+def _checked_emissivity(emissivity: ArrayLike, shape: tuple[int, ...]) -> float | _Floats:
     try:
         values = np.asarray(emissivity)
         fits = values.dtype.kind in "iuf" and values.shape in ((), shape)
@@ -58,7 +58,7 @@ def _checked_emissivity(emissivity: ArrayLike, shape: tuple[int, ...]) -> _Float
     is_wrong = (values <= 0) | (values > 1) | np.isnan(values).all()
     if is_wrong.any():
         raise FormatError(f"emissivity cannot be {values[is_wrong][0]}. Give more than 0 and at most 1, such as 0.95.")
-    return values.astype(np.float64)
+    return values.astype(np.float64, copy=False) if values.ndim else float(values)
 
 
 def _checked_reflected(degrees: Any) -> float:

@@ -11,9 +11,12 @@ from thermdec_ext import imaging
 from ..frame import Frame
 from . import arrays
 from .calibration import Calibration
+from .surface import Surface
 from .thermometer import Unmeasurable, thermometer_of
 
 __all__ = ["Unmeasurable", "celsius", "celsius_error", "is_estimate"]
+
+_BAND_ROWS = 16  # that are worked on at a time, so that each step finds the last one's result in the cache
 
 
 def celsius(
@@ -50,8 +53,12 @@ def celsius(
     if emissivity is not None or reflected_celsius is not None:
         assumed = thermometer.surface()
         real = assumed.changed(emissivity, reflected_celsius, raw.shape)
-        is_uniform = np.ndim(real.emissivity) == 0
-        _fill(out, raw, lambda values: real.celsius(assumed.radiance(thermometer.celsius(values))), is_uniform)
+        if isinstance(real.emissivity, float):
+            _fill(out, raw, lambda values: real.celsius(assumed.radiance(thermometer.celsius(values))))
+        else:  # only the radiance is the same for equal values
+            _fill(out, raw, lambda values: assumed.radiance(thermometer.celsius(values)))
+            for rows in (slice(top, top + _BAND_ROWS) for top in range(0, len(out), _BAND_ROWS)):
+                out[rows] = Surface(real.emissivity[rows], real.reflected_celsius).celsius(out[rows])
     elif calibration and calibration.model == "linear" and arrays.is_words(raw):
         zero = -calibration.offset / calibration.gain
         imaging.scale(arrays.flat(raw), raw.dtype == np.int16, zero, calibration.gain, arrays.flat(out))
@@ -105,14 +112,9 @@ def is_estimate(frame: object, calibration: Calibration | None) -> bool:
     return calibration is None and getattr(frame, "raw_kind", None) is None
 
 
-def _fill(
-    out: NDArray[np.float32],
-    raw: NDArray[Any],
-    convert: Callable[[NDArray[Any]], NDArray[Any]],
-    is_uniform: bool = True,
-) -> None:
-    """Where equal values give equal results, each is converted once."""
-    if is_uniform and arrays.is_words(raw):
+def _fill(out: NDArray[np.float32], raw: NDArray[Any], convert: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
+    """Words are converted once for each value, not for each pixel."""
+    if arrays.is_words(raw):
         arrays.look_up(raw, arrays.value_range(raw), lambda values: convert(values).astype(np.float32), out)
     else:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # a plane of floats may hold inf

@@ -9,6 +9,7 @@ from .rows cimport kernels
 cdef enum:
     BLACK = 0
     WHITE = 255
+    STRIP = 8  # rows of a quarter turn that are made together
 
 
 cdef void pick_row(
@@ -26,6 +27,20 @@ cdef void pick_row(
         target[3 * x + 2] = pixel[0 if swap else 2]
 
 
+cdef void pick_strip(
+    const uint8_t* source, const Py_ssize_t* columns, Py_ssize_t width, uint8_t* target, Py_ssize_t stride
+) noexcept nogil:
+    """Neighbours in a row of the source go to rows `stride` apart, so each of its cache lines is fetched less often."""
+    cdef Py_ssize_t x, row
+    cdef const uint8_t* pixels
+    for x in range(width - 1):
+        pixels = source + 3 * columns[x]
+        for row in range(STRIP):
+            memcpy(target + row * stride + 3 * x, pixels + 3 * row, 4)
+    for row in range(STRIP):
+        memcpy(target + row * stride + 3 * (width - 1), source + 3 * (columns[width - 1] + row), 3)
+
+
 cdef bint has_steps_of(const Py_ssize_t[::1] numbers, Py_ssize_t step) noexcept nogil:
     cdef Py_ssize_t index
     for index in range(1, numbers.shape[0]):
@@ -38,17 +53,27 @@ cdef void pick_rows(
     const uint8_t* source, Py_ssize_t last_start, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
     uint8_t* target, bint swap
 ) noexcept nogil:
-    """The row that starts at `last_start` reaches the source's last pixel, and so has no slack."""
+    """The row that starts at `last_start` reaches the source's last pixel, and so has no slack. No strip has it."""
     cdef Py_ssize_t y, width = columns.shape[0], lowest = min(columns[0], columns[width - 1])
+    cdef Py_ssize_t first = 0, end = rows.shape[0], stride = 3 * width
     cdef bint forwards = has_steps_of(columns, 1), backwards = has_steps_of(columns, -1)
-    for y in range(rows.shape[0]):
+    if not swap and has_steps_of(rows, 1):
+        while end - first > STRIP:
+            pick_strip(source + 3 * rows[first], &columns[0], width, target + first * stride, stride)
+            first += STRIP
+    elif not swap and has_steps_of(rows, -1):
+        while end - first > STRIP:
+            pick_strip(source + 3 * rows[end - 1], &columns[0], width, target + (end - 1) * stride, -stride)
+            end -= STRIP
+    target += first * stride
+    for y in range(first, end):
         if y and rows[y] == rows[y - 1]:
-            memcpy(target, target - 3 * width, 3 * width)
+            memcpy(target, target - stride, stride)
         elif forwards or backwards:
             kernels().reorder_pixels(source + 3 * (rows[y] + lowest), target, width, backwards, swap)
         else:
             pick_row(source + 3 * rows[y], &columns[0], width, target, swap, rows[y] < last_start)
-        target += 3 * width
+        target += stride
 
 
 cdef Py_ssize_t highest(const Py_ssize_t[::1] numbers) except -1:

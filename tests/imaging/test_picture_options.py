@@ -58,7 +58,7 @@ def warnings(caplog):
 
 @pytest.mark.parametrize(("rotate", "flip"), POSES)
 def test_every_pose_of_every_kind_of_source(rotate, flip):
-    planes = [noise(shape, np.uint16) for shape in ((1, 1), (1, 7), (7, 1), (5, 5), (37, 70))]
+    planes = [noise(shape, np.uint16) for shape in ((1, 1), (1, 7), (7, 1), (5, 5), (1, 9), (3, 16), (37, 70))]
     for source, scale, bgr in itertools.product(
         [*planes, colour_frame(), Frame(noise((3, 5)))], (1, 2, 3), (False, True)
     ):

@@ -119,8 +119,8 @@ def test_the_kernels_are_exact_and_stay_in_their_buffers(dtype, simd):
             )
             plane = values.astype(dtype)
             expected = plain_halves(plane)
-            rows = pixel_memory.take(plane.nbytes, random).reshape(height, -1)
-            halves = halves_memory.take(len(expected), random)
+            rows = pixel_memory.take(plane.nbytes, 1, random).reshape(height, -1)
+            halves = halves_memory.take(len(expected), 1, random)
             rows[:] = plane.view(np.uint8)
             delta.predict(rows, dtype is np.uint16, halves)
             assert halves.tobytes() == expected, plane.shape

@@ -236,3 +236,9 @@ def test_one_message_names_the_file_and_the_cause(command, cause, tmp_path):
 def test_control_traffic_is_listed_by_name(log, names):
     [reading] = thermdec.probe(io.BytesIO(log.encode()))
     assert (reading.format, reading.details) == ("control-log", names)
+
+
+@pytest.mark.parametrize("source", ["sim:twin612", "usb:twin612"])
+def test_a_device_is_not_probed(source):
+    with pytest.raises(thermdec.FormatError, match="is a device, not a capture"):
+        thermdec.probe(source)

@@ -22,13 +22,12 @@ from ..formats.recognition import RECORDING, Reading
 from ..imaging.correction import Correction
 from ..kit.source import Device, Source
 from ..modules.formats import definitions, resolve
-from ..ports import nodes
 from ..ports.files import FilePort, FileSource, naming
 from ..storage.playback import is_recording
 from . import arrays
 from .files import Dump, Pipe, Recording
 from .options import OpenOptions
-from .probing import Sources, contents_of, decide, probe, readings_of
+from .probing import Sources, contents_of, decide, device_kind, probe, readings_of
 from .pump import RETRY, Finish, Intake, Pump, connect_again
 from .reader import Reader
 from .sampling import Sampler
@@ -36,7 +35,6 @@ from .series import Series
 
 _log = logging.getLogger(__name__)
 
-BY_MODULE = ("sim:", "usb:")
 """How the sources begin that name a module, and no path."""
 _QUEUE_SIZE = 64
 _LARGEST_HEADER = 64 << 20  # when the format has to be recognised behind it
@@ -162,7 +160,7 @@ def _correcting(correction: object, allocate: object) -> Finish:
 
 def _wait_for_path(source: str | os.PathLike[str], deadline: float) -> None:
     """What a name such as /dev/thermal stands for shows only once udev has made it, and has set its permissions."""
-    if source == "-" or _kind_of(source) or _can_read(source):
+    if source == "-" or device_kind(source) or _can_read(source):
         return
     _log.warning("%s is not there yet, or may not be read yet. Waiting for it.", printable(os.fspath(source)))
     while not _can_read(source):
@@ -271,15 +269,9 @@ def _needed(format: str | Layout | None, name: str) -> str | Layout:
     return format
 
 
-def _kind_of(source: str | os.PathLike[str]) -> str | None:
-    """As `device_for` takes it. None for a file."""
-    is_named = isinstance(source, str) and source.startswith(BY_MODULE)
-    return os.fspath(source) if is_named else nodes.kind_of(os.fspath(source))
-
-
 def _device(source: Sources, format: str | Layout | None, options: dict[str, Any]) -> Device | None:
     """None for a file. The code for each kind of device is imported only when it is needed."""
-    if not (isinstance(source, str | os.PathLike) and (kind := _kind_of(source))):
+    if not (isinstance(source, str | os.PathLike) and (kind := device_kind(source))):
         return None
     from . import controlled
     from .devices import device_for

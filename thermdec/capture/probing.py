@@ -19,6 +19,7 @@ from ..storage.playback import is_recording
 from . import arrays, traffic
 from .objections import SAMPLE, essence, resolve_reading
 
+BY_MODULE = ("sim:", "usb:")
 _FILES_TRIED = 8
 
 Sources = FileSource | Sequence[str | os.PathLike[str]]
@@ -41,7 +42,7 @@ def probe(source: Sources) -> list[Reading]:
     """
     if (paths := files_of(source)) is not None:
         return _probe_first(source, paths)
-    if isinstance(source, str | os.PathLike) and (nodes.kind_of(os.fspath(source)) or str(source).startswith("sim:")):
+    if isinstance(source, str | os.PathLike) and device_kind(source):
         raise FormatError(
             f"{printable(source)} is a device, not a capture. See `thermdec devices`, or save some of its bytes."
         )
@@ -56,6 +57,12 @@ def probe(source: Sources) -> list[Reading]:
             readings = _as_traffic(port, inner) or readings
     held_in = f"It is stored as {', holding '.join(inner.containers)}. " if inner.containers else ""
     return [replace(reading, reason=held_in + reading.reason) for reading in readings]
+
+
+def device_kind(source: str | os.PathLike[str]) -> str | None:
+    """As `device_for` takes it. None for a file."""
+    is_named = isinstance(source, str) and source.startswith(BY_MODULE)
+    return os.fspath(source) if is_named else nodes.kind_of(os.fspath(source))
 
 
 def _as_traffic(port: FilePort, inner: FilePort | Array) -> list[Reading]:

@@ -10,6 +10,7 @@ import click
 
 from ..capture import opening
 from ..capture.options import SourceOptions
+from ..capture.probing import BY_MODULE
 from ..capture.reader import Reader
 from ..capture.sampling import Sampler
 from ..errors import DeviceError, FormatError, SettingError
@@ -118,7 +119,7 @@ def _settings_in_file(source: str | tuple[str, ...], options: dict[str, Any]) ->
     from ..storage import settings_file
 
     format = options.get("format")
-    if isinstance(source, str) and source.startswith(opening.BY_MODULE):
+    if isinstance(source, str) and source.startswith(BY_MODULE):
         module: str | None = source.split(":")[1]
     elif format:
         module = module_of(format, options.get("module"))

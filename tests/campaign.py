@@ -6,7 +6,7 @@
 import itertools
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import streams
@@ -26,6 +26,10 @@ class Link:
     sends_zeros: bool = False
     # Where in a frame's bytes each row's pixels lie, as (start, stop, row)
     spans: list[tuple[int, int, int]] = field(default_factory=list)
+
+    @cached_property
+    def stream(self):
+        return b"".join(self.frames)
 
     def unseen_row(self, kind, at, size):
         """The row whose pixels this damage changes without touching its framing, which no decoder can see."""
@@ -100,27 +104,31 @@ def deliver(link, kind, size, pattern, rng):
         places = list(range(int(rng.integers(length)), length * FRAMES, length))
     # Two blocks that overlap are one damage of another size.
     places = [at for before, at in itertools.pairwise([-size, *places]) if at - before >= size]
-    data = b"".join(link.frames)
-    cuts = [0, *places, len(data)]
-    pieces = [data[start:stop] for start, stop in itertools.pairwise(cuts)]
-    delivered = pieces[0] + b"".join(damage(piece, kind, 0, size, rng) for piece in pieces[1:])
-    return delivered, {link.unseen_row(kind, at % length, size) for at in places}, places
+    data = memoryview(link.stream)
+    pieces = [data[: places[0]]]
+    for at, stop in itertools.pairwise([*places, len(data)]):
+        pieces += [damage(data[at : at + size], kind, 0, size, rng), data[at + size : stop]]
+    return b"".join(pieces), {link.unseen_row(kind, at % length, size) for at in places}, places
 
 
 def unflagged_wrong_rows(frame, link):
     """Against the picture that it is most like. All of a frame's unflagged rows must come from one picture."""
-    rows = np.setdiff1d(np.arange(frame.shape[0]), frame.bad_rows)
+    height, width = frame.shape
+    rows = np.delete(np.arange(height), frame.bad_rows)
+    if width != link.planes[0][0].shape[1]:
+        return set(rows.tolist())
     ours = list(frame.planes.values())
+    sample = [(row, ours[0][row].tobytes()) for row in rows[:: max(len(rows) // 5, 1)].tolist()]
 
-    def wrong(planes, rows):
-        if planes[0].shape[1] != frame.shape[1]:
-            return rows
-        inside = rows[rows < len(planes[0])]
-        same = np.all([(a[inside] == b[inside]).all(axis=1) for a, b in zip(ours, planes, strict=True)], axis=0)
-        return np.setdiff1d(rows, inside[same])
+    def likeness(planes):
+        return sum(row < len(planes[0]) and planes[0][row].tobytes() == pixels for row, pixels in sample)
 
-    sample = rows[:: max(len(rows) // 5, 1)]
-    return set(wrong(min(link.planes, key=lambda planes: len(wrong(planes, sample))), rows).tolist())
+    sent = max(link.planes, key=likeness)
+    shared = min(height, len(sent[0]))
+    is_wrong = np.arange(height) >= shared
+    for a, b in zip(ours, sent, strict=True):
+        is_wrong[:shared] |= (a[:shared] != b[:shared]).any(axis=1)
+    return set(rows[is_wrong[rows]].tolist())
 
 
 def trial(name, kind, size, pattern, seed):

@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,12 @@ from hypothesis import HealthCheck, settings
 
 from thermdec.ports import serial
 from thermdec_ext import rows
+
+# Containers often turn the cache of bytecode off. Each child process would then compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# Or each child's OpenBLAS threads spin while it starts. They must still exist, since a signal can land on one.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 settings.register_profile(
     "seeded",
@@ -16,6 +24,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks every module and test again
 
 
 @pytest.fixture(scope="session")

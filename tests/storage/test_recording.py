@@ -50,6 +50,9 @@ def sequence(count, width=8, height=4):
     return [Frame(raw=words(width, height, n), index=n, timestamp_ns=EPOCH + n * 10**8) for n in range(count)]
 
 
+FORTY = sequence(40)  # what the fixture `recording` holds
+
+
 def read(source, **options):
     with thermdec.open(source, **options) as frames:
         return list(frames)
@@ -128,7 +131,7 @@ def test_a_range_leaves_what_comes_before_it_unread():
 @pytest.fixture(scope="module", params=[None, "lz4", "zstd", "delta"])
 def recording(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("recording") / "run.mcap"
-    thermdec.record(sequence(40), path, compression=request.param)
+    thermdec.record(FORTY, path, compression=request.param)
     return path.read_bytes()
 
 
@@ -136,7 +139,7 @@ def test_a_copy_cut_off_anywhere_gives_all_but_its_last_chunk(recording):
     chunks = make_reader(io.BytesIO(recording)).get_summary().chunk_indexes
     for cut in range(chunks[0].chunk_start_offset + chunks[0].chunk_length, chunks[-1].chunk_start_offset, 53):
         last = max(chunk.message_end_time for chunk in chunks if chunk.chunk_start_offset + chunk.chunk_length <= cut)
-        expected = [frame for frame in sequence(40) if frame.timestamp_ns <= last]
+        expected = [frame for frame in FORTY if frame.timestamp_ns <= last]
         with pytest.warns(UserWarning, match="cut off"), thermdec.open(io.BytesIO(recording[:cut])) as frames:
             assert (frames.frame_count, list(frames)) == (len(expected), expected)
     assert max(chunk.message_end_time - chunk.message_start_time for chunk in chunks) < 10**9
@@ -149,13 +152,13 @@ def test_a_damaged_chunk_costs_only_its_own_frames(recording):
     with pytest.warns(UserWarning, match="damaged"), thermdec.open(io.BytesIO(data)) as frames:
         kept = list(frames)
     lost = range(chunk.message_start_time, chunk.message_end_time + 1)
-    assert kept == [frame for frame in sequence(40) if frame.timestamp_ns not in lost]
+    assert kept == [frame for frame in FORTY if frame.timestamp_ns not in lost]
     assert frames.stats.dropped_frames == 40 - len(kept)
 
 
 @given(st.data())
 def test_no_damage_gives_a_wrong_frame_or_a_foreign_error(recording, draw):
-    data, frames, start = bytearray(recording), sequence(40), draw.draw(st.integers(0, 20))
+    data, frames, start = bytearray(recording), FORTY, draw.draw(st.integers(0, 20))
     for at, byte in draw.draw(st.lists(st.tuples(st.integers(8, len(data) - 1), st.integers(0, 255)), max_size=5)):
         data[at] = byte
     with warnings.catch_warnings():

@@ -53,7 +53,7 @@ def test_a_garbled_reply_is_not_believed(module):
 
 @pytest.mark.parametrize("module", ["ds2tm06", "hm-tm5x", "twin612", "sd16w"])
 def test_silence_names_its_causes(module):
-    with wired(module, lambda request: request, timeout=SHORT) as (camera, line):
+    with wired(module, lambda request: request, timeout=0.1) as (camera, line):
         with pytest.raises(DeviceTimeout, match=f"(?s){line.port}.*no reply.*TX and RX.*baud") as caught:
             camera.info()
     assert isinstance(caught.value, TimeoutError)

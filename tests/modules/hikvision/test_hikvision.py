@@ -6,9 +6,16 @@ import pytest
 from line import SHORT, as_a, hik, hik_received, in_turn, wired
 
 import thermdec
+from thermdec.cameras import CAMERAS
 
 BOTH = ["ds2tm06", "hm-tm5x"]
 PALETTES = "white-hot black-hot fusion-1 rainbow fusion-2 iron-1 iron-2 sepia color-1 color-2 ice-fire rain green-hot"
+
+
+@pytest.fixture
+def unpaced(monkeypatch):
+    """For tests of what is written to an HM-TM5X, and not of when. Its simulator would freeze."""
+    monkeypatch.setattr(CAMERAS["hm-tm5x"], "PACE", 0)
 
 
 def sent(module, do):
@@ -29,7 +36,7 @@ def test_a_checksum_that_looks_like_a_head():
 
 
 @pytest.mark.parametrize("module", BOTH)
-def test_the_cursor_packets(module):
+def test_the_cursor_packets(module, unpaced):
     def do(camera):
         camera.cursor_visible = True
         for direction in ("up", "down", "left", "right"):
@@ -77,7 +84,7 @@ SETTINGS = [
 
 
 @pytest.mark.parametrize(("module", "name", "value", "command", "data"), SETTINGS)
-def test_a_setting_is_written_and_read(module, name, value, command, data):
+def test_a_setting_is_written_and_read(module, name, value, command, data, unpaced):
     with wired(module, in_turn(hik(f"{command} 03 01"), hik(f"{command} 03 {data}"))) as (camera, line):
         setattr(camera, name, value)
         assert getattr(camera, name) == value
@@ -108,7 +115,7 @@ def test_a_setting_is_written_and_read(module, name, value, command, data):
         ("ds2tm06", "raw(bytes.fromhex('78 31 00 07'))", ["78 31 00 07"]),
     ],
 )
-def test_actions(module, call, bodies):
+def test_actions(module, call, bodies, unpaced):
     assert sent(module, lambda camera: eval(f"camera.{call}")) == list(map(hik, bodies))
 
 

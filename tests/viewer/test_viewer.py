@@ -4,6 +4,7 @@ import json
 import signal
 import socket
 import subprocess
+import time
 from urllib.parse import urlsplit
 
 import pytest
@@ -156,7 +157,8 @@ def test_grey_frames_are_shown_and_measured(tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="this system has no SIGHUP")
-def test_a_closed_terminal_finishes_the_recording(tmp_path):
+@pytest.mark.parametrize("names", [["SIGHUP"], ["SIGTERM"] * 5], ids=["a closed terminal", "told again and again"])
+def test_a_signal_finishes_the_recording(tmp_path, names):
     command = [*COMMAND, "view", "sim:sd16w", "--port", "0", "--folder", tmp_path]
     inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -165,7 +167,9 @@ def test_a_closed_terminal_finishes_the_recording(tmp_path):
             url = process.stdout.readline().decode().strip()
             ask(url, "/record", {"on": True})
             frame_when(url, lambda frame: frame["recorded"] >= 3)
-            process.send_signal(signal.SIGHUP)
+            for name in names:
+                process.send_signal(getattr(signal, name))
+                time.sleep(0.002)
             assert process.wait(30) == 0
         finally:
             process.kill()

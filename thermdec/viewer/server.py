@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-import signal
 import socket
 from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -186,7 +185,6 @@ def serve(session: Session, guard: Guard, host: str, port: int, announce: Callab
         ) from error
     name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     announce(f"http://{name}:{listener.getsockname()[1]}/" + (f"?token={guard.token}" if guard.token else ""))
-    on_termination = signal.getsignal(signal.SIGTERM)
-    web.run_app(make_app(session, guard), sock=listener, print=None, access_log=None, shutdown_timeout=1)
-    if signal.getsignal(signal.SIGTERM) != on_termination:  # the loop leaves it fatal, but a recording is still open
-        signal.signal(signal.SIGTERM, on_termination)
+    app = make_app(session, guard)
+    # The command's own handlers stay, so that a second signal cannot cut short the closing of a recording.
+    web.run_app(app, sock=listener, print=None, access_log=None, shutdown_timeout=1, handle_signals=False)

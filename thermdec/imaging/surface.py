@@ -36,7 +36,7 @@ class Surface(NamedTuple):
         """What the camera sees of it at that temperature."""
         return self.emissivity * planck.band_radiances(degrees) + self._mirrored()
 
-    def celsius(self, seen: _Floats) -> _Floats:
+    def celsius(self, seen: NDArray[np.floating[Any]]) -> _Floats:
         """The inverse. NaN where the reflection alone would be more than was seen."""
         with np.errstate(over="ignore"):
             return planck.band_temperatures((seen - self._mirrored()) / self.emissivity)

@@ -104,6 +104,7 @@ def test_another_file_is_left_as_it_is(there, flags):
         ("log in.mcap --region a=1,1,0,2", "NAME=X,Y"),
         ("log in.mcap --region a,b=1,1", "NAME=X,Y"),
         ("log in.mcap --region a=1,1 --region a=2,2", "twice"),
+        ("log in.mcap --seconds nan", "from 0.001"),
         ("log in.mcap -o in.mcap", "is the input"),
         ("record in.mcap e.mcap --before 1", "--when-above"),
         ("record in.mcap e.mcap --region 1,1", "--when-above"),

@@ -15,7 +15,7 @@ from ..storage.timeline import timed
 from .decode import calibration_option
 from .output import discard_unread_output, print_line
 from .regions import Figures, Meter, Regions, region_option
-from .source_flags import fps_option, open_source, protect_inputs, source_flags
+from .source_flags import fps_option, open_source, protect_inputs, seconds_option, source_flags
 
 _JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 _JSON_START = '{"time": '
@@ -26,7 +26,7 @@ _JSON_START = '{"time": '
 @click.option("-o", "--output", metavar="FILE", default="-", help="Append to this .csv or .jsonl file.")
 @region_option("NAME=X,Y[,W,H]", "A spot or a rectangle to measure. It may be repeated. [default: all]")
 @calibration_option
-@click.option("--seconds", type=click.FloatRange(0.001), help="Stop after this much video.")
+@seconds_option
 @fps_option
 @click.option("--json", "as_json", is_flag=True, help="Write a JSON object a line, in place of CSV.")
 @source_flags

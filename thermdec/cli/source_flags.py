@@ -28,6 +28,15 @@ _ARGUMENTS = ("topic", "start", "stop", "every", "interval", "timeout", "wait", 
 fps_option = click.option("--fps", type=float, help="The rate of a dump whose format has none. [default: 25]")
 
 
+def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> float | None:
+    if seconds is not None and not seconds >= 0.001:  # unlike click's range, this refuses NaN
+        raise click.BadParameter(f"seconds cannot be {seconds!r}. Give a number from 0.001 to inf.")
+    return seconds
+
+
+seconds_option = click.option("--seconds", type=float, callback=_seconds, help="Stop after this much video.")
+
+
 def _assignments(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
     values = {}
     for text in texts:

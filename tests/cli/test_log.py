@@ -123,6 +123,7 @@ def test_a_full_disk_leaves_whole_lines():
     result = subprocess.run(
         [*COMMAND, "log", "in.mcap", "-o", "a.csv"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(HEADER + LINE) + 9,) * 2),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # or the limit leaves bytecode that is cut off
         capture_output=True,
         text=True,
     )

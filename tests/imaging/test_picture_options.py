@@ -203,6 +203,11 @@ def test_an_unknown_keyword_is_a_type_error(tmp_path):
             function(*arguments, pallete="iron")
 
 
+def test_masked_pixels_are_black_and_take_no_part_in_the_gain():
+    masked = np.ma.masked_less(np.array([[0, 100, 200]], np.uint16), 50)
+    assert render(masked, agc="minmax", palette="black-hot")[0, :, 0].tolist() == [0, 255, 0]
+
+
 def test_an_empty_picture_is_refused():
     for frame in (Frame(noise((0, 4))), colour_frame(0, 4)):
         with pytest.raises(FormatError, match=r"uint8 \(0, 4\)"):

@@ -69,7 +69,7 @@ class Renderer:
         Raises:
             FormatError: There is nothing to draw, no way to the degrees of `agc`, or `out` does not fit.
         """
-        source, options = frame_or_array, self._options
+        source, options = _unmasked(frame_or_array), self._options
         planes = _planes_of(source)
         is_picture = isinstance(source, Frame) and source.raw is None
         degrees = self._degrees(source) if isinstance(self._agc, DegreeRange) else None
@@ -204,6 +204,11 @@ def render(
 def _warn_once(message: str) -> None:
     """Once for the program, since `render` may be called for each frame."""
     logging.getLogger(__name__).warning(message)
+
+
+def _unmasked(source: Any) -> Any:
+    """What a masked array hides becomes NaN."""
+    return source.astype(np.result_type(source, np.float32)).filled(np.nan) if hasattr(source, "filled") else source
 
 
 def _as_numbers(plane: NDArray[Any]) -> NDArray[Any]:

@@ -10,12 +10,12 @@ import click
 
 from thermdec_ext.rows import simd
 
+from ..capture.probing import device_kind
 from ..capture.reader import wire_of
 from ..errors import FormatError, printable
 from ..frame import Frame
 from ..modules.formats import resolve
 from ..modules.streams import all_videos
-from ..ports.nodes import kind_of
 from .output import json_option, print_json, print_table
 from .source_flags import open_source, source_flags
 from .timing import Job, copy_job, feed_job, machine, race
@@ -37,7 +37,7 @@ def bench(source: str | None, rounds: int, as_json: bool, **flags: Any) -> None:
     """
     if source is None and any(value is not None for value in flags.values()):
         raise click.UsageError("The flags of a format describe an INPUT. Give one, or leave them out.")
-    if source and (source == "-" or source.startswith("sim:") or kind_of(source)):
+    if source and (source == "-" or device_kind(source)):
         raise click.UsageError(f"{printable(source)} sends at its own pace. Save some of it, and time the file.")
     results = measure(rounds) if source is None else [_measure_capture(source, flags, rounds)]
     if as_json:

@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 import sys
@@ -6,12 +7,15 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import thermdec
 from thermdec.ports import serial
 from thermdec_ext import rows
 
-# Containers often turn the cache of bytecode off. Each child process would then compile the whole package again.
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Bytecode is written here and during collection, even where the environment turns that off, or each child process would
+# compile the package again. Tests and their children write none: under a cap on file sizes it would be cut short.
+compileall.compile_dir(Path(thermdec.__file__).parent, quiet=2)
 sys.dont_write_bytecode = False
+os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
 # Or each child's OpenBLAS threads spin while it starts. They must still exist, since a signal can land on one.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
@@ -27,6 +31,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_finish():
+    sys.dont_write_bytecode = True
     gc.freeze()  # or each full collection walks every module and test again
 
 

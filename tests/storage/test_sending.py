@@ -227,6 +227,23 @@ def test_a_server_that_hangs_stalls_neither_capture_nor_ctrl_c_and_leaves_no_pro
     assert b"Traceback" not in remarks
 
 
+def test_a_killed_program_leaves_no_publisher_waiting_for_its_server(server):
+    listener, address = server
+    listener.listen()
+    script = "import numpy, thermdec.storage.senders; thermdec.storage.senders._SILENCE = 1.5; "
+    script += "thermdec.export(numpy.eye(16), input(), reconnect=True)"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=PIPE) as process:
+        try:
+            os.write(process.stdin.fileno(), f"{address}\n".encode())
+            connection, _ = listener.accept()
+        finally:
+            process.kill()
+    with connection:
+        connection.settimeout(20)
+        while connection.recv(4096):  # which ends when the publisher does
+            pass
+
+
 def test_with_reconnect_a_silent_server_is_given_up_and_called_again(server, monkeypatch, caplog):
     listener, address = server
     listener.listen()

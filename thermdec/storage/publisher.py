@@ -1,14 +1,17 @@
 """The program that `NetworkSender` starts. It imports nothing of thermdec, and answers each pickle with another:
 
-(address, codec, its options)   ->  None, when it is ready
-(RGB image, seconds, rate)      ->  None, or why that could not be sent. The next image then connects anew
-None, or the end of its input   ->  it takes leave of the server, and ends
+(address, codec, its options, patience)  ->  None, when it is ready
+(RGB image, seconds, rate)               ->  None, or why that could not be sent. The next image then connects anew
+None, or the end of its input            ->  it takes leave of the server, and ends
+
+If a server keeps it waiting for `patience` seconds, it ends with no answer, also when its parent is gone.
 """
 
+import faulthandler
 import pickle
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
@@ -16,7 +19,7 @@ import av
 
 _TICK = Fraction(1, 45_000)  # half the clock of RTP and MPEG-TS, since that of MPEG-4 has 16 bits
 _KEY_SECONDS = 0.5  # a receiver that joins can start only at a key frame
-_RTSP = {"rtsp_transport": "tcp", "timeout": "30000000"}  # microseconds; for when its parent is gone
+_RTSP = {"rtsp_transport": "tcp"}
 _TRANSPORT_STREAM = {"omit_video_pes_length": "0"}  # or a receiver sees the end of a frame only when the next begins
 _DATAGRAM = "pkt_size=1316"  # seven whole packets of MPEG-TS, which fit Ethernet
 _LIVE = {"libx264": {"preset": "veryfast", "x264-params": "repeat-headers=1"}}
@@ -56,7 +59,7 @@ class _Connection:
 
 
 def _requests() -> Iterator[Any]:
-    with suppress(EOFError):
+    with suppress(EOFError, pickle.UnpicklingError):  # a killed parent may leave half a request
         while request := pickle.load(sys.stdin.buffer):
             yield request
 
@@ -66,23 +69,34 @@ def _answer(failure: str | None = None) -> None:
     sys.stdout.buffer.flush()
 
 
+@contextmanager
+def _or_exit_after(seconds: float) -> Iterator[None]:
+    """FFmpeg would wait for ever to write, perhaps with the GIL. This timer's thread needs none."""
+    faulthandler.dump_traceback_later(seconds, exit=True)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
 def main() -> None:
     requests = _requests()
-    address, codec, options = next(requests)
+    address, codec, options, patience = next(requests)
     _answer()
     connection = None
     for image, seconds, rate in requests:
-        try:
-            connection = connection or _Connection(address, codec, options, image, seconds, rate)
-            connection.send(image, seconds)
-            _answer()
-        except av.FFmpegError as error:
-            _answer(error.strerror)  # its whole text has the address
-            if connection:
-                connection.close()
-            connection = None
+        failure = None
+        with _or_exit_after(patience):
+            try:
+                connection = connection or _Connection(address, codec, options, image, seconds, rate)
+                connection.send(image, seconds)
+            except av.FFmpegError as error:
+                failure = error.strerror  # its whole text has the address
+                if connection:
+                    connection.close()
+                connection = None
+        _answer(failure)
     if connection:
-        connection.close()
+        with _or_exit_after(patience):
+            connection.close()
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """Images to another program: through a pipe, a V4L2 loopback node or the network. Any of these may keep one waiting."""
 
+import math
 import os
 import pickle
-import select
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, ClassVar
@@ -163,21 +164,22 @@ class NetworkSender(Sender):
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             start_new_session=True,  # or the terminal's Ctrl-C would end it before it has taken leave of the server
         )
-        self._ask((urlsplit(self.name).geturl(), *self._codec), None)
+        self._ask((urlsplit(self.name).geturl(), *self._codec, _SILENCE), math.inf)
 
-    def _ask(self, request: object, seconds: float | None) -> Any:
-        """The answer. A child that gives none in time is ended, since FFmpeg would wait for ever to write."""
+    def _ask(self, request: object, patience: float) -> Any:
+        """The answer. A child that ends without one after `patience` seconds has given up its server."""
+        asked = time.monotonic()
         try:
             with ExitStack() as unanswered:
                 unanswered.callback(self._end_child)
                 self._child.stdin.write(pickle.dumps(request))
                 self._child.stdin.flush()
-                if not select.select([self._child.stdout], [], [], seconds)[0]:
-                    return f"it has been silent for {seconds:g} s"
                 answer = pickle.load(self._child.stdout)
                 unanswered.pop_all()
                 return answer
         except (OSError, EOFError):
+            if time.monotonic() - asked >= patience:
+                return f"it has been silent for {patience:g} s"
             raise DeviceError(
                 f"Cannot send to {printable(self.name)}: the encoder's process ended. Check that "
                 f"{printable(sys.executable)} can import av."

@@ -106,6 +106,12 @@ def test_fields_play_at_twice_the_rate_and_at_one_size(height, rate):
     assert rate_and_times("a.y4m")[0] == rate
 
 
+def test_a_lossless_file_refuses_the_fields_of_ntsc_and_names_the_cure():
+    data = bt656(*[picture(64, 487)] * 3)
+    assert "leave out fields=True (--fields)" in run("decode - -f bt656 --fields -o a.mkv", 1, data).output
+    run("decode - -f bt656 -o a.mkv", stdin=data)
+
+
 def test_a_failure_loses_none_of_the_frames_that_are_held_for_their_rate():
     def frames():
         yield from stamped([0, 0.02, 0.04])
@@ -180,6 +186,7 @@ def test_arrays_of_numbers_are_drawn_for_pictures_and_else_kept():
         ([card() / 255], "a.png", r"float64 \(32, 128, 3\).*uint8"),
         (card() / 255, "a.npy", r"float64 \(32, 128, 3\).*uint8"),
         ([np.zeros((4, 4, 4), np.uint8)], "a.mp4", "Cannot export"),
+        (RAMP[..., None], "a.mp4", r"Cannot export uint16 \(33, 47, 1\)"),
         (np.zeros(5), "a.y4m", "Cannot export"),
         (np.zeros((0, 4)), "a.npy", "2-D array"),
         ([RAMP > 0], "a.png", "of numbers"),

@@ -24,8 +24,8 @@ _TURNING = ("rotate", "flip")  # they change no value, so they act on any plane
 
 
 def items_of(frames: Any) -> Iterable[Item]:
-    """One frame or array, or many. An array (H, W, 3) is one picture, and not a stack of narrow planes."""
-    is_one = isinstance(frames, np.ndarray) and (frames.ndim < 3 or frames.shape[2:] in ((3,), (4,)))
+    """One frame or array, or many. An array (H, W, channels) is one picture, and not a stack of narrow planes."""
+    is_one = isinstance(frames, np.ndarray) and (frames.ndim < 3 or frames.shape[2:] in ((1,), (3,), (4,)))
     return [frames] if is_one or not (isinstance(frames, Iterable) or hasattr(frames, "__getitem__")) else frames
 
 

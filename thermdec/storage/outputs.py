@@ -45,13 +45,16 @@ class Output(ABC):
 
     def _check_form(self, image: NDArray[Any]) -> None:
         shape, dtype = self._form = self._form or (image.shape, image.dtype)
+        cure = "To keep them all, write to a folder or a .tiff file."
+        if abs(len(image) - shape[0]) == 1:
+            cure += " NTSC's fields differ by a row: for whole frames, leave out fields=True (--fields)."
         if image.shape != shape:
             problem = f"shape {image.shape}, but {self.name} holds one shape, {shape}"
         elif image.dtype != dtype:
             problem = f"samples of type {image.dtype}, but {self.name} holds one type, {dtype}"
         else:
             return
-        raise FormatError(f"Frame {self.count} has {problem}. To keep them all, write to a folder or a .tiff file.")
+        raise FormatError(f"Frame {self.count} has {problem}. {cure}")
 
 
 class FileOutput(Output):

@@ -110,12 +110,17 @@ def test_ffv1_is_lossless_and_keeps_the_timestamps():
     images, seconds = video("raw.mkv", "gray16le")
     assert np.array_equal(images, [frame.raw for frame in frames])
     assert seconds == pytest.approx(times)
-    capture = cv2.VideoCapture("raw.mkv", cv2.CAP_FFMPEG, [cv2.CAP_PROP_CONVERT_RGB, 0])
-    assert np.array_equal(capture.read()[1].view(np.uint16).reshape(256, 256), EVERY_WORD)
     for plane, format in (("y", "gray"), ("rgb", "rgb24")):
         frame = Frame(*picture(70, 33))
         thermdec.export(frame, f"{plane}.mkv", plane=plane)
         assert np.array_equal(video(f"{plane}.mkv", format)[0], [frame.y if plane == "y" else thermdec.render(frame)])
+
+
+@pytest.mark.skipif(cv2.__version__.startswith(("4.5.", "4.6.")), reason="this OpenCV gives any video as 8-bit BGR")
+def test_opencv_reads_all_16_bits_of_ffv1():
+    thermdec.export(Frame(raw=EVERY_WORD), "raw.mkv")
+    capture = cv2.VideoCapture("raw.mkv", cv2.CAP_FFMPEG, [cv2.CAP_PROP_CONVERT_RGB, 0])
+    assert np.array_equal(capture.read()[1].view(np.uint16).reshape(256, 256), EVERY_WORD)
 
 
 @pytest.mark.parametrize(

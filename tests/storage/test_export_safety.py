@@ -6,6 +6,7 @@ import resource
 import select
 import shutil
 import signal
+import socket
 import subprocess
 import threading
 import time
@@ -27,6 +28,15 @@ IMAGES = np.array([words(128, 96, seed, bits=14) for seed in range(12)])
 FRAMES = [Frame(raw=image, index=index) for index, image in enumerate(IMAGES)]
 FLAGS = "-f y16 --width 128 --height 96"
 ENDINGS = ["npy", "tiff", "csv", "mkv", "mp4"]
+
+
+@pytest.fixture
+def own_address():
+    """So that a refusal that fails sends nothing to another program."""
+    with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
+        tcp.bind(("127.0.0.1", 0))
+        udp.bind(tcp.getsockname())
+        yield "{}:{}".format(*tcp.getsockname())
 
 
 @pytest.fixture(autouse=True)
@@ -208,8 +218,8 @@ def test_a_pipe_whose_reader_ends_is_one_message():
         ("-o folder.npy", 1, "is a folder"),
         ("-o pictures", 1, "frame-000001.png is a folder"),
         ("--telemetry -", 1, "standard output"),
-        ("-o rtmp://127.0.0.1/live", 2, "rtsp:// or udp://"),
-        ("-o http://127.0.0.1/live.mp4", 2, "an address"),
+        ("-o rtmp://{}/live", 2, "rtsp:// or udp://"),
+        ("-o http://{}/live.mp4", 2, "an address"),
         ("-o soft.npy", 2, "is the input"),
         ("--telemetry hard.csv", 2, "is the input"),
         ("--calibration fit.csv -o fit.csv", 2, "is the input"),
@@ -220,7 +230,8 @@ def test_a_pipe_whose_reader_ends_is_one_message():
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_what_may_not_be_written_is_left_as_it_was(flags, status, cause):
+def test_what_may_not_be_written_is_left_as_it_was(flags, status, cause, own_address):
+    flags = flags.format(own_address)
     Path("in.bin").write_bytes(IMAGES.tobytes())
     Path("soft.npy").symlink_to("in.bin")
     os.link("in.bin", "hard.csv")
@@ -286,7 +297,7 @@ def test_a_video_may_have_a_colon_in_its_name():
     assert whole_frames("run-12:30.mkv") == 12
 
 
-@pytest.mark.parametrize("command", ["demo -o -", "sim sd16w --video -", "sim sd16w --video udp://127.0.0.1:5000"])
-def test_no_other_command_makes_a_file_of_such_a_name(command):
-    assert "Give a file's name" in run(command, 1).output
+@pytest.mark.parametrize("command", ["demo -o -", "sim sd16w --video -", "sim sd16w --video udp://{}"])
+def test_no_other_command_makes_a_file_of_such_a_name(command, own_address):
+    assert "Give a file's name" in run(command.format(own_address), 1).output
     assert names() == []

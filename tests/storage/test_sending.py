@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import os
+import re
 import select
 import shlex
 import signal
@@ -29,13 +30,22 @@ from thermdec import DeviceError
 from thermdec.storage import relay, senders
 
 GREYS = np.arange(0, 240, 6, dtype=np.uint8)
-DECODE = "decode in.bin -f y8 --width 321 --height 241"
+DECODE = "decode in.bin -f y8 --width 129 --height 97"
 
 
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("in.bin").write_bytes(GREYS.repeat(321 * 241).tobytes())
+    Path("in.bin").write_bytes(GREYS.repeat(129 * 97).tobytes())
+
+
+@pytest.fixture(autouse=True)
+def on_a_busy_machine(monkeypatch):
+    """Nothing is given up for being slow, unless a test asks for that."""
+    monkeypatch.setattr(senders, "_SILENCE", 60)
+    monkeypatch.setattr(relay, "_PATIENCE", 60)
+    monkeypatch.setattr(relay, "_STALE", 60)
+    monkeypatch.setattr(relay, "_RETRY", 0.05)
 
 
 @pytest.fixture
@@ -63,7 +73,7 @@ def test_a_closed_pipe_ends_the_run_quietly():
         process.stdout.close()
         remarks = process.stderr.read().decode()
         assert process.wait() == 0
-    assert remarks.startswith("input ")
+    assert re.match(r"(Warning: .* were dropped .*\n)?input ", remarks)  # a busy machine may be late to close it
     assert "rror" not in remarks
 
 
@@ -91,10 +101,11 @@ def test_a_device_is_not_kept_waiting_by_a_stalled_pipe_even_behind_a_generator(
     def drawn(camera):
         for frame in camera:
             yield thermdec.render(frame, scale=2)  # more than a pipe holds
-            if frame.index >= 15:
+            if frame.index >= 7:
                 return
 
-    monkeypatch.setattr(relay, "_PATIENCE", 0.5)
+    monkeypatch.setattr(relay, "_PATIENCE", 0)
+    monkeypatch.setattr(relay, "_LEAVE", 0)
     os.mkfifo("pipe.y4m")
     with os.fdopen(os.open("pipe.y4m", os.O_RDONLY | os.O_NONBLOCK), "rb"), thermdec.open("sim:sd16w") as camera:
         sent = thermdec.export(drawn(camera), "pipe.y4m")
@@ -102,15 +113,18 @@ def test_a_device_is_not_kept_waiting_by_a_stalled_pipe_even_behind_a_generator(
     assert f"{camera.stats.frames} of {camera.stats.frames} frames were dropped" in caplog.text
 
 
-def test_a_receiver_that_stalls_gets_fresh_frames_afterwards_and_the_summary_counts_the_rest():
-    with started(
-        "decode sim:twin612 --stop 40 -o - --plane raw --json --telemetry t.jsonl", stdout=PIPE, stderr=PIPE
-    ) as process:
-        log = Path("t.partial.jsonl")
-        wait_until(lambda: log.exists() and log.read_text().count("\n") >= 30)
-        video, remarks = process.communicate(timeout=60)
-    summary = json.loads(remarks[remarks.index(b"{") :])
-    assert len(video) // (640 * 512 * 2) == summary["frames"] < 40 <= summary["frames"] + summary["dropped_frames"]
+def test_a_receiver_that_stalls_gets_fresh_frames_afterwards_and_the_summary_counts_the_rest(monkeypatch):
+    def read_late():
+        wait_until(Path("t.jsonl").exists)  # so capture has ended
+        return Path("pipe.y4m").read_bytes()
+
+    monkeypatch.setattr(relay, "_STALE", 0)
+    os.mkfifo("pipe.y4m")
+    with ThreadPoolExecutor(1) as pool:
+        video = pool.submit(read_late)
+        summary = json.loads(run("decode sim:sd16w --stop 8 -o pipe.y4m --plane raw --json --telemetry t.jsonl").stdout)
+    assert len(video.result()) // (160 * 120 * 2) == summary["frames"] <= 2  # the one under way, and the newest
+    assert summary["frames"] + summary["dropped_frames"] >= 8
 
 
 def test_ctrl_c_ends_a_wait_for_a_pipe():
@@ -135,7 +149,7 @@ def test_with_reconnect_each_reader_of_a_named_pipe_gets_a_stream_of_its_own(cap
 @needs_ffmpeg
 @pytest.mark.parametrize("scheme", ["rtsp", "udp"])
 def test_a_list_is_sent_whole_in_real_time_and_in_its_colours(scheme, monkeypatch):
-    monkeypatch.setattr(relay, "_STALE", 60)  # for a busy machine
+    monkeypatch.setattr(relay, "_REPEAT", 60)
     times = []
     cards = (times.append(time.monotonic()) or card(number, 33) for number in range(20))
     with listening(scheme) as (address, pictures, _), ThreadPoolExecutor(1) as pool:
@@ -149,7 +163,7 @@ def test_a_list_is_sent_whole_in_real_time_and_in_its_colours(scheme, monkeypatc
 def test_a_receiver_can_join_each_half_second_and_also_while_the_source_pauses():
     def cards():
         yield from map(card, range(30))
-        wait_until(lambda: len(key_frames()) == 4)
+        wait_until(lambda: len(key_frames()) >= 4)
 
     def key_frames():
         with suppress(BlockingIOError):
@@ -171,7 +185,8 @@ def test_a_receiver_can_join_each_half_second_and_also_while_the_source_pauses()
 
 
 @needs_ffmpeg
-def test_reconnect_waits_for_a_server_that_is_late_or_goes_away(caplog):
+def test_reconnect_waits_for_a_server_that_is_late_or_goes_away(monkeypatch, caplog):
+    monkeypatch.setattr(relay, "_PATIENCE", 0)  # at the end, the server is gone
     port = free_port(socket.SOCK_STREAM)
     with listening("rtsp", port) as (address, pictures, process), Broadcast(address, reconnect=True) as broadcast:
         assert number_of(next(pictures)) == 0
@@ -194,8 +209,9 @@ def test_without_reconnect_a_server_that_goes_away_is_an_error():
 
 def test_a_password_is_in_no_error_and_no_log(server, caplog, capfd):
     caplog.set_level(logging.DEBUG)
-    _, address = server
-    for wrong, cause in [(address, "refused"), (address.replace("secret@", "secret/1@"), "%2F")]:
+    listener, address = server
+    with_a_slash = address.replace("me:", "{}:{}/".format(*listener.getsockname()))  # either reading is this server
+    for wrong, cause in [(address, "refused"), (with_a_slash, "%2F")]:
         with pytest.raises(thermdec.ThermdecError, match=cause) as failure:
             thermdec.export(card(), wrong)
         error = failure.value

@@ -24,8 +24,9 @@ demo: $(VENV)/.built
 wheels:
 	scripts/wheels $(PYTHON) dist
 
+# More workers than cores, since many tests wait for a protocol's timeouts.
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -W error --numprocesses 2
+	$(BIN)/python -m pytest -W error --numprocesses 4 --dist worksteal
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -1,7 +1,6 @@
 """`thermdec decode`."""
 
 import logging
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import redirect_stdout
@@ -12,7 +11,7 @@ from typing import Any
 import click
 
 from ..capture.reader import Reader
-from ..errors import DeviceError, FormatError, SettingError, check_number, printable
+from ..errors import DeviceError, FormatError, printable
 from ..frame import Frame, Telemetry
 from ..imaging.calibration import Calibration
 from ..imaging.temperature import is_estimate
@@ -22,18 +21,9 @@ from ..storage.senders import NetworkSender
 from ..storage.telemetry_text import plain_readings
 from ..storage.timeline import timed
 from ..storage.writers import JpegWriter, PngFolderWriter, PngWriter, TiffWriter, Writer
-from .output import json_option, print_json, print_table, warn, with_progress
+from .output import json_option, print_summary, warn, with_progress
 from .picture_flags import picture_flags, pop_picture_options
-from .source_flags import open_source, source_flags
-
-
-def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> float | None:
-    try:
-        if seconds is not None:
-            check_number("seconds", seconds, 0.001, math.inf)
-    except SettingError as error:
-        raise click.BadParameter(str(error)) from error
-    return seconds
+from .source_flags import open_source, seconds_option, source_flags
 
 
 def _calibration(context: click.Context, _: click.Parameter, path: str | None) -> Calibration | None:
@@ -90,7 +80,7 @@ class _Watched:
 @click.option("--telemetry", "telemetry_file", metavar="FILE", help="Write the telemetry to a .csv or .jsonl file.")
 @calibration_option
 @picture_flags
-@click.option("--seconds", type=float, callback=_seconds, help="Stop after this much video.")
+@seconds_option
 @click.option("--fps", type=float, help="The rate of video whose frames and format have none. [default: 25]")
 @click.option("--speed", type=float, default=1, help="Play this many times faster than it was captured.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
@@ -147,13 +137,10 @@ def decode(
     if plane == "celsius" and is_estimate(seen.last, options["calibration"]):
         summary["degrees"] = "an estimate"
     with redirect_stdout(sys.stderr if output == "-" else sys.stdout):
-        if as_json:
-            print_json(summary)
-        else:
-            print_table(_as_rows(summary), text_columns=2)
+        print_summary(summary if as_json else _flattened(summary), as_json)
 
 
-def _as_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _flattened(summary: dict[str, Any]) -> dict[str, Any]:
     rows = summary | {
         "sizes": ", ".join("{width} x {height}".format(**size) for size in summary["sizes"]),
         "planes": ", ".join(summary["planes"]),
@@ -163,4 +150,4 @@ def _as_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if isinstance(value, dict):
             value = ("at {x}, {y}" if value["celsius"] is None else "{celsius} C at {x}, {y}").format(**value)
         rows[f"last {name}"] = value
-    return [(name.replace("_", " "), printable(value)) for name, value in rows.items() if value is not None]
+    return {name: value for name, value in rows.items() if value is not None}

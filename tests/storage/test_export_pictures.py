@@ -87,6 +87,7 @@ def test_y4m_keeps_raw_values_and_refuses_what_it_cannot_hold():
         (stamped(np.arange(12) / 9), {"fps": 25}, 9),
         (stamped(np.arange(12) * 1001 / 60000), {}, Fraction(60000, 1001)),
         (stamped([0, 0.043, 0.079, 0.16, 0.202, 0.243, 0.28]), {}, 25),  # with jitter, and one lost
+        (stamped([0.09, *(n / 9 for n in range(1, 7))]), {}, 9),  # the first was read late
         (stamped(np.arange(3) * 60), {"speed": 1800}, 30),
         (stamped([0, 0.019, 0.027, 0.098, 0.146, 0.227]), {"fps": 15}, 15),  # a port that was read late
         (stamped([0, 0.12, 0.24, 0.32, 0.44, 0.56]), {}, Fraction(125, 14)),  # 9 Hz on a grid of 25

@@ -37,6 +37,8 @@ def rate_of(times: Sequence[float], stated: float) -> Fraction:
     """The `stated` frame rate, unless these seconds show another by more than their jitter explains."""
     rate = stated
     if len(gaps := np.diff(times)) and np.median(gaps) > 0:
+        if len(gaps) > 3 and gaps[0] < 0.9 * np.median(gaps):
+            gaps = gaps[1:]  # the first frame waited while capture began
         usual = gaps[gaps < 1.75 * np.median(gaps)]  # without pauses and lost frames
         if abs(usual.mean() - 1 / stated) > 2 * usual.std() + _RATE_TOLERANCE / stated:
             rate = 1 / usual.mean()

@@ -83,6 +83,7 @@ def test_a_link_to_standard_output_adds_to_the_file_that_it_leads_to():
         ("-", "standard output"),
         ("rtsp://127.0.0.1/a", "an address"),
         (Path("udp://127.0.0.1:5000"), "an address"),
+        (" rtsp://127.0.0.1/a", "an address"),
         ("", "Give a file's name"),
         ("x" * 300, "too long"),
     ],

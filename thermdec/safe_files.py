@@ -22,7 +22,7 @@ from .errors import DeviceError, device_error, file_error, printable
 
 AnyPath = str | os.PathLike[str]
 
-_ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")  # one slash is all that Path leaves; one letter is a drive
+_ADDRESS = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]+:/")  # one slash is all that Path leaves; one letter is a drive
 _KINDS = {
     stat.S_IFDIR: "a folder",
     stat.S_IFIFO: "a named pipe",

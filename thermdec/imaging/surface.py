@@ -1,11 +1,11 @@
 """Emissivity. A surface sends its own radiance, and mirrors the rest from its surroundings:
 
-from __future__ import annotations  # NumPy 1.21 cannot subscript floating
-
     seen = emissivity * radiance(surface) + (1 - emissivity) * radiance(surroundings)
 
 A reading solves this for one emissivity and one reflected temperature. To change them, go back to what was seen.
 """
+
+from __future__ import annotations  # NumPy 1.21 cannot subscript floating
 
 from numbers import Real
 from typing import Any, NamedTuple

@@ -3,10 +3,14 @@
 import asyncio
 import json
 import math
+import signal
 import socket
-from collections.abc import Awaitable, Callable, Mapping
+import threading
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import Any, TypeVar
 
 from aiohttp import web
@@ -186,5 +190,31 @@ def serve(session: Session, guard: Guard, host: str, port: int, announce: Callab
     name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     announce(f"http://{name}:{listener.getsockname()[1]}/" + (f"?token={guard.token}" if guard.token else ""))
     app = make_app(session, guard)
-    # The command's own handlers stay, so that a second signal cannot cut short the closing of a recording.
-    web.run_app(app, sock=listener, print=None, access_log=None, shutdown_timeout=1, handle_signals=False)
+    loop = asyncio.new_event_loop()
+    with _interrupted_between_tasks(loop):
+        web.run_app(
+            app, sock=listener, print=None, access_log=None, shutdown_timeout=1, handle_signals=False, loop=loop
+        )
+
+
+@contextmanager
+def _interrupted_between_tasks(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
+    """The command's own handlers still decide, so that a second signal cannot cut short the closing of a recording.
+
+    But their KeyboardInterrupt must not land inside a request, for which asyncio would print a traceback.
+    """
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        try:
+            handlers[number](number, frame)
+        except KeyboardInterrupt:
+            if not loop.is_running():
+                raise
+            loop.call_soon_threadsafe(signal.default_int_handler, number, None)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers: dict[int, Any] = {number: own for number in numbers if callable(own := signal.getsignal(number))}
+    with ExitStack() as stack:
+        for number in handlers:
+            stack.callback(signal.signal, number, signal.signal(number, handle))
+        yield

@@ -25,9 +25,7 @@ class Surface(NamedTuple):
     emissivity: float | _Floats = 1.0
     reflected_celsius: float = 20.0
 
-    def changed(
-        self, emissivity: ArrayLike | None, reflected_celsius: float | None, shape: tuple[int, ...]
-    ) -> "Surface":
+    def changed(self, emissivity: ArrayLike | None, reflected_celsius: float | None, shape: tuple[int, ...]) -> Surface:
         """With the user's values, for a frame of that shape. None keeps this one's."""
         return Surface(
             self.emissivity if emissivity is None else _checked_emissivity(emissivity, shape),
@@ -51,7 +49,7 @@ def _checked_emissivity(emissivity: ArrayLike, shape: tuple[int, ...]) -> float 
     try:
         values = np.asarray(emissivity)
         fits = values.dtype.kind in "iuf" and values.shape in ((), shape)
-    except ValueError:  # rows of unequal length
+    except (ValueError, Warning):  # rows of unequal length, of which NumPy before 1.24 only warns
         fits = False
     if not fits:
         raise FormatError(

@@ -1,6 +1,7 @@
 """FFmpeg's own program as the receiver of video, on this machine's loopback."""
 
 import io
+import re
 import shutil
 import socket
 import subprocess
@@ -87,10 +88,11 @@ def listening(scheme, port=None):
     address = f"{scheme}://127.0.0.1:{port}" + ("" if is_udp else "/thermal")
     source = ["-i", f"{address}?localaddr=127.0.0.1"] if is_udp else ["-rtsp_flags", "listen", "-i", address]
     command = [*FFMPEG, "-probesize", "32", "-analyzeduration", "1", "-flags", "low_delay", *source, *AS_PICTURES]
-    sockets, state = Path("/proc/net", "udp" if is_udp else "tcp"), "07" if is_udp else "0A"
+    # Bound, listening or connected: FFmpeg stops listening once a sender has come, which may be before the first look.
+    sockets, states = Path("/proc/net", "udp" if is_udp else "tcp"), "07" if is_udp else "0A|01"
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
-            wait_until(lambda: f"0100007F:{port:04X} 00000000:0000 {state}" in sockets.read_text())
+            wait_until(lambda: re.search(rf": 0100007F:{port:04X} \S+ ({states}) ", sockets.read_text()))
             yield address, pictures_in(process.stdout), process
         finally:
             process.kill()

@@ -5,6 +5,7 @@ import os
 import struct
 import subprocess
 import sys
+import sysconfig
 import time
 import tty
 from contextlib import ExitStack, closing
@@ -71,6 +72,9 @@ def test_frames_that_come_while_the_gil_is_held_are_whole_and_have_the_times_the
     assert all(times[n] < taken[n].timestamp_ns < times[n + 3] for n in range(9))
 
 
+@pytest.mark.skipif(
+    sysconfig.get_config_var("Py_GIL_DISABLED") == 1, reason="with no GIL to hold, the ring never fills"
+)
 def test_a_full_ring_loses_the_oldest_frames_and_counts_them(uart, monkeypatch, caplog):
     monkeypatch.setattr(drain, "RING_BYTES", 64 * 4096)
     port, send = uart

@@ -35,6 +35,13 @@ def pytest_collection_finish():
     gc.freeze()  # or each full collection walks every module and test again
 
 
+@pytest.fixture(autouse=True)
+def fresh_warnings():
+    """`render` gives each once for the program, which must not make a test depend on those before it."""
+    if rendering := sys.modules.get("thermdec.imaging.render"):
+        rendering._warn_once.cache_clear()
+
+
 @pytest.fixture(scope="session")
 def samples():
     """The folder of real captures. They are other people's work, so they are not in the repository."""

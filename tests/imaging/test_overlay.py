@@ -49,3 +49,14 @@ def test_a_whole_overlay():
             pen.line((x, y - 5, x, y + 5), fill, width)
         write(image, 11, *text)
     assert np.array_equal(render(plane, palette="iron", agc="minmax", bar=True, spots=True), image)
+
+
+def test_the_bars_labels_stay_at_the_bar_whatever_is_marked_there(monkeypatch):
+    ends = []
+    monkeypatch.setattr(
+        type(font_of(11)), "write", lambda font, _, left, top, text: ends.append(left + font.width(text))
+    )
+    plane = np.full((120, 160), 1500, np.uint16)
+    plane[8, 125], plane[90, 20] = 1000, 2000  # the cold spot lies under the top label
+    render(plane, agc="minmax", bar=True, spots=True)
+    assert ends[:3] == [140] * 3

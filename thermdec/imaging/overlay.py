@@ -78,12 +78,10 @@ class Overlay:
             labels = self._labels([*ticks.values(), *values])  # all at once, which costs little more than one
 
         places = [geometry.to_picture(x, y) for x, y, _ in marked]
-        marks = [
+        for place, colour in zip(places, (_COLD, _HOT), strict=False):
             self._mark(*place, colour[::-1] if bgr else colour)
-            for place, colour in zip(places, (_COLD, _HOT), strict=False)
-        ]
-        for middle, label in zip(ticks, labels, strict=False):
-            self._write(self._room_at_bar(middle, self._font.width(label), marks), label)
+        for middle, label in zip(ticks, labels, strict=False):  # even over a mark: beside one it would pass for its own
+            self._write(self._text_box(self._margin, middle, self._font.width(label)), label)
         for spot, place, label in zip_longest(marked, places, labels[len(ticks) :]):
             if self._thermometer is None and spot.celsius is not None:  # the module's reading stands in for ours
                 label = spot_label(spot.celsius, self._unit)
@@ -127,21 +125,12 @@ class Overlay:
         degrees = self._thermometer.celsius(values).tolist()
         return [label + suffix for label in self._thermometer.labels(degrees, self._unit)]
 
-    def _mark(self, x: int, y: int, colour: _Colour) -> _Box:
+    def _mark(self, x: int, y: int, colour: _Colour) -> None:
         arm = self._em // 2
         for fill, thickness in ((_BLACK, 3), (colour, 1)):
             draw.paste(self._rgb, _block(fill, 2 * arm + 1, thickness), x - arm, y - thickness // 2)
             draw.paste(self._rgb, _block(fill, thickness, 2 * arm + 1), x - thickness // 2, y - arm)
-        self._taken.append(box := (x - arm, y - arm, x + arm + 1, y + arm + 1))
-        return box
-
-    def _room_at_bar(self, middle: float, width: int, marks: list[_Box]) -> _Box:
-        """A label of the bar must keep its height, so it steps to the left of a mark."""
-        box = self._text_box(self._margin, middle, width)
-        for mark in sorted(marks, reverse=True):
-            if _overlap(box, [mark]):
-                box = self._text_box(mark[0] - 2 - width, middle, width)
-        return box
+        self._taken.append((x - arm, y - arm, x + arm + 1, y + arm + 1))
 
     def _room_beside(self, mark: tuple[int, int], width: int) -> _Box:
         """The nearest place for a mark's label that covers nothing, or else the one that covers least."""
